@@ -1,0 +1,48 @@
+"""Writing files so that a failure harms nothing, and a name never turns into a formula."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from feedercast.errors import InputError
+
+# Leading apostrophes count too, so that `unescape_text` undoes `escape_text` for any name.
+_FORMULA_START = re.compile(r"'*[\s=+\-@]")
+
+
+@contextmanager
+def atomic_path(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` only if the block succeeds."""
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {target}: it is not a regular file. Give a file name.")
+    target = target.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+    try:
+        yield temporary
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: str | Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def escape_text(name: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{name}" if _FORMULA_START.match(name) else name
+
+
+def unescape_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell[1:]) else cell
