@@ -1,0 +1,1 @@
+"""Feeders, case files and power flow."""

@@ -1,0 +1,185 @@
+"""Voltage angles from hourly loads, and their check against PYPOWER's own solver."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pypower.bustypes import bustypes
+from pypower.idx_bus import PD, QD, VA, VM
+from pypower.idx_gen import GEN_BUS, VG
+from pypower.makeSbus import makeSbus
+from pypower.newtonpf import newtonpf
+from pypower.ppoption import ppoption
+from pypower.runpf import runpf
+from scipy.sparse.linalg import MatrixRankWarning
+
+from feedercast.errors import InputError
+from feedercast.grid.batched import Equations, solve_voltages
+from feedercast.grid.network import KW_PER_MW, Feeder, abridge
+
+_SOLVERS = ("batched", "pypower")
+_AGREEMENT_RAD = 1e-8
+# Loads in the wrong unit fail in every hour; finding that out one by one takes minutes.
+_MAX_FAILURES = 10
+
+
+def solve_angles(
+    feeder: Feeder, loads_kw: pd.DataFrame, *, solver: Literal["batched", "pypower"] = "batched"
+) -> pd.DataFrame:
+    """Return the voltage angle in radians of every bus, for each row of customers' net loads.
+
+    Each customer keeps its nominal ratio of reactive to active power. A row with a missing load
+    gives a row of NaN. An hour without a solution raises `InputError`.
+    """
+    if solver not in _SOLVERS:
+        raise InputError(f"Unknown solver {solver!r}. Valid values: {', '.join(_SOLVERS)}.")
+    loads = _checked_loads(feeder, loads_kw)
+    complete = ~np.isnan(loads).any(axis=1)
+    angles = np.full((len(loads), len(feeder.buses)), np.nan)
+    if complete.any():
+        solve = _solve_batched if solver == "batched" else _solve_with_runpf
+        voltages = solve(feeder, _demand_mva(feeder, loads[complete]), loads_kw.index[complete])
+        # Measured from the case's own angles, so that a bus near 180 degrees does not jump.
+        guess = np.radians(feeder.case["bus"][:, VA])
+        angles[complete] = guess + np.angle(voltages.T * np.exp(-1j * guess))
+    return pd.DataFrame(angles, index=loads_kw.index, columns=feeder.buses, copy=False)
+
+
+def check_against_pypower(
+    feeder: Feeder, loads_kw: pd.DataFrame, angles: pd.DataFrame, *, hours: int, seed: int
+) -> float:
+    """Return the largest difference in radians from PYPOWER's `runpf`, or raise above 1e-8.
+
+    The hours compared are the heaviest one and a seeded sample of the others.
+    """
+    if hours < 1:
+        raise InputError(f"Cannot check the power flow on {hours} hours. Ask for at least 1.")
+    if not angles.index.equals(loads_kw.index):
+        raise InputError("The angles and the loads cover different hours. Pass the same hours.")
+    total = _checked_loads(feeder, loads_kw).sum(axis=1)
+    if np.isnan(total).all():
+        raise InputError("No hour has a load for every customer. Give meters that overlap in time.")
+    heaviest = np.nanargmax(total)
+    others = np.setdiff1d(np.flatnonzero(~np.isnan(total)), heaviest)
+    sample = np.r_[heaviest, np.random.default_rng(seed).permutation(others)[: hours - 1]]
+    expected = solve_angles(feeder, loads_kw.iloc[sample], solver="pypower")
+    difference = abs(angles[feeder.buses].to_numpy()[sample] - expected.to_numpy()).max(axis=1)
+    if not difference.max() <= _AGREEMENT_RAD:
+        raise InputError(
+            f"The angles of {feeder.name} differ from PYPOWER's by {difference.max():.2g} rad at "
+            f"{expected.index[difference.argmax()]}. Solve with the 'pypower' solver instead."
+        )
+    return float(difference.max())
+
+
+def _checked_loads(feeder: Feeder, loads_kw: pd.DataFrame) -> np.ndarray:
+    customers, columns = pd.Index(feeder.customers), loads_kw.columns
+    for problem, names in (
+        ("lack a column for", customers.difference(columns, sort=False)),
+        ("have columns that are not customers:", columns.difference(customers, sort=False)),
+        ("repeat the columns", columns[columns.duplicated()]),
+    ):
+        if len(names):
+            raise InputError(
+                f"The loads {problem} {abridge(list(names))}. "
+                f"Give one column for each load bus of {feeder.name}, named as text."
+            )
+    loads = loads_kw[customers].to_numpy(dtype=float, na_value=np.nan)
+    infinite = list(loads_kw.index[np.isinf(loads).any(axis=1)])
+    if infinite:
+        raise InputError(f"A load is infinite at {abridge(infinite)}. Correct it or leave a gap.")
+    return loads
+
+
+def _demand_mva(feeder: Feeder, loads_kw: np.ndarray) -> np.ndarray:
+    """Complex demand, buses by hours. Buses that are not customers keep the case's value."""
+    nominal = feeder.case["bus"][:, PD] + 1j * feeder.case["bus"][:, QD]
+    rows = pd.Index(feeder.buses).get_indexer(feeder.customers)
+    scale = np.ones((len(nominal), len(loads_kw)))
+    scale[rows] = loads_kw.T / (KW_PER_MW * nominal[rows, None].real)
+    return nominal[:, None] * scale
+
+
+def _solve_batched(feeder: Feeder, demand: np.ndarray, hours: pd.Index) -> np.ndarray:
+    base, bus, gen = (feeder.case[key] for key in ("baseMVA", "bus", "gen"))
+    generation = makeSbus(base, bus, gen) + (bus[:, PD] + 1j * bus[:, QD]) / base
+    injections = generation[:, None] - demand * (1 / base)
+    equations, options = _equations(feeder), _options(feeder)
+
+    def newton(injection: np.ndarray) -> np.ndarray | None:
+        e = equations
+        voltage, converged, _ = newtonpf(
+            e.admittance, injection, e.start.copy(), e.slack, e.pv, e.pq, options
+        )
+        return voltage if converged else None
+
+    typical = _quietly(newton, injections.mean(axis=1))
+    voltages = solve_voltages(
+        equations if typical is None else replace(equations, start=typical), injections
+    )
+    return _solve_remaining(newton, injections, voltages, feeder, hours)
+
+
+def _solve_with_runpf(feeder: Feeder, demand: np.ndarray, hours: pd.Index) -> np.ndarray:
+    options = _options(feeder)
+
+    def solve(hour_demand: np.ndarray) -> np.ndarray | None:
+        bus = feeder.case["bus"].copy()
+        bus[:, PD], bus[:, QD] = hour_demand.real, hour_demand.imag
+        result, converged = runpf(feeder.case | {"bus": bus}, options)
+        return _voltages(result["bus"]) if converged else None
+
+    return _solve_remaining(solve, demand, np.full_like(demand, np.nan), feeder, hours)
+
+
+def _solve_remaining(
+    solve: Callable, powers: np.ndarray, voltages: np.ndarray, feeder: Feeder, hours: pd.Index
+) -> np.ndarray:
+    """Solve the hours that are still NaN in `voltages`, one at a time."""
+    failed: list[str] = []
+    for column in np.flatnonzero(np.isnan(voltages).any(axis=0)):
+        if len(failed) == _MAX_FAILURES:
+            failed[-1] += " (later hours were not checked)"
+            break
+        voltage = _quietly(solve, powers[:, column])
+        if voltage is None:
+            failed.append(str(hours[column]))
+        else:
+            voltages[:, column] = voltage
+    if failed:
+        raise InputError(
+            f"The power flow of {feeder.name} does not converge at {', '.join(failed)}. "
+            f"Check that the loads are in kW and suit its nominal "
+            f"{feeder.nominal_kw.sum():,.0f} kW."
+        )
+    return voltages
+
+
+def _quietly(solve: Callable, power: np.ndarray) -> np.ndarray | None:
+    """A diverging solve is reported by its hour, which says more than its warnings."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", MatrixRankWarning)
+        return solve(power)
+
+
+def _equations(feeder: Feeder) -> Equations:
+    bus, gen = feeder.case["bus"], feeder.case["gen"]
+    slack, pv, pq = bustypes(bus, gen)
+    start = _voltages(bus)
+    regulating = gen[~np.isin(gen[:, GEN_BUS], pq)]
+    rows = regulating[:, GEN_BUS].astype(int)
+    start[rows] *= regulating[:, VG] / abs(start[rows])
+    return Equations(feeder.admittance, start, slack, pv, pq)
+
+
+def _voltages(bus: np.ndarray) -> np.ndarray:
+    return bus[:, VM] * np.exp(1j * np.radians(bus[:, VA]))
+
+
+def _options(feeder: Feeder) -> dict:
+    # As tight as rounding in Y V allows: the default 1e-8 is too loose to check 1e-8 rad.
+    tolerance = 16 * np.finfo(float).eps * abs(feeder.admittance).sum(axis=1).max()
+    return ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance, PF_MAX_IT=20)
