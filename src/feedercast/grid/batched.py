@@ -14,7 +14,7 @@ _MAX_ITERATIONS = 80
 # Beyond this, the dense impedance matrix costs more than sparse solves do.
 _MAX_DENSE_BUSES = 500
 # Voltages iterated together: few enough to stay in the processor's cache.
-_CHUNK_ENTRIES = 12_000
+_CHUNK_ENTRIES = 16_000
 
 
 @dataclass(frozen=True)

@@ -107,14 +107,15 @@ def _solve_batched(feeder: Feeder, demand: np.ndarray, hours: pd.Index) -> np.nd
     base, bus, gen = (feeder.case[key] for key in ("baseMVA", "bus", "gen"))
     generation = makeSbus(base, bus, gen) + (bus[:, PD] + 1j * bus[:, QD]) / base
     injections = generation[:, None] - demand * (1 / base)
-    equations, options = _equations(feeder), _options(feeder)
+    equations, attempts = _equations(feeder), _attempts(feeder)
 
     def newton(injection: np.ndarray) -> np.ndarray | None:
-        e = equations
-        voltage, converged, _ = newtonpf(
-            e.admittance, injection, e.start.copy(), e.slack, e.pv, e.pq, options
-        )
-        return voltage if converged else None
+        voltage, kinds = equations.start.copy(), (equations.slack, equations.pv, equations.pq)
+        for options in attempts:
+            voltage, converged, _ = newtonpf(feeder.admittance, injection, voltage, *kinds, options)
+            if converged:
+                return voltage
+        return None
 
     typical = _quietly(newton, injections.mean(axis=1))
     voltages = solve_voltages(
@@ -124,13 +125,17 @@ def _solve_batched(feeder: Feeder, demand: np.ndarray, hours: pd.Index) -> np.nd
 
 
 def _solve_with_runpf(feeder: Feeder, demand: np.ndarray, hours: pd.Index) -> np.ndarray:
-    options = _options(feeder)
+    attempts = _attempts(feeder)
 
     def solve(hour_demand: np.ndarray) -> np.ndarray | None:
         bus = feeder.case["bus"].copy()
         bus[:, PD], bus[:, QD] = hour_demand.real, hour_demand.imag
-        result, converged = runpf(feeder.case | {"bus": bus}, options)
-        return _voltages(result["bus"]) if converged else None
+        case = feeder.case | {"bus": bus}
+        for options in attempts:
+            case, converged = runpf(case, options)
+            if converged:
+                return _voltages(case["bus"])
+        return None
 
     return _solve_remaining(solve, demand, np.full_like(demand, np.nan), feeder, hours)
 
@@ -179,7 +184,14 @@ def _voltages(bus: np.ndarray) -> np.ndarray:
     return bus[:, VM] * np.exp(1j * np.radians(bus[:, VA]))
 
 
-def _options(feeder: Feeder) -> dict:
-    # As tight as rounding in Y V allows: the default 1e-8 is too loose to check 1e-8 rad.
-    tolerance = 16 * np.finfo(float).eps * abs(feeder.admittance).sum(axis=1).max()
-    return ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance, PF_MAX_IT=20)
+def _attempts(feeder: Feeder) -> list[dict]:
+    """Options for Newton's method: its default mismatch of 1e-8 is too loose to check 1e-8 rad.
+
+    A tiny impedance puts a tight mismatch out of reach, so a second attempt carries on from the
+    first and asks only for what rounding in Y V allows.
+    """
+    rounding = 16 * np.finfo(float).eps * abs(feeder.admittance).sum(axis=1).max()
+    return [
+        ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=tolerance, PF_MAX_IT=10)
+        for tolerance in (min(rounding, 1e-10), rounding)
+    ]
