@@ -17,6 +17,7 @@ from feedercast.errors import InputError
 Case = dict[str, Any]
 KW_PER_MW = 1000.0
 COLUMNS = {"bus": 13, "gen": 21, "branch": 13}
+CASE_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,55 @@
+"""Places for the buses of a network that comes without a map."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import cdist
+
+_STRESS_ITERATIONS = 60
+
+
+def place_buses(graph: sparse.csr_matrix, slacks: np.ndarray) -> np.ndarray:
+    """Return x and y for each bus, given the symmetric adjacency matrix."""
+    is_radial = graph.nnz // 2 == graph.shape[0] - len(slacks)
+    return _tree(graph, slacks) if is_radial else _stress(graph)
+
+
+def _tree(graph: sparse.csr_matrix, slacks: np.ndarray) -> np.ndarray:
+    """Run each longest path left to right, with every lateral on a row of its own."""
+    depth, parent, _ = csgraph.dijkstra(
+        graph, indices=slacks, unweighted=True, min_only=True, return_predecessors=True
+    )
+    reach = depth.copy()
+    children: list[list[int]] = [[] for _ in depth]
+    for bus in np.argsort(-depth, kind="stable")[: -len(slacks)]:
+        reach[parent[bus]] = max(reach[parent[bus]], reach[bus])
+        children[parent[bus]].append(bus)
+
+    row, rows, pending = 0, np.zeros_like(depth), list(slacks)
+    while pending:
+        bus = pending.pop()
+        rows[bus] = row
+        pending += sorted(children[bus], key=reach.__getitem__)
+        row += not children[bus]
+    return np.column_stack([depth, -rows])
+
+
+def _stress(graph: sparse.csr_matrix) -> np.ndarray:
+    """Match distances on paper to hops: classical scaling, then stress majorisation."""
+    hops = csgraph.shortest_path(graph, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    squares = hops**2 - (hops**2).mean(axis=0)
+    gram = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    jitter = np.random.default_rng(0).normal(scale=0.05, size=(len(hops), 2))
+    values, vectors = eigsh(gram, k=2, which="LA", v0=jitter[:, 0])
+    # The jitter parts twin buses, which scaling puts on one spot.
+    places = (vectors * np.sqrt(abs(values)))[:, ::-1] + jitter
+
+    np.fill_diagonal(hops, np.inf)
+    weights = hops**-2
+    for _ in range(_STRESS_ITERATIONS):
+        push = 1 / (hops * np.maximum(cdist(places, places), 1e-9))
+        moved = (weights - push) @ places + push.sum(axis=1, keepdims=True) * places
+        places = moved / weights.sum(axis=1, keepdims=True)
+    return places
