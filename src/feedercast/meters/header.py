@@ -1,0 +1,123 @@
+"""Finding where the preamble ends and which row names the columns."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from feedercast.errors import InputError
+from feedercast.meters import words
+from feedercast.meters.dates import looks_like_date
+from feedercast.meters.numbers import looks_like_number
+
+_SHORTEST_TABLE = 12  # fewer dated rows above a header belong to the preamble
+
+
+class Header(NamedTuple):
+    preamble: list[list[str]]
+    names: list[str]  # empty when the file has none
+    first_row: int
+
+
+def find_header(sample: list[list[str]]) -> Header:
+    rows = {at: [cell.strip() for cell in row] for at, row in enumerate(sample)}
+    rows = {at: row for at, row in rows.items() if any(row)}
+    if not rows:
+        raise InputError("It is empty.")
+    first = _first_data_row(rows)
+    above = [at for at in rows if at < first]
+    while len(above) > 1 and _is_stray_reading(rows[above[-1]], rows[above[-2]]):
+        first = above.pop()
+    lines = [rows[at] for at in above]
+    while lines and (_is_rule(lines[-1]) or (len(lines) > 1 and _is_remark(lines[-1], lines[-2]))):
+        lines.pop()
+    if not lines or _is_title(lines[-1], rows[first]):
+        return Header(lines, [], first)
+    names = lines.pop()
+    if lines and _continues(names, lines[-1]):
+        upper = lines.pop()
+        upper += [""] * (len(names) - len(upper))
+        names += [""] * (len(upper) - len(names))
+        names = [_joined(top, bottom) for top, bottom in zip(upper, names, strict=True)]
+    names[0] = names[0].lstrip("# ") or names[0]
+    return Header(lines, names, first)
+
+
+def stamps_run_across(sample: list[list[str]]) -> int | None:
+    """The row of stamps, if the table has one row per customer and one column per stamp."""
+    for at, row in enumerate(sample[:20]):
+        if len(row) > 8 and all(looks_like_date(cell.strip()) for cell in row[-8:]):
+            return at
+    return None
+
+
+def _first_data_row(rows: dict[int, list[str]]) -> int:
+    """Data rows have a date, or failing that a number, in the column that most often has one."""
+    for test in (looks_like_date, looks_like_number):
+        hits = {
+            at: [i for i, cell in enumerate(row[:30]) if test(cell)] for at, row in rows.items()
+        }
+        counts = Counter(i for found in hits.values() for i in found)
+        numeric = sum(any(map(looks_like_number, row[:30])) for row in rows.values())
+        if counts and 2 * max(counts.values()) >= numeric - _SHORTEST_TABLE * (numeric < 30):
+            break
+    if not counts:
+        raise InputError("It has no rows with a date and a reading.")
+    most = max(counts.values())
+    anchor = min(i for i, count in counts.items() if count >= most - (test is looks_like_number))
+    runs: list[list[int]] = [[]]
+    headers: list[list[str]] = []
+    for at, row in rows.items():
+        if anchor in hits[at] and not row[0].startswith("#"):
+            runs[-1].append(at)
+        elif _could_name_columns(row, anchor) and row not in headers:
+            headers.append(row)
+            runs.append([])
+    filled = [run for run in runs if run]
+    if not filled:
+        raise InputError("It has no rows with a date and a reading.")
+    enough = min(_SHORTEST_TABLE, max(map(len, filled)))
+    return next(run for run in filled if len(run) >= enough)[0]
+
+
+def _could_name_columns(row: list[str], anchor: int) -> bool:
+    name = row[anchor] if anchor < len(row) else ""
+    return _filled(row) > 1 and words.has(name, words.TIME | words.CALENDAR | words.CUSTOMER)
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _is_stray_reading(row: list[str], above: list[str]) -> bool:
+    """A first row whose stamp is damaged must not be taken for the header."""
+    if any(words.has(cell, words.TIME | words.CALENDAR) for cell in row[:30]):
+        return False
+    return any(map(looks_like_number, row)) and _filled(above) >= _filled(row) > 0 < len(above) - 1
+
+
+def _is_rule(row: list[str]) -> bool:
+    return bool(re.fullmatch(r"[-=_+: ]+", "".join(row)))
+
+
+def _is_remark(row: list[str], above: list[str]) -> bool:
+    return _filled(row) == 1 < _filled(above) and bool(row[0]) and not _continues(row, above)
+
+
+def _is_title(row: list[str], data: list[str]) -> bool:
+    return _filled(row) == 1 < _filled(data) and bool(row[0])
+
+
+def _continues(row: list[str], above: list[str]) -> bool:
+    """Whether this is a row of units under the names."""
+    cells = [cell for cell in row[1:] if cell]
+    units = [cell for cell in cells if words.only(cell, _UNIT_WORDS)]
+    names_time = any(words.has(cell, words.TIME) for cell in above[:3]) or not above[0]
+    fits = _filled(above) >= max(len(cells), 2 - (not above[0])) and len(above) >= len(row)
+    return bool(units) and fits and names_time and not any(map(looks_like_date, above))
+
+
+_UNIT_WORDS = frozenset(words.UNITS) | words.DEGREES | words.RADIANS | {"in"}
+
+
+def _joined(name: str, unit: str) -> str:
+    return f"{name} ({unit.strip('()[]')})" if name and unit else name or unit

@@ -1,0 +1,101 @@
+"""Averaging intervals into hours, and a customer's channels into net load."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feedercast.meters.dates import HOUR
+from feedercast.meters.intervals import Intervals
+from feedercast.meters.notes import Notes
+from feedercast.meters.words import Flow
+
+_OUTWARD = (Flow.EXPORT, Flow.GENERATION)
+_WHOLE = 1 - 1e-9
+_ENOUGH = 0.5 - 1e-9  # of an hour, for the mean of its readings to stand for it
+
+
+class Hours(NamedTuple):
+    total: np.ndarray  # of value times the share of the hour that it lasts
+    covered: np.ndarray  # the share of each hour that has readings
+
+
+def into_hours(readings: Intervals, first: float, count: int) -> Hours:
+    """No interval exceeds an hour, so each touches two hours at most."""
+    hour, into = np.divmod(readings.start - first, HOUR)
+    inside = np.minimum(readings.length, HOUR - into)
+    hours = np.r_[hour, hour + 1].astype(np.int64)
+    shares = np.r_[inside, readings.length - inside] / HOUR
+    total = np.bincount(hours, shares * np.tile(readings.value, 2), count + 1)
+    return Hours(total[:count], np.bincount(hours, shares, count + 1)[:count])
+
+
+def mean(hours: Hours, name: str, notes: Notes) -> np.ndarray:
+    enough = hours.covered >= _ENOUGH
+    partial, scant = enough & (hours.covered < _WHOLE), ~enough & (hours.covered > 0)
+    notes.count("Partial hours", "{} hold the mean of the readings present", name, partial.sum())
+    notes.count("Partial hours", "{} less than half covered count as missing", name, scant.sum())
+    return np.where(enough, hours.total / np.where(enough, hours.covered, 1), np.nan)
+
+
+def mean_angle(
+    readings: Intervals, first: float, count: int, name: str, notes: Notes
+) -> np.ndarray:
+    """The mean around each hour's first angle, so that 179 and -179 degrees do not cancel."""
+    _, starts, hour = np.unique((readings.start - first) // HOUR, True, True)
+    turns = np.round((readings.value - readings.value[starts][hour]) / (2 * np.pi))
+    unwrapped = readings._replace(value=readings.value - 2 * np.pi * turns)
+    return mean(into_hours(unwrapped, first, count), name, notes)
+
+
+def net_load(
+    channels: list[tuple[Flow | None, Intervals]], first: float, count: int, name: str, notes: Notes
+) -> np.ndarray:
+    """What flows in minus what flows out."""
+    sides: dict[bool, list[Hours]] = {False: [], True: []}
+    for flow, readings in channels:
+        if not len(readings.value):
+            if len(channels) > 1 and flow not in (*_OUTWARD, Flow.CONTROLLED):
+                notes.count("Gaps", "{} channels of consumption have no readings", name, 1)
+            continue
+        if flow in _OUTWARD:
+            notes.say("Columns", f"{flow.value} is subtracted to give net load")
+            if readings.value.max() > 0:  # otherwise the file has already given it its sign
+                readings = readings._replace(value=-readings.value)
+        sides[flow in _OUTWARD].append(into_hours(readings, first, count))
+    inward, outward = (_interleaved(sides[side]) for side in (False, True))
+    expects_inward = any(flow not in _OUTWARD for flow, _ in channels)
+    if not inward and (expects_inward or not outward):
+        return np.full(count, np.nan)
+    inward.sort(key=lambda hours: -hours.covered.sum())
+    main, *others = _interleaved(inward + outward)
+    net = mean(main, name, notes)
+    for other in others:
+        net = net + _beside(other, main, name, notes)
+    return net
+
+
+def _interleaved(parts: list[Hours]) -> list[Hours]:
+    """Join channels that take turns, as day and night registers do."""
+    if len(parts) < 2:
+        return parts
+    joined = Hours(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
+    overlaps = (joined.covered > 1.001).sum() > 0.01 * (joined.covered > 0).sum()
+    return parts if overlaps else [joined]
+
+
+def _beside(part: Hours, main: Hours, name: str, notes: Notes) -> np.ndarray:
+    """A further channel's hours. It counts as zero before and after its own readings."""
+    seen = np.flatnonzero(part.covered)
+    within = np.zeros(len(part.covered), bool)
+    within[seen[0] : seen[-1] + 1] = True
+    idle = (part.covered == 0) & (main.covered > 0)
+    template = "{} hours without a row for export or a second channel count it as zero"
+    # A channel that never reads zero and is often absent is written only when it is active.
+    if part.total[seen].all() and idle.sum() > 0.2 * (main.covered > 0).sum():
+        notes.count("Gaps", template, name, idle.sum())
+        return part.total / np.maximum(np.maximum(main.covered, part.covered), _ENOUGH)
+    # A few hours at either end are a gap like any other.
+    for end in (slice(seen[0]), slice(seen[-1] + 1, None)):
+        within[end] = idle[end].sum() < 24
+    notes.count("Gaps", template, name, (idle & ~within).sum())
+    return np.where(within, mean(part, name, notes), 0)

@@ -1,0 +1,164 @@
+"""One channel's readings as intervals: their order, duplicates, lengths and running totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from feedercast.errors import InputError
+from feedercast.meters import zones
+from feedercast.meters.dates import DAY, HOUR, MINUTE
+from feedercast.meters.notes import Notes, quoted
+
+_SETTLED = 12 * HOUR  # a new spacing that lasts this long is a new interval, not missing rows
+
+
+class Intervals(NamedTuple):
+    start: np.ndarray
+    length: np.ndarray
+    value: np.ndarray
+    from_register: bool = False
+
+    def take(self, rows: np.ndarray) -> "Intervals":
+        return Intervals(self.start[rows], self.length[rows], self.value[rows], self.from_register)
+
+
+def show_time(seconds: float) -> str:
+    return f"{pd.Timestamp(int(seconds), unit='s'):%Y-%m-%d %H:%M}"
+
+
+def show_length(seconds: float) -> str:
+    return f"{seconds / MINUTE:g} min" if seconds >= MINUTE else f"{seconds:g} s"
+
+
+def commonest_step(stamps: np.ndarray) -> tuple[float, int]:
+    """The most frequent spacing of sorted stamps, and how often it occurs."""
+    steps, counts = np.unique(np.diff(stamps), return_counts=True)
+    return (steps[counts.argmax()], counts.max()) if len(steps) else (np.inf, 0)
+
+
+def infer_lengths(
+    stamps: np.ndarray, values: np.ndarray, at_end: bool, usual: float
+) -> tuple[np.ndarray, bool]:
+    """How long each reading lasts, and whether the spacing is regular.
+
+    `usual` is the file's interval, for a meter with too few readings to show its own.
+    """
+    if at_end:
+        return infer_lengths(-stamps, values, False, usual)
+    distinct, position = np.unique(stamps, return_inverse=True)
+    step, count = commonest_step(distinct)
+    if usual <= HOUR and (count < 3 and step % usual == 0 or len(distinct) < 2):
+        step = usual
+    steps = np.diff(distinct)
+    if not len(steps) and step > HOUR:
+        raise InputError("One reading does not show the interval. Export a longer period.")
+    if step > HOUR and (not len(steps) or np.median(steps) > HOUR):
+        raise InputError(
+            f"Its readings are {step / HOUR:g} hours apart. Export hourly or finer readings, "
+            "or name the date and the time with --time-column."
+        )
+    lengths = np.full(len(distinct), min(step, HOUR))
+    if (steps == step).all():
+        return lengths[position], True
+    run = np.r_[0, np.cumsum(np.diff(steps) != 0)]
+    repeats = np.bincount(run)[run]
+    settled = (steps <= HOUR) & (repeats * steps >= _SETTLED) | (steps == step)
+    if settled.any():
+        lengths = pd.Series(np.r_[np.where(settled, steps, np.nan), np.nan]).ffill().bfill()
+        lengths = lengths.to_numpy(copy=True)
+    regular = bool((settled | (steps % step == 0) | (repeats > 2)).mean() >= 0.9) and (
+        settled.mean() >= 0.3 or len(steps) < 10
+    )
+    if not regular:
+        lengths[:-1], lengths[-1] = HOUR, min(np.median(steps), HOUR)
+    valued = np.unique(position[np.isfinite(values) | (not regular)])
+    lengths[valued[:-1]] = np.minimum(lengths[valued[:-1]], np.diff(distinct[valued]))
+    return lengths[position], regular
+
+
+def merge_duplicates(
+    readings: Intervals, how: str | None, wall_clock: bool, name: str, notes: Notes
+) -> tuple[Intervals, Intervals]:
+    """Sorted intervals with one value each, and what merging a repeated autumn hour left out."""
+    readings = readings.take(np.argsort(readings.start, kind="stable"))
+    first = np.r_[True, np.diff(readings.start) > 0]
+    merged = readings.take(np.flatnonzero(first))
+    if first.all():
+        return merged, readings.take(np.arange(0))
+    group = np.cumsum(first) - 1
+    values = pd.Series(readings.value).groupby(group)
+    copies = values.size().to_numpy()
+    differ = (values.max() > values.min()).to_numpy()
+    autumn = np.zeros(len(copies), bool)
+    if wall_clock and how is None:
+        doubled = np.flatnonzero(copies > 1)
+        days = merged.start[doubled] // DAY
+        seconds = pd.Series(merged.length[doubled]).groupby(days).transform("sum").to_numpy()
+        is_one_hour = differ[doubled] | (seconds == HOUR)
+        autumn[doubled] = zones.may_change_clock(merged.start[doubled]) & is_one_hour
+    clashes = differ & ~autumn
+    if how is None and clashes.sum() > max(0.05 * len(copies), 1):
+        raise InputError(
+            f"{quoted(name)} has different values for the same time at {clashes.sum():,} stamps, "
+            f"such as {show_time(merged.start[clashes][0])}. If they are different meters, give "
+            "--customer-column; otherwise --duplicates mean, sum, first or last."
+        )
+    if how == "sum":
+        value = values.sum(min_count=1).to_numpy()
+        notes.count(
+            "Duplicates", "{} stamps with several values were summed", name, (copies > 1).sum()
+        )
+    else:
+        value = np.where(differ, values.agg(how or "mean"), values.first())
+        extra = (copies - 1)[~differ & ~autumn].sum()
+        notes.count("Duplicates", "{} repeated readings were counted once", name, extra)
+        template = (
+            f"{{}} stamps with different values got the {how or 'mean'} (--duplicates chooses)"
+        )
+        notes.count("Duplicates", template, name, clashes.sum())
+    merged = merged._replace(value=value)
+    return merged, merged.take(np.flatnonzero(autumn))
+
+
+def is_running_total(stamps: np.ndarray, values: np.ndarray, named: bool, name: str) -> bool:
+    """Whether readings only rise, as a meter's register does. `named`: the header says so."""
+    order = np.argsort(stamps, kind="stable")
+    order = order[np.isfinite(values[order])]
+    changes = np.diff(values[order])
+    rises, falls = changes[changes > 0], (changes < 0).sum()
+    if not len(rises):
+        return named and len(changes) > 0 and not falls
+    if falls > 0.05 * (len(rises) + falls):
+        return False
+    if named:
+        return True
+    span = stamps[order[-1]] - stamps[order[0]]
+    is_ramp = np.isclose(rises, np.median(rises), rtol=0.01).mean() > 0.8
+    is_high = values[order].min() > 200 * rises.mean()
+    if len(rises) < 12 or not (is_high or (span >= 23 * HOUR and not is_ramp)):
+        return False
+    if span >= 47 * HOUR and falls <= 0.002 * len(rises) and not is_ramp:
+        return True
+    raise InputError(
+        f"The values of {quoted(name)} keep rising, like a meter's register. "
+        "Give --readings cumulative if they are one, or --readings interval."
+    )
+
+
+def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:
+    """The energy between a register's readings."""
+    readings = readings.take(np.flatnonzero(np.isfinite(readings.value)))
+    length, energy = np.diff(readings.start), np.diff(readings.value)
+    fell = energy < 0
+    # After a dropout to zero, the way back up is not consumption either.
+    before = np.r_[-np.inf, readings.value[:-2]][: len(energy)]
+    recovered = np.r_[False, fell[:-1]][: len(energy)] & (readings.value[1:] >= before)
+    apart = (length > HOUR) & ~fell & ~recovered
+    notes.say("Unit", "values are running totals, so differences were taken (--readings chooses)")
+    notes.count("Gaps", "{} falls of a register were left as gaps", name, fell.sum())
+    notes.count(
+        "Gaps", "{} steps of over an hour in a register were left as gaps", name, apart.sum()
+    )
+    steps = Intervals(readings.start[:-1], length, energy, from_register=True)
+    return steps.take(np.flatnonzero(~(fell | recovered | apart)))

@@ -1,0 +1,154 @@
+"""Turning a file or a DataFrame into a table."""
+
+from dataclasses import replace
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from feedercast.errors import InputError
+from feedercast.files import unescape_text
+from feedercast.meters import cleaned, limits, nem12, sources
+from feedercast.meters.header import Header, find_header, stamps_run_across
+from feedercast.meters.notes import Notes
+from feedercast.meters.options import Options
+from feedercast.meters.table import Column, Table
+
+_CELLS_PER_BATCH = 20_000
+
+
+def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, options)
+    data = sources.load(Path(source))
+    if data.startswith(b"PAR1"):
+        notes.say("File", "Parquet")
+        return _from_frame(_parquet_frame(data), options)
+    if sources.is_workbook(data):
+        return _from_rows(sources.workbook_rows(data, options.sheet, notes), notes)
+    if cleaned.is_cleaned(data):
+        rows = sources.text_rows(sources.decode(data, "utf-8", notes), ",")
+        names = [unescape_text(name) for name in next(rows)]
+        return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
+    data = sources.decode(data, options.encoding, notes)
+    separator = sources.find_separator(data, notes)
+    return replace(_from_rows(sources.text_rows(data, separator), notes), separator=separator)
+
+
+def _from_rows(rows: sources.Rows, notes: Notes) -> Table:
+    sample = _sample(rows)
+    if nem12.is_nem12(sample):
+        notes.say("Layout", "NEM12 records")
+        rows = nem12.long_rows(chain(sample, rows))
+        sample = _sample(rows)
+    elif (at := stamps_run_across(sample)) is not None:
+        notes.say("Layout", "one column per stamp")
+        across = [row for row in chain(sample[at:], rows) if any(row)]
+        limits.check(len(across) * max(map(len, across)), limits.CELLS, "cells")
+        across[0][0] = "time"
+        rows = (list(row) for row in zip_longest(*across, fillvalue=""))
+        sample = _sample(rows)
+    header = find_header(sample)
+    if header.preamble:
+        notes.say("File", f"{len(header.preamble)} lines of preamble")
+    body = sample[header.first_row :]
+    if header.names:
+        names = [" ".join(unescape_text(name).split()) for name in header.names]
+    else:
+        notes.say("File", "no header")
+        names = [f"column {at + 1}" for at in range(max(map(len, body)))]
+    return _body(chain(body, rows), header._replace(names=names))
+
+
+def _sample(rows: sources.Rows) -> list[list[str]]:
+    sample, filled = [], 0
+    for row in rows:
+        limits.check(len(row), limits.COLUMNS, "columns")
+        sample.append(row)
+        filled += any(row)
+        if filled == sources.SAMPLE_ROWS:
+            break
+    return sample
+
+
+def _body(rows: sources.Rows, header: Header) -> Table:
+    width, line = len(header.names), header.first_row + 1
+    limits.check(width, limits.COLUMNS, "columns")
+    batches, lines = [], []
+    while batch := list(islice(rows, _CELLS_PER_BATCH // width + 1)):
+        kept = [at for at, row in enumerate(batch) if "".join(row).strip()]
+        for at in kept:
+            if len(batch[at]) != width:
+                batch[at] = _fitted(batch[at], width, line + at)
+        batches.append(pa.array([cell for at in kept for cell in batch[at]], pa.large_string()))
+        lines.append(np.array(kept, dtype=np.int64) + line)
+        line += len(batch)
+        limits.check((line - header.first_row) * width, limits.CELLS, "cells")
+    if not any(map(len, lines)):
+        raise InputError("It has a header but no readings.")
+    cells = pa.concat_arrays(batches)
+    del batches
+    columns = [
+        Column.of(name, cells.take(np.arange(at, len(cells), width)))
+        for at, name in enumerate(header.names)
+    ]
+    return Table(columns, np.concatenate(lines), header.preamble)
+
+
+def _fitted(row: list[str], width: int, line: int) -> list[str]:
+    is_remark = not any(cell.strip()[:1].isdigit() for cell in row)
+    if "".join(row[width:]).strip() and not is_remark and not row[0].startswith("#"):
+        raise InputError(
+            f"Line {line} has {len(row)} cells but the header has {width}. "
+            "Name every column, and quote numbers that contain the separator."
+        )
+    return row[:width] + [""] * (width - len(row))
+
+
+def _parquet_frame(data: bytes) -> pd.DataFrame:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        limits.check(file.metadata.num_rows * file.metadata.num_columns, limits.CELLS, "cells")
+        return file.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError("It is not a readable Parquet file. Export it again.") from error
+
+
+def _from_frame(frame: pd.DataFrame, options: Options) -> Table:
+    if frame.empty:
+        raise InputError("It is empty.")
+    limits.check(frame.size, limits.CELLS, "cells")
+    limits.check(frame.shape[1], limits.COLUMNS, "columns")
+    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    # An unnamed index of small integers only numbers the rows.
+    index = [x for x in index if x.name is not None or x.dtype.kind not in "iu" or x.max() > 3e8]
+    parts = [(x.name or "", x.to_series()) for x in index] + list(frame.items())
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n, _ in parts]
+    zones = [getattr(values.dtype, "tz", None) for _, values in parts]
+    return Table(
+        [_text_column(name, values) for name, (_, values) in zip(names, parts, strict=True)],
+        np.arange(1, len(frame) + 1),
+        zone=next((zone for zone in zones if zone is not None), None),
+        cleaned=cleaned.is_cleaned_frame(frame) and not (options.unit or options.stamps),
+    )
+
+
+def _text_column(name: str, values: pd.Series) -> Column:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.start_time
+    if values.dtype.kind in "iuf":
+        return Column.of(name, pc.cast(pa.array(values, from_pandas=True), pa.large_string()))
+    try:
+        codes, distinct = pd.factorize(values)
+    except (TypeError, pa.ArrowException):  # cells that hold lists
+        codes, distinct = pd.factorize(values.map(str))
+    if distinct.dtype.kind == "m":
+        distinct = [f"{s // 3600:.0f}:{s // 60 % 60:02.0f}" for s in distinct.total_seconds()]
+    cells = pa.array([*pd.Index(distinct).astype(str), ""], pa.large_string())
+    column = Column.of(name, cells)
+    return column.take(codes)  # a missing value's code, -1, picks the blank at the end

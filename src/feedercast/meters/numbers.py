@@ -1,0 +1,147 @@
+"""Numbers as people write them: either decimal mark, grouped digits, markers for no reading."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from feedercast.errors import InputError
+from feedercast.meters.notes import Notes, listing
+from feedercast.meters.table import Column, Table, matching
+
+_SUFFIX = r"(?i)\s*[kmg]?wh?$|\s*(?:°|deg|rad)$"
+_LOOSE = re.compile(
+    r"(?i)(?:=\"|')?[-+−–(]?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:e[-+]?\d+)?[-)\"]?"
+    r"\s*(?:[kmg]?wh?|°|deg|rad)?"
+)
+_PLAIN = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
+_SPELLINGS = (
+    (r"^'|^=\"(.*)\"$", r"\1"),
+    (_SUFFIX, ""),
+    (r"^[−–]\s*", "-"),
+    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
+    (r"['’ \x{a0}\x{202f}\x{2009}](\d{3})", r"\1"),
+)
+_MARKER = r"(?i)^(?:\W*|null|nan|na|n/a|#n/a|n\.a\.|none|nil|missing|no data|n/e|unavailable)$"
+_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+
+
+def looks_like_number(cell: str) -> bool:
+    return _LOOSE.fullmatch(cell) is not None
+
+
+def is_blank(column: Column) -> bool:
+    return bool(matching(column.distinct, _MARKER).all())
+
+
+def is_numeric(column: Column) -> bool:
+    """Whether most cells with a digit are numbers. Cells without one are markers."""
+    codes = column.codes[column.matches(r"\d")]
+    cells = column.distinct.take(codes[:: len(codes) // 50 + 1]).to_pylist()
+    return 2 * sum(map(looks_like_number, cells)) > len(cells)
+
+
+def plain_numbers(column: Column) -> np.ndarray:
+    """The values of a column of counts or codes; NaN for anything else."""
+    return _floats(pc.replace_substring(column.distinct, ",", "."))[column.codes]
+
+
+def _floats(cells: pa.Array) -> np.ndarray:
+    valid = pc.match_substring_regex(cells, _PLAIN)
+    return np.asarray(pc.cast(pc.if_else(valid, cells, "nan"), pa.float64()))
+
+
+def _grouped(mark: str) -> str:
+    other = "," if mark == "." else "."
+    return rf"^[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d\d)*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?$"
+
+
+class NumberReader:
+    """Parses the columns of readings, with the decimal mark that each shows or else the rest do."""
+
+    def __init__(self, table: Table, columns: list[Column], decimal: str | None, notes: Notes):
+        self._table, self._decimal, self._notes = table, decimal, notes
+        self._cells = {column: _respelled(column.distinct) for column in columns}
+        self._shown = {column: _marks_shown(cells) for column, cells in self._cells.items()}
+        self._shown_anywhere = set().union(*self._shown.values())
+
+    def read(self, column: Column) -> np.ndarray:
+        cells, decimal = self._cells[column], self._decimal_mark(column)
+        group = "," if decimal == "." else "."
+        grouped = pc.match_substring_regex(cells, _grouped(group))
+        cells = pc.if_else(grouped, pc.replace_substring(cells, group, ""), cells)
+        wrong_mark = np.zeros(len(cells), bool)
+        if decimal == ",":
+            self._notes.say("File", "decimal commas")
+            wrong_mark = matching(cells, r"^[^eE]*\.[^eE]*$")
+            cells = pc.replace_substring(cells, ",", ".")
+        values = _floats(cells).copy()
+        unread = ~np.isfinite(values) | wrong_mark | (np.abs(values) > 1e30)
+        if unread.any():
+            self._refuse_damaged(column, unread & matching(cells, r"\d") & ~matching(cells, "^#"))
+        if not self._table.cleaned:
+            sentinel = np.isin(values, _SENTINELS)
+            # Only far below all else: a large exporter can really read -999.
+            if (values[~sentinel & ~unread] > -500).all():
+                unread |= sentinel
+        if markers := [cell for cell in column.distinct.filter(unread).to_pylist() if cell]:
+            self._notes.say("Missing", f"{listing(sorted(markers))} read as no reading")
+        values[unread] = np.nan
+        return values[column.codes]
+
+    def _refuse_damaged(self, column: Column, damaged: np.ndarray) -> None:
+        if damaged.any():
+            where = self._table.locate(column, int(damaged[column.codes].argmax()))
+            raise InputError(f"{where} is not a usable number. Correct it, or check --decimal.")
+
+    def _decimal_mark(self, column: Column) -> str:
+        if self._table.cleaned:
+            return "."
+        if self._decimal:
+            return self._decimal
+        cells, shown = self._cells[column], self._shown[column]
+        if len(shown) == 2:
+            counts = {mark: _shows(cells, mark)[column.codes].sum() for mark in ".,"}
+            return max(counts, key=lambda mark: counts[mark])
+        if shown:
+            return next(iter(shown))
+        for mark, usual_with in ((".", (",", " ", "|", "\t", None)), (",", (";",))):
+            doubtful = matching(cells, rf"^[^eE]*[{mark}][^eE]*$")
+            if not doubtful.any():
+                continue
+            if self._table.separator is None and mark == ".":
+                return mark  # stored as a number, not typed
+            if len(self._shown_anywhere) == 1:
+                return next(iter(self._shown_anywhere))
+            if self._table.separator in usual_with:
+                return mark
+            where = self._table.locate(column, int(doubtful[column.codes].argmax()))
+            raise InputError(
+                f"In {where} the {mark!r} could mark decimals or thousands. "
+                "Give --decimal . or --decimal ,"
+            )
+        return "."
+
+
+def _respelled(cells: pa.Array) -> pa.Array:
+    if matching(cells, r"[^-\d.,]").any():
+        for pattern, replacement in _SPELLINGS:
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return (
+        pc.replace_substring_regex(cells, *_SPELLINGS[3]) if matching(cells, "-$").any() else cells
+    )
+
+
+def _shows(cells: pa.Array, mark: str) -> np.ndarray:
+    """The cells that make sense only if `mark` is the decimal mark."""
+    other = "," if mark == "." else "."
+    exponent = "" if mark == "." else r"(?:[eE][-+]?\d+)?"
+    has_mark = matching(cells, rf"^[-+]?[\d{other}]*[{mark}]\d+{exponent}$")
+    if has_mark.any():
+        has_mark &= ~matching(cells, _grouped(mark))
+    return has_mark | matching(cells, rf"^[-+]?\d{{1,3}}(?:[{other}]\d{{3}}){{2,}}$")
+
+
+def _marks_shown(cells: pa.Array) -> set[str]:
+    return {mark for mark in ".," if _shows(cells, mark).any()}

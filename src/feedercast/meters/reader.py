@@ -1,0 +1,181 @@
+"""The readers: a source becomes a table, then channels of intervals, then hours."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from feedercast.errors import InputError
+from feedercast.meters import hours, limits, zones
+from feedercast.meters.channels import split_channels
+from feedercast.meters.cleaned import FRAME_MARK
+from feedercast.meters.clock import Clock, read_clock
+from feedercast.meters.columns import Kind, assign_roles
+from feedercast.meters.conversion import Converter
+from feedercast.meters.dates import HOUR
+from feedercast.meters.intervals import Intervals
+from feedercast.meters.loading import load_table
+from feedercast.meters.notes import Notes, listing
+from feedercast.meters.numbers import NumberReader
+from feedercast.meters.options import Options
+from feedercast.meters.periods import one_row_per_reading
+from feedercast.meters.words import Flow
+
+Source: TypeAlias = str | Path | pd.DataFrame
+_Readings = dict[str, list[tuple[Flow | None, Intervals]]]
+
+
+@dataclass(frozen=True)
+class Meters:
+    """`hourly` has a row for every hour, stamped at its start, and NaN where a reading is missing.
+
+    `summary` says what the reader understood and what it assumed.
+    """
+
+    hourly: pd.DataFrame
+    summary: str
+
+
+def read_meters(
+    source: Source,
+    *,
+    unit: str | None = None,
+    stamps: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    time_column: str | Sequence[str] | None = None,
+    customer_column: str | Sequence[str] | None = None,
+    readings: str | None = None,
+    duplicates: str | None = None,
+) -> Meters:
+    """Read a meter export or a DataFrame as hourly mean net kW, one column per customer.
+
+    Each option is detected unless given. If the data leave one open, the `InputError` names it.
+    """
+    options = Options(
+        unit=unit,
+        stamps=stamps,
+        date_order=date_order,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        columns=columns,
+        time_column=time_column,
+        customer_column=customer_column,
+        readings=readings,
+        duplicates=duplicates,
+    )
+    return _read(source, options, "load")
+
+
+def read_pv(source: Source, **options: Any) -> Meters:
+    """Read PV generation as hourly mean kW. The options are those of `read_meters`."""
+    return _read(source, Options(**options), "pv")
+
+
+def read_angles(source: Source, **options: Any) -> Meters:
+    """Read phase angles as hourly means in radians, one column per bus. `unit` is deg or rad."""
+    return _read(source, Options(**options), "angles")
+
+
+def read_series(source: Source, **options: Any) -> Meters:
+    """Read any numeric columns, such as weather, as hourly means in their own units."""
+    return _read(source, Options(**options), "series")
+
+
+def _read(source: Source, options: Options, kind: Kind) -> Meters:
+    notes = Notes()
+    try:
+        clock, readings = _readings(source, options, kind, notes)
+        hourly = _hourly(readings, clock, kind, notes)
+    except InputError as error:
+        origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
+        raise InputError(f"{origin}: {error}") from None
+    if kind in ("load", "pv"):
+        hourly.attrs[FRAME_MARK] = json.dumps(list(readings))
+    _describe(hourly, notes)
+    return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
+
+
+def _readings(
+    source: Source, options: Options, kind: Kind, notes: Notes
+) -> tuple[Clock, _Readings]:
+    table = load_table(source, options, notes)
+    if not table.cleaned:
+        table = one_row_per_reading(table, notes)
+    elif kind in ("load", "pv"):
+        notes.say("Unit", "kW, as the data were cleaned before; --unit and --stamps do not apply")
+    table, clock = read_clock(table, options, notes)
+    roles = assign_roles(table, clock, options, kind, notes)
+    customers = split_channels(table, roles, kind, notes)
+    span = int(np.ptp(clock.stamps) // HOUR) + 1
+    limits.check(span * len(customers), limits.CUSTOMER_HOURS, "hours times customers")
+    values_of = lru_cache(maxsize=8)(NumberReader(table, roles.values, options.decimal, notes).read)
+    converter = Converter(table, clock, options, kind, notes)
+    return clock, {
+        name: [(x.flow, converter.convert(name, x, values_of(x.column)[x.rows])) for x in channels]
+        for name, channels in customers.items()
+    }
+
+
+def _hourly(readings: _Readings, clock: Clock, kind: Kind, notes: Notes) -> pd.DataFrame:
+    parts = [part for channels in readings.values() for _, part in channels if len(part.start)]
+    if not parts:
+        raise InputError("It has no usable readings: every value is missing.")
+    first, last = _extent(parts, clock)
+    count = int(np.ceil((last - first) / HOUR))
+    values = np.empty((len(readings), count))
+    for row, (name, channels) in zip(values, readings.items(), strict=True):
+        if kind == "angles":
+            row[:] = hours.mean_angle(channels[0][1], first, count, name, notes)
+        else:
+            row[:] = hours.net_load(channels, first, count, name, notes)
+    if np.isnan(values).all():
+        raise InputError("No hour is even half covered by readings. Export a longer period.")
+    start = pd.Timestamp(int(first), unit="s", tz="UTC").tz_convert(clock.zone)
+    index = pd.date_range(start, periods=count, freq="h", name="timestamp", unit="us")
+    notes.say("Span", f"{sum(len(part.start) for part in parts):,} readings")
+    return pd.DataFrame(values.T, index, list(readings))
+
+
+def _extent(parts: list[Intervals], clock: Clock) -> tuple[float, float]:
+    """From the local hour of the first row to the end of the last, with or without a value."""
+    first = min(part.start[0] for part in parts)
+    last = max(part.start[-1] + part.length[-1] for part in parts)
+    ends = np.array([clock.stamps.min(), clock.stamps.max()])
+    if clock.zone is not None and not clock.absolute:
+        ends = zones.to_instants(ends, clock.zone)
+    if not all(part.from_register for part in parts):  # whose last row only closes an interval
+        ends = ends - clock.at_end * np.array([parts[0].length[0], 1])
+        first, last = np.fmin(first, ends[0]), np.fmax(last, ends[1] + 1)
+    wall = first if clock.zone is None else zones.to_wall(np.array([first]), clock.zone)[0]
+    return first - wall % HOUR, last
+
+
+def _describe(hourly: pd.DataFrame, notes: Notes) -> None:
+    index, present = hourly.index, hourly.notna()
+    first, last = (stamp.isoformat(" ", "minutes") for stamp in index[[0, -1]])
+    notes.say("Span", f"{len(index):,} hours from {first} to {last}")
+    notes.say("Columns", f"{hourly.shape[1]:,} in the result: {listing(hourly.columns)}")
+    counts = present.sum()
+    for name, count in counts[counts > 0].items():
+        notes.count("Gaps", "{} missing hours are left empty", str(name), len(index) - count)
+    gaps = ~present.loc[:, counts > 0].all(axis=1)
+    if gaps.any():
+        notes.say("Gaps", f"the first is at {index[gaps][0].isoformat(' ', 'minutes')}")
+    if dead := list(counts.index[counts == 0]):
+        notes.say("Dead meters", f"no readings from {listing(dead, 30)}")
+    if flat := list(counts.index[(counts > 0) & (hourly.abs().max() == 0)]):
+        notes.say("Dead meters", f"only zeros from {listing(flat, 30)}")
+    if short := list(counts.index[(counts > 0) & (counts < len(index) / 2)]):
+        notes.say("Short meters", f"under half of the hours from {listing(short, 30)}")

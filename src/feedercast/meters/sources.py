@@ -1,0 +1,201 @@
+"""From a file to rows of text: archives, encodings, separators and workbooks."""
+
+import codecs
+import csv
+import datetime as dt
+import gzip
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from feedercast.errors import InputError
+from feedercast.meters import limits
+from feedercast.meters.dates import looks_like_date
+from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.numbers import looks_like_number
+
+Rows = Iterator[list[str]]
+SAMPLE_ROWS = 400
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def load(path: Path) -> bytes:
+    """The bytes of a file, or of the one file in a gzip or zip archive."""
+    try:
+        limits.check(path.stat().st_size, limits.BYTES, "bytes")
+        with path.open("rb") as file:
+            data = _bounded(file)
+        if data.startswith(b"\x1f\x8b"):
+            return _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        return _unzipped(data) if is_workbook(data) else data
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError("The archive is damaged or locked. Export it again.") from error
+    except OSError as error:
+        raise InputError(f"Cannot open it: {error.strerror}.") from error
+
+
+def _bounded(file: io.BufferedIOBase) -> bytes:
+    data = io.BytesIO()
+    while block := file.read(1 << 24):
+        data.write(block)
+        limits.check(data.tell(), limits.BYTES, "bytes")
+    return data.getvalue()
+
+
+def _unzipped(data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        limits.check(sum(item.file_size for item in archive.infolist()), limits.BYTES, "bytes")
+        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+        if "[Content_Types].xml" in names:
+            return data
+        if len(names) != 1:
+            raise InputError(f"It is an archive of {len(names)} files. Give one CSV or xlsx file.")
+        return archive.read(names[0])
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
+    """The text as UTF-8, without a byte-order mark."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("It is an old or locked Excel file. Save it as xlsx or CSV.")
+    chosen = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(chosen or "utf-8")
+        notes.say("File", f"{(chosen or 'utf-8').upper()} text")
+    except LookupError as error:
+        raise InputError(f"--encoding {encoding!r} is not known. Try utf-8 or cp1252.") from error
+    except UnicodeError as error:
+        if chosen:
+            raise InputError(f"It is not valid {chosen} text. Check --encoding.") from error
+        text = data.decode("cp1252", errors="replace")
+        notes.say("File", "not UTF-8, so read as Latin-1 (--encoding if names look wrong)")
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError("It is not text, xlsx or Parquet. Export it as CSV, or give --encoding.")
+    if re.match(r'\s*(<[?!a-zA-Z]|\[\s*[{\[]|\{\s*")', text):
+        raise InputError("It is XML, HTML or JSON. Export it as CSV, xlsx or Parquet.")
+    return text.encode("utf-8", errors="replace")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, digits betray a wide encoding by where their zero bytes fall.
+    head = data[:4096]
+    zeros = tuple(head[at::4].count(0) > len(head) / 8 for at in range(4))
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def find_separator(text: bytes, notes: Notes) -> str:
+    lines = list(islice((line for line in _lines(text) if line.strip()), SAMPLE_ROWS))
+
+    def score(separator: str) -> tuple[bool, int]:
+        rows = [next(csv.reader([line[:2000]], delimiter=separator)) for line in lines]
+        rows = [[cell.strip() for cell in row[:20]] for row in rows if len(row) > 1]
+        dated = [any(map(looks_like_date, row)) for row in rows]
+        valued = [any(map(looks_like_number, row)) for row in rows]
+        splits_most = separator != " " and 2 * len(rows) > len(lines)
+        return splits_most, sum(dated) + sum(valued)
+
+    separator = max(_SEPARATORS, key=score)
+    notes.say("File", f"separated by {_SEPARATORS[separator]}")
+    return separator
+
+
+def _lines(text: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="")
+
+
+def text_rows(text: bytes, separator: str) -> Rows:
+    lines = _lines(text)
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and line and _swallows_rows(row, separator):
+                raise csv.Error
+            yield row
+            for _ in range(reader.line_num - line - 1):
+                yield []  # keeps later line numbers true after a cell with line breaks
+            line = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"Line {line + 1} opens a quote that it does not close.") from error
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    inner = (line for cell in row for line in cell.splitlines()[1:3])
+    return any(separator in x and any(map(looks_like_date, x.split(separator))) for x in inner)
+
+
+def workbook_rows(data: bytes, sheet: str | None, notes: Notes) -> Rows:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {page.title: page for page in book.worksheets}
+        for page in sheets.values():
+            page.reset_dimensions()  # exporters often declare a wrong size
+        if sheet is None:
+            sheet = _sheet_with_readings({title: page.values for title, page in sheets.items()})
+        if sheet not in sheets:
+            raise InputError(f"It has no sheet {sheet!r}. --sheet can be {listing(sheets)}.")
+        notes.say("File", f"sheet {quoted(sheet)} of a workbook")
+        if others := [title for title in sheets if title != sheet]:
+            notes.say("Ignored", f"sheets {listing(others)}")
+        for row in sheets[sheet].values:
+            yield [_cell_text(value) for value in row]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML parser raises
+        raise InputError("It is not a readable xlsx workbook. Save it again, or as CSV.") from error
+
+
+def _sheet_with_readings(sheets: dict[str, Iterator[tuple[object, ...]]]) -> str:
+    dated, valued = {}, {}
+    for title, rows in sheets.items():
+        sample = [[_cell_text(value) for value in row[:20]] for row in islice(rows, SAMPLE_ROWS)]
+        sample = [row for row in sample if any(map(looks_like_number, row))]
+        valued[title] = len(sample)
+        dated[title] = sum(any(map(looks_like_date, row)) for row in sample)
+    counts = dated if max(dated.values()) > 2 else valued
+    enough = min(24, max(counts.values()))
+    found = [title for title, count in counts.items() if count >= enough]
+    if len(found) > 1 and enough:
+        raise InputError(f"Several sheets hold data: {listing(found)}. Choose one with --sheet.")
+    return found[0]
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        # An exponent shows that the point is decimal, whatever the sheet's text cells use.
+        return str(int(value)) if value.is_integer() else f"{value:.16e}"
+    if isinstance(value, dt.datetime) and value.year <= 1900:
+        value = value - dt.datetime(1899, 12, 31)  # how Excel stores 24:00
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return "" if value is None else str(value)

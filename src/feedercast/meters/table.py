@@ -1,0 +1,76 @@
+"""A table of text cells, in which each distinct cell is stored and parsed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from feedercast.errors import InputError
+from feedercast.meters.notes import listing, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    distinct: pa.Array
+    codes: np.ndarray  # each row's position in `distinct`
+
+    @classmethod
+    def of(cls, name: str, cells: pa.Array | pa.ChunkedArray) -> "Column":
+        cells = pc.utf8_trim(cells.fill_null(""), " \t\r\n\xa0\u202f\u200b\ufeff")
+        distinct = pc.unique(cells)
+        return cls(name, distinct, np.asarray(pc.index_in(cells, value_set=distinct)))
+
+    def take(self, rows: np.ndarray) -> "Column":
+        codes = self.codes[rows]
+        kept = np.bincount(codes, minlength=len(self.distinct)) > 0
+        position = (np.cumsum(kept) - 1).astype(np.int32)
+        return Column(self.name, self.distinct.filter(pa.array(kept)), position[codes])
+
+    def cell(self, row: int) -> str:
+        return self.distinct[int(self.codes[row])].as_py()
+
+    def matches(self, pattern: str) -> np.ndarray:
+        return matching(self.distinct, pattern)[self.codes]
+
+    def sample(self, size: int = 60) -> list[str]:
+        """Cells that are not blank, from all over the column."""
+        codes = self.codes[np.asarray(pc.not_equal(self.distinct, ""))[self.codes]]
+        if len(codes) > size:
+            codes = codes[np.random.default_rng(0).integers(len(codes), size=size)]
+        return self.distinct.take(codes).to_pylist()
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    lines: np.ndarray  # each row's line in the file, for messages
+    preamble: Sequence[list[str]] = ()
+    separator: str | None = None
+    zone: tzinfo | None = None  # of stamps that came with one
+    cleaned: bool = False  # written by this package: names mean nothing, and values are kW
+    by_day: bool = False  # made from one row a day: the readings are in the last column
+
+    def take(self, rows: np.ndarray) -> "Table":
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def named(self, names: str | Sequence[str] | None, flag: str) -> list[Column]:
+        found: list[Column] = []
+        for name in [names] if isinstance(names, str) else map(str, names or ()):
+            matches = [column for column in self.columns if column.name == name]
+            if not matches:
+                known = listing((column.name for column in self.columns), 12)
+                raise InputError(f"It has no column {name!r}. {flag} can be {known}.")
+            found += [column for column in matches if column not in found]
+        return found
+
+    def locate(self, column: Column, row: int) -> str:
+        return f"{quoted(column.cell(row))} (line {self.lines[row]}, column {quoted(column.name)})"
+
+
+def matching(cells: pa.Array, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(cells, pattern))
