@@ -1,0 +1,1 @@
+"""Public load data, and the loads that it gives each bus."""

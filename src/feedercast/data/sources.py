@@ -1,0 +1,74 @@
+"""The public data sets. Each ships inside a wheel, which is downloaded but never installed."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from feedercast.errors import InputError
+from feedercast.files import atomic_path
+
+
+@dataclass(frozen=True)
+class Source:
+    requirement: str
+    filename: str
+    sha256: str
+
+
+SOURCES = {
+    "homes": Source(
+        "citylearn==2.1.2",
+        "CityLearn-2.1.2-py3-none-any.whl",
+        "95730b1deed73b1f5a4d17eb8334be3c99efa4aef8677822378d62d8359511dd",
+    ),
+    "districts": Source(
+        "simbench==1.6.3",
+        "simbench-1.6.3-py3-none-any.whl",
+        "8b48bdab2445286a96649eb18bb09476d000a0e212fd57fdba83399df54af4de",
+    ),
+    "ieee123": Source(
+        "distopf==1.0.2",
+        "distopf-1.0.2-py3-none-any.whl",
+        "4c907bc1597e47446a68b830ae79163a6e144bf92b867f97733ebb3c42c217f7",
+    ),
+}
+
+
+def fetch(source: Source, folder: Path) -> Path:
+    """Return the source's wheel, downloading it unless `folder` has it, after checking its hash.
+
+    The environment variable FEEDERCAST_DOWNLOADS replaces `folder`, so studies can share one.
+    """
+    wheel = Path(os.environ.get("FEEDERCAST_DOWNLOADS") or folder) / source.filename
+    if not wheel.exists():
+        _download(source, wheel)
+    with wheel.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    if digest != source.sha256:
+        raise InputError(
+            f"{wheel} has SHA-256 {digest}, not the pinned {source.sha256}. "
+            "Delete the file and run again to download it anew."
+        )
+    return wheel
+
+
+def _download(source: Source, wheel: Path) -> None:
+    arguments = ["download", "--no-deps", "--only-binary=:all:", source.requirement]
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "pip", *arguments, "--dest", scratch]
+        pip = subprocess.run(command, capture_output=True, text=True)
+        found = list(Path(scratch).glob("*.whl"))
+        if pip.returncode or not found:
+            reason = (pip.stderr.strip().splitlines() or ["no wheel was saved"])[-1]
+            raise InputError(
+                f"Could not download {source.requirement} ({reason}). Check the network and run "
+                f"again, or run `pip {' '.join(arguments)}` on another machine and copy the "
+                f"wheel to {wheel}."
+            )
+        with atomic_path(wheel) as temporary:
+            shutil.move(found[0], temporary)

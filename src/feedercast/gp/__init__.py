@@ -1,0 +1,1 @@
+"""Gaussian processes: arrays in, arrays out. Nothing here knows of grids or files."""
