@@ -44,7 +44,7 @@ def split_channels(
     order = np.argsort(codes, kind="stable")
     customers: dict[str, list[Channel]] = defaultdict(list)
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        owner = [unescape_text(column.cell(rows[0])) or "unnamed" for column in roles.customers]
+        owner = [_customer_name(column.cell(rows[0])) for column in roles.customers]
         labels = [column.cell(rows[0]) for column in roles.labels]
         if is_power and any(map(_is_other_quantity, labels + owner[1:])):
             notes.say("Ignored", f"rows of {quoted(' '.join(labels + owner[1:]))}")
@@ -68,6 +68,11 @@ def split_channels(
     if kind == "pv":
         return _generation(customers, notes)
     return {name: _net_load(channels, notes) for name, channels in customers.items()}
+
+
+def _customer_name(cell: str) -> str:
+    """Exports write ="0123" so that a spreadsheet keeps the digits."""
+    return re.sub(r'^="(\d+)"$', r"\1", unescape_text(cell)) or "unnamed"
 
 
 def _is_other_quantity(label: str) -> bool:

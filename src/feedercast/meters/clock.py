@@ -238,9 +238,8 @@ def _side(chosen: Candidate, wall: np.ndarray, late_midnights: bool) -> tuple[bo
     if chosen.has_hour_24 or late_midnights:
         return True, "as days close at midnight; --stamps start if not"
     stamps = np.sort(pd.unique(wall))
-    if len(stamps) > 2 and stamps[-1] % DAY == 0 < stamps[0] % DAY == np.diff(stamps[:9]).min():
-        return (
-            True,
-            "as they run from one interval past midnight to midnight; --stamps start if not",
-        )
+    step = np.diff(stamps[:9]).min() if len(stamps) > 2 else np.nan
+    closes = stamps[-1] % DAY == 0 or (step < HOUR and (stamps[-1] + step) % DAY != 0)
+    if stamps[0] % DAY == step and closes:
+        return True, "as the first is one interval past midnight; --stamps start if not"
     return False, "assumed; --stamps end if not"

@@ -18,6 +18,8 @@ from feedercast.meters.table import Column, Table, matching
 
 Kind = Literal["load", "pv", "angles", "series"]
 _CHANNEL = frozenset({"channel", "register", "suffix", "stream", "direction"})
+_CODE = r"""^'?\d*$|^="\d+"$|^\D+$|E\+\d\d$"""  # as spreadsheets protect or spoil long numbers
+_KIND = frozenset({"type", "group", "class", "category", "time", "reading", "read"})
 _MOST_LABELS = 40
 
 
@@ -26,13 +28,14 @@ class Roles:
     values: list[Column]
     customers: list[Column]  # together they name a row's customer
     labels: list[Column]  # they give a row's direction or unit
+    other_numbers: list[Column]  # not read, but they may show the decimal mark
 
 
 def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes: Notes) -> Roles:
     rest = [column for column in table.columns if column not in clock.columns]
     values = [x for x in table.named(options.columns, "--columns") if x in rest]
     if table.cleaned:
-        return Roles(values or rest, [], [])
+        return Roles(values or rest, [], [], [])
     customers = table.named(options.customer_column, "--customer-column")
     free = [column for column in rest if column not in values + customers]
     repeats = _repeats(pd.factorize(clock.stamps)[0]) > len(clock.stamps) / 4
@@ -43,12 +46,15 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
     if not values:
         found = f" among {listing(column.name for column in rest)}" if rest else ""
         raise InputError(f"No column of readings was found{found}. Name it with --columns.")
-    texts = [x for x in free if x not in set(numeric + values) and not is_blank(x)]
+    taken = {*numeric, *values}
+    texts = [x for x in free if x not in taken and not is_blank(x)]
     labels = [x for x in texts if kind in ("load", "pv") and _is_label(x)]
     if not customers:
         customers = _customer_columns([x for x in texts if x not in labels], labels, clock)
     if not options.columns and any(len(column.distinct) > 1 for column in customers):
         values = [column for column in values if not is_blank(column)] or values
+    if not options.columns:
+        values = sorted(values, key={x: at for at, x in enumerate(table.columns)}.__getitem__)
     used = {*values, *customers, *labels}
     if ignored := [column.name for column in rest if column not in used and column.name]:
         notes.say("Ignored", f"columns {listing(ignored, 20)} (--columns chooses)")
@@ -57,12 +63,12 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
         notes.say("Columns", f"customers from {listing(column.name for column in customers)}")
     if labels:
         notes.say("Columns", f"direction or unit from {listing(column.name for column in labels)}")
-    return Roles(values, customers, labels)
+    return Roles(values, customers, labels, [x for x in numeric if x not in used])
 
 
 def _is_identifier(column: Column, stamps_repeat: bool) -> bool:
     name = column.name
-    if words.unit_in(name) or not matching(column.distinct, r"^'?\d*$|^\D+$|E\+\d\d$").all():
+    if words.unit_in(name) or not matching(column.distinct, _CODE).all():
         return False
     if re.search(r"\d", name) and not words.has(name, frozenset({"column", "unnamed"})):
         return False  # "meter 7" is a customer's column, not a column of customers
@@ -150,9 +156,8 @@ def combine_codes(codes: np.ndarray, columns: list[Column]) -> np.ndarray:
 def _customer_columns(texts: list[Column], labels: list[Column], clock: Clock) -> list[Column]:
     """The column named like a customer, and any other that tells apart rows with one stamp."""
     rows = len(clock.stamps)
-    texts = [
-        x for x in texts if len(x.distinct) <= max(rows / 2, 1) or words.has(x.name, words.CUSTOMER)
-    ]
+    naming = words.CUSTOMER | {"id"}
+    texts = [x for x in texts if len(x.distinct) <= max(rows / 2, 1) or words.has(x.name, naming)]
     texts = [x for x in texts if len(x.distinct) < rows or rows == 1]
     texts = [x for x in texts if not words.is_not_load(x.name)]
     texts = [
@@ -172,6 +177,3 @@ def _customer_columns(texts: list[Column], labels: list[Column], clock: Clock) -
         if before - _repeats(split) > max(before / 5, 0 if column in named else rows / 100):
             chosen, codes = [*chosen, column], split
     return [column for column in chosen if len(column.distinct) > 1] or chosen
-
-
-_KIND = frozenset({"type", "group", "class", "category", "time", "reading", "read"})

@@ -48,8 +48,14 @@ def infer_lengths(
         return infer_lengths(-stamps, values, False, usual)
     distinct, position = np.unique(stamps, return_inverse=True)
     step, count = commonest_step(distinct)
-    if usual <= HOUR and (count < 3 and step % usual == 0 or len(distinct) < 2):
+    if usual <= HOUR and (len(distinct) < 2 or (count < 3 and step % usual == 0)):
         step = usual
+    has_value = np.isfinite(values)
+    on_grid = (stamps - stamps[has_value][0]) % step == 0
+    if on_grid[has_value].all() and not on_grid.all():  # stray rows that hold no reading
+        lengths = np.full(len(stamps), min(step, HOUR))
+        lengths[on_grid], regular = infer_lengths(stamps[on_grid], values[on_grid], False, usual)
+        return lengths, regular
     steps = np.diff(distinct)
     if not len(steps) and step > HOUR:
         raise InputError("One reading does not show the interval. Export a longer period.")
@@ -72,7 +78,7 @@ def infer_lengths(
     )
     if not regular:
         lengths[:-1], lengths[-1] = HOUR, min(np.median(steps), HOUR)
-    valued = np.unique(position[np.isfinite(values) | (not regular)])
+    valued = np.unique(position[has_value | (not regular)])
     lengths[valued[:-1]] = np.minimum(lengths[valued[:-1]], np.diff(distinct[valued]))
     return lengths[position], regular
 

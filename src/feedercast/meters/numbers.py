@@ -1,6 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped digits, markers for no reading."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -60,11 +61,22 @@ def _grouped(mark: str) -> str:
 class NumberReader:
     """Parses the columns of readings, with the decimal mark that each shows or else the rest do."""
 
-    def __init__(self, table: Table, columns: list[Column], decimal: str | None, notes: Notes):
-        self._table, self._decimal, self._notes = table, decimal, notes
+    def __init__(
+        self,
+        table: Table,
+        columns: list[Column],
+        others: list[Column],
+        decimal: str | None,
+        notes: Notes,
+    ):
+        self._table, self._others, self._decimal, self._notes = table, others, decimal, notes
         self._cells = {column: _respelled(column.distinct) for column in columns}
         self._shown = {column: _marks_shown(cells) for column, cells in self._cells.items()}
         self._shown_anywhere = set().union(*self._shown.values())
+
+    @cached_property
+    def _shown_by_others(self) -> set[str]:
+        return set().union(*(_marks_shown(_respelled(x.distinct)) for x in self._others))
 
     def read(self, column: Column) -> np.ndarray:
         cells, decimal = self._cells[column], self._decimal_mark(column)
@@ -116,6 +128,8 @@ class NumberReader:
                 return next(iter(self._shown_anywhere))
             if self._table.separator in usual_with:
                 return mark
+            if len(self._shown_by_others) == 1:
+                return next(iter(self._shown_by_others))
             where = self._table.locate(column, int(doubtful[column.codes].argmax()))
             raise InputError(
                 f"In {where} the {mark!r} could mark decimals or thousands. "

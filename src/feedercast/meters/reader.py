@@ -26,7 +26,7 @@ from feedercast.meters.options import Options
 from feedercast.meters.periods import one_row_per_reading
 from feedercast.meters.words import Flow
 
-Source: TypeAlias = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame | pd.Series
 _Readings = dict[str, list[tuple[Flow | None, Intervals]]]
 
 
@@ -94,6 +94,8 @@ def read_series(source: Source, **options: Any) -> Meters:
 
 
 def _read(source: Source, options: Options, kind: Kind) -> Meters:
+    if isinstance(source, pd.Series):
+        source = source.to_frame(kind if source.name is None else source.name)
     notes = Notes()
     try:
         clock, readings = _readings(source, options, kind, notes)
@@ -108,7 +110,7 @@ def _read(source: Source, options: Options, kind: Kind) -> Meters:
 
 
 def _readings(
-    source: Source, options: Options, kind: Kind, notes: Notes
+    source: str | Path | pd.DataFrame, options: Options, kind: Kind, notes: Notes
 ) -> tuple[Clock, _Readings]:
     table = load_table(source, options, notes)
     if not table.cleaned:
@@ -120,12 +122,18 @@ def _readings(
     customers = split_channels(table, roles, kind, notes)
     span = int(np.ptp(clock.stamps) // HOUR) + 1
     limits.check(span * len(customers), limits.CUSTOMER_HOURS, "hours times customers")
-    values_of = lru_cache(maxsize=8)(NumberReader(table, roles.values, options.decimal, notes).read)
+    numbers = NumberReader(table, roles.values, roles.other_numbers, options.decimal, notes)
+    values_of = lru_cache(maxsize=8)(numbers.read)
     converter = Converter(table, clock, options, kind, notes)
-    return clock, {
-        name: [(x.flow, converter.convert(name, x, values_of(x.column)[x.rows])) for x in channels]
-        for name, channels in customers.items()
-    }
+    readings: _Readings = {name: [] for name in customers}
+    count = 0
+    for name, channels in customers.items():
+        for channel in channels:
+            values = values_of(channel.column)[channel.rows]
+            count += int(np.isfinite(values).sum())
+            readings[name].append((channel.flow, converter.convert(name, channel, values)))
+    notes.say("Span", f"{count:,} readings")
+    return clock, readings
 
 
 def _hourly(readings: _Readings, clock: Clock, kind: Kind, notes: Notes) -> pd.DataFrame:
@@ -144,7 +152,6 @@ def _hourly(readings: _Readings, clock: Clock, kind: Kind, notes: Notes) -> pd.D
         raise InputError("No hour is even half covered by readings. Export a longer period.")
     start = pd.Timestamp(int(first), unit="s", tz="UTC").tz_convert(clock.zone)
     index = pd.date_range(start, periods=count, freq="h", name="timestamp", unit="us")
-    notes.say("Span", f"{sum(len(part.start) for part in parts):,} readings")
     return pd.DataFrame(values.T, index, list(readings))
 
 

@@ -87,7 +87,7 @@ def may_change_clock(wall: np.ndarray) -> np.ndarray:
     """Whether these are times of a Sunday's small hours in spring or autumn."""
     index = as_index(wall)
     in_season = np.isin(index.month, (3, 4, 9, 10, 11))
-    return in_season & (index.dayofweek == 6) & (wall % DAY <= 4 * HOUR)
+    return in_season & (index.day_of_week == 6) & (wall % DAY <= 4 * HOUR)
 
 
 def localize(wall: np.ndarray, values: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
