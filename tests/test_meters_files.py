@@ -16,6 +16,7 @@ from feedercast.meters import add_reader_options, limits, read_meters, reader_op
 STAMPS = pd.date_range("2024-03-01", periods=48, freq="h", name="timestamp", unit="us")
 TWIN = pd.DataFrame({"Müller": np.arange(48) % 7 / 8, "shop": 1200.5 + np.arange(48) % 5}, STAMPS)
 CSV = TWIN.to_csv(lineterminator="\n")
+LONG = TWIN.melt(ignore_index=False).to_csv()
 HEADER, *ROWS = CSV.splitlines()
 
 
@@ -38,6 +39,7 @@ SAVED = {
     "UTF-16": CSV.encode("utf-16"),
     "UTF-16 without a mark": CSV.encode("utf-16-be"),
     "Latin-1": CSV.encode("latin-1"),
+    "one Latin-1 letter in UTF-8": LONG.encode().replace("ü".encode(), b"\xfc", 1),
     "gzip": gzip.compress(CSV.encode()),
     "old Mac line ends": CSV.replace("\n", "\r"),
     "decimal commas": "sep=;\n" + TWIN.to_csv(sep=";", decimal=","),
@@ -48,7 +50,7 @@ SAVED = {
     "reversed": "\n".join([HEADER, *ROWS[::-1]]),
     "two overlapping exports": "\n".join([HEADER, *ROWS[:30], HEADER, *ROWS[20:]]),
     "stamps last": TWIN.reset_index()[["Müller", "shop", "timestamp"]].to_csv(index=False),
-    "long": TWIN.melt(ignore_index=False).to_csv(),
+    "long": LONG,
     "day first": dated("%d/%m/%Y %H:%M"),
     "month first": dated("%m/%d/%y %I:%M:%S %p"),
     "month names": dated("%a, %b %d, %Y %I %p"),
@@ -105,6 +107,19 @@ def test_dead_and_short_meters_are_reported_and_gaps_stay_empty(read):
     assert "taken as kW" in meters.summary
 
 
+def test_a_meter_that_reads_only_zero_is_kept_and_reported(read):
+    meters = read(TWIN.assign(house=0.0).to_csv())
+    pd.testing.assert_frame_equal(meters.hourly, TWIN.assign(house=0.0))
+    assert "only zeros from 'house'" in meters.summary
+
+
+@pytest.mark.parametrize("names", [["Дом", "東京"], ["101.0", "102.0"], ["Gas Works", "=1+1"]])
+def test_rows_name_customers_in_any_way(read, names):
+    frame = TWIN.set_axis(names, axis=1)
+    long = frame.melt(ignore_index=False, var_name="customer", value_name="K Wh")
+    pd.testing.assert_frame_equal(read(long.to_csv()).hourly, frame)
+
+
 AMBIGUOUS = [
     ("t,a\n2024-01-01 06:00,1\n2024-01-01 06:30,2", "--unit", {"unit": "kWh"}, [3]),
     ("t,a\n01/02/2024 06:00,1\n01/02/2024 07:00,2", "--date-order", {"date_order": "dmy"}, [1, 2]),
@@ -158,6 +173,9 @@ BAD = {
     "Line 4 has no readable stamp": CSV.replace("2024-03-01 02", "2024-02-30 02"),
     "Line 2 has no readable stamp": CSV.replace("2024-03-01 00:00:00", "yesterday"),
     "line 4.*not a usable number": CSV.replace("1202.5", "12O2.5", 1),
+    "line 4.*check --decimal": CSV.replace("1202.5", "１２０２.５", 1),
+    "once through the day": f"date,{','.join(f'{h}:00' for h in range(23, -1, -1))}\n"
+    f"2024-01-01{',1' * 24}",
     "Line 4 has 4 cells": CSV.replace("1202.5", "1202,5", 1),
     "Line 4 opens a quote": CSV.replace("1202.5", '"1202.5', 1),
     "another table": CSV + "timestamp,shop,Müller\n2024-03-03 00:00,1200,1",

@@ -18,7 +18,8 @@ from feedercast.meters.table import Column, Table, matching
 
 Kind = Literal["load", "pv", "angles", "series"]
 _CHANNEL = frozenset({"channel", "register", "suffix", "stream", "direction"})
-_CODE = r"""^'?\d*$|^="\d+"$|^\D+$|E\+\d\d$"""  # as spreadsheets protect or spoil long numbers
+# Whole numbers, also as spreadsheets protect or spoil them.
+_CODE = r"""^'?\d*$|^="\d+"$|^\d+\.0$|^\D+$|E\+\d\d$"""
 _KIND = frozenset({"type", "group", "class", "category", "time", "reading", "read"})
 _MOST_LABELS = 40
 
@@ -74,6 +75,8 @@ def _is_identifier(column: Column, stamps_repeat: bool) -> bool:
         return False  # "meter 7" is a customer's column, not a column of customers
     if words.has(name, words.IDENTIFIER):
         return True
+    if len(column.distinct) == 1 and column.cell(0) in ("0", "0.0"):
+        return False  # a dead meter
     if len(column.distinct) == 1 and len(column.cell(0)) >= 7:
         return True
     if not name or words.has(name, words.ROW_NUMBER) or name in ("#", "column 1"):

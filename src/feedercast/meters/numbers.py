@@ -24,7 +24,8 @@ _SPELLINGS = (
     (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
     (r"['’ \x{a0}\x{202f}\x{2009}](\d{3})", r"\1"),
 )
-_MARKER = r"(?i)^(?:\W*|null|nan|na|n/a|#n/a|n\.a\.|none|nil|missing|no data|n/e|unavailable)$"
+_MARKER = r"(?i)^(?:[^\pL\pN]*|null|nan|na|#?n/a|n\.a\.|none|nil|missing|no data|n/e|unavailable)$"
+_DIGIT = r"\p{Nd}"  # of any script, so that a number we cannot read is not taken for a marker
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
@@ -38,7 +39,7 @@ def is_blank(column: Column) -> bool:
 
 def is_numeric(column: Column) -> bool:
     """Whether most cells with a digit are numbers. Cells without one are markers."""
-    codes = column.codes[column.matches(r"\d")]
+    codes = column.codes[column.matches(_DIGIT)]
     cells = column.distinct.take(codes[:: len(codes) // 50 + 1]).to_pylist()
     return 2 * sum(map(looks_like_number, cells)) > len(cells)
 
@@ -91,7 +92,7 @@ class NumberReader:
         values = _floats(cells).copy()
         unread = ~np.isfinite(values) | wrong_mark | (np.abs(values) > 1e30)
         if unread.any():
-            self._refuse_damaged(column, unread & matching(cells, r"\d") & ~matching(cells, "^#"))
+            self._refuse_damaged(column, unread & matching(cells, _DIGIT) & ~matching(cells, "^#"))
         if not self._table.cleaned:
             sentinel = np.isin(values, _SENTINELS)
             # Only far below all else: a large exporter can really read -999.

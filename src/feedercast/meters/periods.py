@@ -56,8 +56,9 @@ def _timed_slots(table: Table, notes: Notes) -> tuple[list[Column], list[str], s
     times = parse_stamps(Column.of("", pa.array(labels)), None, notes).time
     if times[0] > 0 and times[-1] == 0:
         labels[-1], times[-1] = "24:00", DAY
-    if len(set(times)) < 0.9 * len(times) or (np.diff(times) < -HOUR).any():
-        raise InputError("Its columns do not run once through the day. Keep one set of times.")
+    steps = np.diff(times)
+    if len(set(times)) < 0.9 * len(times) or steps.min() < -HOUR or np.median(steps) < 0:
+        raise InputError("Its columns do not run once through the day. Keep one set, in order.")
     return list(found), labels, "time"
 
 

@@ -105,7 +105,7 @@ def _read(source: Source, options: Options, kind: Kind) -> Meters:
         raise InputError(f"{origin}: {error}") from None
     if kind in ("load", "pv"):
         hourly.attrs[FRAME_MARK] = json.dumps(list(readings))
-    _describe(hourly, notes)
+    _describe(hourly, kind, notes)
     return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
 
 
@@ -169,7 +169,7 @@ def _extent(parts: list[Intervals], clock: Clock) -> tuple[float, float]:
     return first - wall % HOUR, last
 
 
-def _describe(hourly: pd.DataFrame, notes: Notes) -> None:
+def _describe(hourly: pd.DataFrame, kind: Kind, notes: Notes) -> None:
     index, present = hourly.index, hourly.notna()
     first, last = (stamp.isoformat(" ", "minutes") for stamp in index[[0, -1]])
     notes.say("Span", f"{len(index):,} hours from {first} to {last}")
@@ -182,7 +182,7 @@ def _describe(hourly: pd.DataFrame, notes: Notes) -> None:
         notes.say("Gaps", f"the first is at {index[gaps][0].isoformat(' ', 'minutes')}")
     if dead := list(counts.index[counts == 0]):
         notes.say("Dead meters", f"no readings from {listing(dead, 30)}")
-    if flat := list(counts.index[(counts > 0) & (hourly.abs().max() == 0)]):
+    if kind in ("load", "pv") and (flat := list(counts.index[hourly.abs().max() == 0])):
         notes.say("Dead meters", f"only zeros from {listing(flat, 30)}")
     if short := list(counts.index[(counts > 0) & (counts < len(index) / 2)]):
         notes.say("Short meters", f"under half of the hours from {listing(short, 30)}")

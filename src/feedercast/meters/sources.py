@@ -81,7 +81,8 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     except UnicodeError as error:
         if chosen:
             raise InputError(f"It is not valid {chosen} text. Check --encoding.") from error
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one stray letter does not garble the rest of a UTF-8 file.
+        text = re.sub("[\udc80-\udcff]+", _as_latin, data.decode("utf-8", "surrogateescape"))
         notes.say("File", "not UTF-8, so read as Latin-1 (--encoding if names look wrong)")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
@@ -89,6 +90,10 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     if re.match(r'\s*(<[?!a-zA-Z]|\[\s*[{\[]|\{\s*")', text):
         raise InputError("It is XML, HTML or JSON. Export it as CSV, xlsx or Parquet.")
     return text.encode("utf-8", errors="replace")
+
+
+def _as_latin(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:

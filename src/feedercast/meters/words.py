@@ -99,6 +99,7 @@ _PHRASES = [
         (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|^a\+(?= |$)", " import "),
         (r"sub.?meter\w*", " submetering "),
         (r"\b([kmg]?w)h ?/ ?h\b", r" \1 "),
+        (r"\b(k(?= wh?\b)|[mg](?= wh\b)) ", r"\1"),
         (r"kilo.?watt", "kw"),
         (r"mega.?watt", "mw"),
         (r"\bwatt", "w"),
