@@ -1,0 +1,1 @@
+"""One forecaster a file, all with the interface in `base`. `registry` names them."""

@@ -1,0 +1,1 @@
+"""Figures. `style` holds the colours, and each other module draws one subject."""
