@@ -1,0 +1,29 @@
+"""Hour-ahead load forecasts with intervals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from feedercast.errors import InputError
+
+if TYPE_CHECKING:
+    from feedercast.api import backtest, forecast
+    from feedercast.meters.reader import read_meters
+    from feedercast.scores import score
+
+    __version__: str
+
+__all__ = ["InputError", "__version__", "backtest", "forecast", "read_meters", "score"]
+_HOMES = {"backtest": "api", "forecast": "api", "read_meters": "meters", "score": "scores"}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `feedercast --help` does not import pandas.
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
