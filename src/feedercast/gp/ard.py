@@ -1,14 +1,14 @@
 """A squared-exponential GP with one length scale for each input, fitted by maximum likelihood."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import blas, cho_solve
 from scipy.optimize import minimize
 
 from feedercast.arrays import Array, location_and_scale
-from feedercast.gp.linalg import cholesky, inverse
+from feedercast.gp.linalg import cholesky, lower_inverse
 
 LENGTH_BOUNDS = (0.1, 1e4)  # in standard deviations of the input
 NOISE_BOUNDS = (1e-9, 1e2)  # sigma_y^2 / sigma_f^2; below this, rounding swamps the likelihood
@@ -45,7 +45,8 @@ class ArdGP:
 
     @cached_property
     def _weights(self) -> Array:
-        noisy = self.training_correlation + self.noise_ratio * np.eye(len(self.y))
+        noisy = self.training_correlation.copy()
+        noisy[np.diag_indices_from(noisy)] += self.noise_ratio
         return cho_solve((cholesky(noisy, overwrite=True).T, False), self.y - self.y.mean())
 
     def mean(self, x: Array) -> Array:
@@ -74,11 +75,12 @@ def negative_log_likelihood(logs: Array, x: Array, y: Array) -> tuple[float, Arr
     weights = cho_solve((factor.T, False), y, check_finite=False)
     signal = max(y @ weights / count, 1e-20)  # a constant output would give zero
     value = count / 2 * (np.log(2 * np.pi * signal) + 1) + np.log(factor.diagonal()).sum()
-    slope = inverse(factor)
-    slope -= np.outer(weights, weights / signal)
+    # Twice the derivative by each entry of the matrix. It is symmetric, so one triangle will do.
+    slope = blas.dsyr(-1 / signal, weights, a=lower_inverse(factor).T, overwrite_a=True).T
     by_noise = noise * np.trace(slope) / 2
     slope *= matrix
-    by_length = slope.sum(1) @ points**2 - (points * (slope @ points)).sum(0)
+    np.fill_diagonal(slope, 0)
+    by_length = (slope.sum(0) + slope.sum(1)) @ points**2 - 2 * (points * (slope @ points)).sum(0)
     return value, np.append(by_length, by_noise), signal
 
 
@@ -92,13 +94,17 @@ def fit_ard(x: Array, y: Array) -> ArdGP:
     bounds = np.log([LENGTH_BOUNDS] * x.shape[1] + [NOISE_BOUNDS])
     start = np.clip(np.log(_linear_start(inputs, output)), *bounds.T)
 
+    @cache
+    def evaluate(*logs: float) -> tuple[float, Array, float]:
+        return negative_log_likelihood(np.array(logs), inputs, output)
+
     def objective(logs: Array) -> tuple[float, Array]:
-        value, gradient, _ = negative_log_likelihood(logs, inputs, output)
+        value, gradient, _ = evaluate(*logs)
         return value / len(y), gradient / len(y)
 
     options = {"maxiter": 100, "ftol": 1e-6, "gtol": 1e-4, "maxcor": 30, "maxls": 10}
     logs = minimize(objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
-    signal = negative_log_likelihood(logs, inputs, output)[2]
+    signal = evaluate(*logs)[2]
     return ArdGP(x, y, np.exp(logs[:-1]) * x_scale, float(signal * y_scale**2), np.exp(logs[-1]))
 
 
@@ -109,6 +115,6 @@ def _linear_start(x: Array, y: Array) -> Array:
     for _ in range(20):
         weighted = size[:, None] * gram * size + noise / len(y) * np.eye(len(size))
         slopes = size * np.linalg.solve(weighted, size * moment)
-        size, noise = np.abs(slopes) + 1e-6, max(np.mean((y - x @ slopes) ** 2), 1e-9)
+        size, noise = np.abs(slopes) + 1e-6, max(float(np.mean((y - x @ slopes) ** 2)), 1e-9)
     reach = 10 * max(size.max(), 1)
     return np.append(reach / size, noise / reach**2)

@@ -19,9 +19,14 @@ def cholesky(matrix: Array, *, overwrite: bool = False) -> Array:
     return factor.T
 
 
+def lower_inverse(factor: Array) -> Array:
+    """The lower triangle of (L L')^-1, with zeros above it, from the lower factor L."""
+    return lapack.dpotri(factor.T, lower=False)[0].T
+
+
 def inverse(factor: Array) -> Array:
     """(L L')^-1, in full, from the lower factor L."""
-    upper, _ = lapack.dpotri(factor.T, lower=False)
-    full = upper + upper.T
+    lower = lower_inverse(factor)
+    full = lower + lower.T
     full[np.diag_indices_from(full)] /= 2
     return full

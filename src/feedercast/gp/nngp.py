@@ -16,6 +16,7 @@ NONLINEARITIES: dict[str, Callable[[Array], Array]] = {
 }
 _VARIANCE_STEP = 0.02
 _CORRELATIONS = np.linspace(-1, 1, 513)
+_TINY = 1e-300  # without a bias, a zero input has no variance and its angle is undefined
 _TILE = 32768  # entries that stay in the processor's cache through all layers
 
 
@@ -49,14 +50,18 @@ class NNGPKernel:
             return self._arc_cosine(products, norms_a, norms_b)
         return self._looked_up(products, norms_a, norms_b, self.table_norm)
 
-    def gram(self, products: Array) -> Array:
-        """Turn the lower triangle of a square matrix of products into K^L, in place."""
+    def gram(self, products: Array, band: int | None = None) -> Array:
+        """Turn the lower triangle of a square matrix of products into K^L, in place.
+
+        With `band`, entries further than that below the diagonal may be left as they are.
+        """
         norms = products.diagonal().copy()
         top = 0
         while top < len(norms):
-            end = min(top + max(_TILE // (top + 128), 1), len(norms))
-            tile = products[top:end, :end]
-            tile[:] = self.of_products(tile, norms[top:end, None], norms[:end])
+            left = 0 if band is None else max(top - band, 0)
+            end = min(top + max(_TILE // (top - left + 128), 1), len(norms))
+            tile = products[top:end, left:end]
+            tile[:] = self.of_products(tile, norms[top:end, None], norms[left:end])
             top = end
         return products
 
@@ -66,7 +71,7 @@ class NNGPKernel:
         covariance = weight * products + bias
         variance_a, variance_b = weight * norms_a + bias, weight * norms_b + bias
         for _ in range(self.depth):
-            size = np.sqrt(variance_a) * np.sqrt(variance_b)
+            size = np.sqrt(variance_a + _TINY) * np.sqrt(variance_b + _TINY)
             cosine = np.divide(covariance, size, out=covariance)
             np.clip(cosine, -1, 1, out=cosine)
             covariance = np.arccos(-cosine)

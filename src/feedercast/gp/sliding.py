@@ -8,7 +8,8 @@ from scipy.linalg import blas
 from feedercast.arrays import Array
 from feedercast.gp.linalg import cholesky
 
-_DIRECT_BELOW = 24  # windows this short are solved all at once
+_DIRECT_BELOW = 12  # windows this short are solved all at once
+_STRIP = 120  # rows that are enough for a matrix product to run at full speed
 
 
 class OneStep(NamedTuple):
@@ -20,9 +21,10 @@ class OneStep(NamedTuple):
 def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep:
     """Predict each point from `window` onwards from exactly the `window` points before it.
 
-    `covariance` includes the noise and is read in its lower triangle. `targets` has one column
-    for each output. All windows of a block share its middle points: condition on those once,
-    and what is left is the same problem with a shorter window, which is halved and solved again.
+    `covariance` includes the noise. Only its lower triangle matters, up to `window` below the
+    diagonal. `targets` has one column for each output. All windows of a block share its middle
+    points: condition on those once, and what is left is the same problem with a shorter window,
+    which is halved and solved again.
     """
     count = len(targets) - window
     if window < _DIRECT_BELOW:
@@ -36,21 +38,27 @@ def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep
         return OneStep(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
 
     old, shared, new = slice(count - 1), slice(count - 1, window), slice(window, None)
-    factor = cholesky(covariance[shared, shared])
-    sides = np.vstack([covariance[shared, old].T, covariance[new, shared], targets[shared].T])
-    solved = blas.dtrsm(1.0, factor.T, sides.T, trans_a=True, overwrite_b=True)
-    cross, whitened = np.hsplit(solved, [2 * count - 1])
-    rest = np.zeros((2 * count - 1, 2 * count - 1))
-    rest[old, old] = covariance[old, old]
-    rest[count - 1 :, old] = covariance[new, old]
-    rest[count - 1 :, count - 1 :] = covariance[new, new]
-    schur = blas.dsyrk(-1.0, cross, beta=1.0, c=rest.T, trans=True, overwrite_c=True).T
-    explained = cross.T @ whitened
-    residuals = np.vstack([targets[old], targets[new]]) - explained
+    upper = cholesky(covariance[shared, shared]).T
+    # Each side is solved in the orientation that it is stored in, which avoids transposing it.
+    before = blas.dtrsm(1.0, upper, covariance[shared, old].T, side=1)
+    after = blas.dtrsm(1.0, upper, covariance[new, shared].T, trans_a=True).T
+    whitened = blas.dtrsm(1.0, upper, targets[shared], trans_a=True)
+
+    schur = np.zeros((2 * count - 1, 2 * count - 1))
+    np.subtract(covariance[old, old], before @ before.T, out=schur[old, old])
+    np.subtract(covariance[new, new], after @ after.T, out=schur[count - 1 :, count - 1 :])
+    for top in range(0, count - 1, _STRIP):
+        # The old points before `top` have left the window by the time these new ones enter.
+        rows, present = slice(top, top + _STRIP), slice(top, count - 1)
+        explained = after[rows] @ before[present].T
+        np.subtract(
+            covariance[new][rows, present], explained, out=schur[count - 1 :][rows, present]
+        )
+
+    mean = after @ whitened
+    residuals = np.vstack([targets[old] - before @ whitened, targets[new] - mean])
     inner = sliding_forecasts(schur, residuals, count - 1)
-    return OneStep(
-        inner.mean + explained[count - 1 :], inner.variance, inner.quadratic + (whitened**2).sum(0)
-    )
+    return OneStep(inner.mean + mean, inner.variance, inner.quadratic + (whitened**2).sum(0))
 
 
 def _solve_each(covariance: Array, targets: Array, window: int) -> OneStep:

@@ -69,7 +69,12 @@ class Igp:
         members = [labels == label for label in range(kmeans.n_clusters)]
         members = [chosen if chosen.any() else ~chosen for chosen in members]
         point = gp.mean(np.array([inputs[past[chosen]].mean(0) for chosen in members]))[:, None]
-        table = np.array([np.quantile(loads[m], QUANTILES, method="weibull") for m in members])
+        table = np.array([_quantiles(loads[chosen]) for chosen in members])
         lower, upper = table[:, :MEDIAN], table[:, MEDIAN + 1 :]
         table = np.hstack([np.minimum(lower, point), point, np.maximum(upper, point)])
         return table[kmeans.predict(states[rows])]
+
+
+def _quantiles(values: Array) -> Array:
+    """Weibull's rule: the k-th smallest of n values exceeds a new one with chance k / (n + 1)."""
+    return np.interp(QUANTILES * (len(values) + 1) - 1, np.arange(len(values)), np.sort(values))

@@ -8,10 +8,13 @@ from scipy.linalg import lapack
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import softmax
+from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_FORECAST
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from feedercast.arrays import DAY, Array, fill_from_past, location_and_scale, shifted
 from feedercast.models.base import History, gaussian_quantiles
+
+_FORECASTS_ONLY = MEMORY_CONSERVE & ~MEMORY_NO_FORECAST
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,10 @@ def member(change: Array, order: tuple[int, ...]) -> SARIMAX:
 def _filter(change: Array, start: int, order: tuple[int, ...]) -> Array:
     """One member's one-step means and variances."""
     coefficients = fit_member(change[:start], order)
-    result = member(change, order).filter(np.append(coefficients, 1.0), return_ssm=True)
+    # statsmodels forecasts a missing hour from the stored states, so only then are they kept.
+    memory = 0 if np.isnan(change).any() else _FORECASTS_ONLY
+    parameters = np.append(coefficients, 1.0)
+    result = member(change, order).filter(parameters, return_ssm=True, conserve_memory=memory)
     mean, variance = result.forecasts[0], result.forecasts_error_cov[0, 0]
     size = np.nanmean(((change - mean) ** 2 / variance)[:start])
     return np.array([mean, variance * max(size, 1e-18)])
@@ -61,8 +67,8 @@ def fit_member(change: Array, order: tuple[int, ...]) -> Array:
     """Maximum-likelihood coefficients, in statsmodels' order.
 
     With the autoregression filtered out, what remains is a moving average, whose covariance is
-    banded. A banded Cholesky factor then gives the likelihood (given the first few points) far
-    faster than a Kalman filter. Gaps break the band, so statsmodels fits those series itself.
+    banded. A banded Cholesky factor then gives the exact likelihood far faster than a Kalman
+    filter. Gaps break the band, so statsmodels fits those series itself.
     """
     model = member(change, order)
     if not np.nansum(change**2):
@@ -78,16 +84,42 @@ def fit_member(change: Array, order: tuple[int, ...]) -> Array:
 
     def residuals(free: Array) -> Array:
         ar, ma, seasonal_ar, seasonal_ma = np.split(coefficients(free), np.cumsum(order)[:-1])
-        moving = np.convolve(change, _polynomial(-ar, -seasonal_ar), mode="valid")
-        weights = _polynomial(ma, seasonal_ma)
-        band = np.correlate(weights, weights, mode="full")[len(weights) - 1 :]
-        factor, _ = lapack.dpbtrf(np.tile(band, (len(moving), 1)).T, lower=True)
-        whitened, _ = lapack.dtbtrs(factor, moving, uplo="L")
+        autoregression = _polynomial(-ar, -seasonal_ar)
+        filtered, head = lfilter(autoregression, 1, change), len(autoregression) - 1
+        filtered[:head] = change[:head]
+        band = _banded_covariance(autoregression, _polynomial(ma, seasonal_ma), len(change))
+        factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+        if failed:  # rounding, next to a unit root; the search then takes a shorter step
+            return np.full(len(change), np.inf)
+        whitened, _ = lapack.dtbtrs(factor, filtered, uplo="L")
         return whitened * np.exp(np.log(factor[0]).mean())
 
+    # From zero, the AR and MA terms can settle on roots that cancel, so start persistent.
+    guess = np.concatenate(
+        [first * (np.arange(n) == 0) for first, n in zip((0.9, -0.3, 0, 0), order, strict=True)]
+    )
+    start = model.untransform_params(np.append(guess, 1.0))[:-1]
     # Bounds keep the roots off the unit circle, where the filter's start is undefined.
-    fit = least_squares(residuals, np.zeros(sum(order)), bounds=(-20, 20), ftol=1e-6, max_nfev=40)
-    return coefficients(fit.x)
+    return coefficients(least_squares(residuals, start, bounds=(-20, 20), ftol=1e-6, max_nfev=40).x)
+
+
+def _banded_covariance(ar: Array, ma: Array, count: int) -> Array:
+    """Covariance of an ARMA series whose points, after the first p, are filtered by `ar`.
+
+    Entry (h, t) pairs point t with point t + h, which is LAPACK's layout.
+    """
+    p, q = len(ar) - 1, len(ma) - 1
+    lags = np.arange(max(p, q) + 1)
+    ma = np.append(ma, np.zeros(len(lags) - len(ma)))
+    both_filtered = np.correlate(ma, ma, mode="full")[len(ma) - 1 :]
+    one_filtered = np.correlate(ma, lfilter(ma, ar, lags == 0), mode="full")[len(ma) - 1 :]
+    yule_walker = np.eye(len(lags))
+    np.add.at(yule_walker, (lags[:, None], np.abs(lags[:, None] - lags[1 : p + 1])), ar[1:])
+    unfiltered = np.linalg.solve(yule_walker, one_filtered)
+    band = np.tile(both_filtered, (count, 1))
+    head = np.arange(min(p, count))
+    band[head] = np.where(head[:, None] + lags < p, unfiltered, one_filtered)
+    return band.T
 
 
 def _polynomial(hourly: Array, daily: Array) -> Array:

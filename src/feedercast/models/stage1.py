@@ -46,10 +46,10 @@ class Stage1:
         standard = (series[start - window - lags :] - centre) / scale
         products = lag_products(fill_from_past(standard)[:-1], lags)
         kernel = self.kernel(products.diagonal()[:window])
-        covariance = kernel.gram(products)
+        covariance = kernel.gram(products, band=window)
 
         targets = standard[lags:, outputs]
-        seen = np.isfinite(targets).all(1)
+        seen = np.asarray(np.isfinite(targets).all(1))
         diagonal = np.diag_indices_from(covariance)
         covariance[diagonal] += self.noise_variance(kernel) + IGNORED * ~seen
         step = sliding_forecasts(covariance, np.nan_to_num(targets), window)

@@ -1,0 +1,54 @@
+"""Fetching a data set, with pip replaced so that nothing reaches the network."""
+
+import hashlib
+import subprocess
+from pathlib import Path
+from unittest.mock import Mock
+
+import pytest
+
+from feedercast.data.sources import Source, fetch
+from feedercast.errors import InputError
+
+CONTENT = b"the data"
+SOURCE = Source("example==1.0", "example-1.0.whl", hashlib.sha256(CONTENT).hexdigest())
+
+
+@pytest.fixture(autouse=True)
+def pip(monkeypatch):
+    def download(command, **_):
+        (Path(command[command.index("--dest") + 1]) / SOURCE.filename).write_bytes(CONTENT)
+        return subprocess.CompletedProcess(command, 0, "", "")
+
+    run = Mock(side_effect=download)
+    monkeypatch.setattr(subprocess, "run", run)
+    monkeypatch.delenv("FEEDERCAST_DOWNLOADS", raising=False)
+    return run
+
+
+def test_a_wheel_is_downloaded_once_and_never_built(tmp_path, pip):
+    for _ in range(2):
+        assert fetch(SOURCE, tmp_path / "raw").read_bytes() == CONTENT
+    pip.assert_called_once()
+    assert {"download", "--only-binary=:all:", SOURCE.requirement} <= set(pip.call_args.args[0])
+
+
+def test_a_failed_download_says_why_and_what_to_do(tmp_path, pip):
+    pip.side_effect = [subprocess.CompletedProcess([], 1, "", "Retrying\nERROR: no route\n")]
+    with pytest.raises(
+        InputError, match=r"example==1\.0 \(ERROR: no route\).*pip download"
+    ) as info:
+        fetch(SOURCE, tmp_path)
+    assert str(tmp_path / SOURCE.filename) in str(info.value)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_hash_is_refused(tmp_path):
+    (tmp_path / SOURCE.filename).write_bytes(b"other data")
+    with pytest.raises(InputError, match=f"not the pinned {SOURCE.sha256}. Delete the file"):
+        fetch(SOURCE, tmp_path)
+
+
+def test_studies_can_share_a_download_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("FEEDERCAST_DOWNLOADS", str(tmp_path / "shared"))
+    assert fetch(SOURCE, tmp_path / "own").parent == tmp_path / "shared"
