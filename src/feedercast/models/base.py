@@ -59,7 +59,7 @@ class Model(Protocol):
     """A forecaster is a frozen dataclass of its settings with this one method."""
 
     def predict(self, history: History, start: int) -> Array:
-        """Hour-ahead QUANTILES, (hours, 7), for each row from `start` on, from earlier rows only."""
+        """Hour-ahead QUANTILES, (hours, 7), for each row from `start`, from earlier rows only."""
         ...
 
 

@@ -88,7 +88,7 @@ class LightGBM:
         return centre + scale * calibrated
 
     def _calibrate(self, raw: Array, observed: Array, first: int) -> Array:
-        """Each day, move each quantile by that quantile of its recent errors, in interval widths."""
+        """Each day, move each quantile by that quantile of its recent errors, in widths."""
         width = raw[:, -2] - raw[:, 1]
         width = np.maximum(width, 0.1 * width[:first].mean() + 1e-12)[:, None]
         errors = (observed[:, None] - raw) / width
