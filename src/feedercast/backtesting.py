@@ -144,7 +144,10 @@ class Job:
         return aligned
 
     def _note_gaps(self, frame: pd.DataFrame, what: str) -> None:
-        missing = len(frame) - frame.count()
+        present = frame.count()
+        if what == "loads":  # a dead meter is not filled, and gets a note of its own
+            present = present[present > 0]
+        missing = len(frame) - present
         if missing.any():
             self.notes.append(
                 f"Missing hours in the {what}: {missing.sum():,} (in "

@@ -4,6 +4,7 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -68,7 +69,7 @@ class Runner:
     def _on_dask(self, tasks: Iterator[partial]) -> Iterator[Done]:
         """The scheduler reruns the units of a worker that dies, since it holds their inputs."""
         try:
-            from distributed import Client
+            from distributed import Client, KilledWorker
         except ImportError:
             raise InputError("A scheduler needs Dask: pip install 'feedercast[dask]'.") from None
         try:
@@ -87,13 +88,19 @@ class Runner:
                 ) from None
             ahead = _QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 2)
             running: deque[Any] = deque()
-            for task in tasks:
-                # As bytes, so that Dask does not search the arguments for tasks of its own.
-                running.append(client.submit(_execute_pickled, pickle.dumps(task), pure=False))
-                if len(running) >= ahead:
+            try:
+                for task in tasks:
+                    # As bytes, so that Dask does not search the arguments for tasks of its own.
+                    running.append(client.submit(_execute_pickled, pickle.dumps(task), pure=False))
+                    if len(running) >= ahead:
+                        yield running.popleft().result()
+                while running:
                     yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+            except (KilledWorker, CancelledError, OSError) as error:
+                raise InputError(
+                    f"The Dask cluster at {self.scheduler} lost a unit of work "
+                    f"({type(error).__name__}). See its logs, and run again."
+                ) from None
 
 
 def _execute_pickled(task: bytes) -> Done:
