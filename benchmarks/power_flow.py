@@ -1,14 +1,11 @@
 """The batched power flow against one call of PYPOWER's `runpf` for each hour."""
 
-import time
-
-import numpy as np
 import pandas as pd
 from pypower.idx_bus import PD, QD
 from pypower.ppoption import ppoption
 from pypower.runpf import runpf
-from threadpoolctl import threadpool_limits
 
+from benchmarks.timing import Result, speedup, timed
 from feedercast.grid.feeders import Feeder
 from feedercast.grid.powerflow import check_against_pypower, solve_angles
 
@@ -16,8 +13,8 @@ _REPEATS = 3
 _SAMPLE_HOURS = 48
 
 
-def measure(feeder: Feeder, loads_kw: pd.DataFrame) -> dict[str, float]:
-    """Time both on one thread, best of three each, and raise if their angles disagree.
+def measure(feeder: Feeder, loads_kw: pd.DataFrame) -> Result:
+    """Time both, best of three each, and raise if their angles disagree.
 
     `runpf` keeps its default tolerance, which is looser than ours. It is timed on a sample of
     hours and scaled to all of them.
@@ -26,24 +23,11 @@ def measure(feeder: Feeder, loads_kw: pd.DataFrame) -> dict[str, float]:
     sample = complete.sample(min(_SAMPLE_HOURS, len(complete)), random_state=0)
     cases = [_case_at(feeder, loads) for _, loads in sample.iterrows()]
     options = ppoption(VERBOSE=0, OUT_ALL=0)
-    seconds = baseline_seconds = np.inf
-    with threadpool_limits(1):
-        for _ in range(_REPEATS):
-            start = time.perf_counter()
-            angles = solve_angles(feeder, loads_kw)
-            middle = time.perf_counter()
-            for case in cases:
-                runpf(case, options)
-            per_hour = (time.perf_counter() - middle) / len(cases)
-            seconds = min(seconds, middle - start)
-            baseline_seconds = min(baseline_seconds, per_hour * len(complete))
-        difference = check_against_pypower(feeder, loads_kw, angles, hours=_SAMPLE_HOURS, seed=0)
-    return {
-        "ratio": baseline_seconds / seconds,
-        "seconds": seconds,
-        "baseline_seconds": baseline_seconds,
-        "largest_difference_rad": difference,
-    }
+    seconds, angles = timed(lambda: solve_angles(feeder, loads_kw), _REPEATS)
+    sample_seconds, _ = timed(lambda: [runpf(case, options) for case in cases], _REPEATS)
+    difference = check_against_pypower(feeder, loads_kw, angles, hours=_SAMPLE_HOURS, seed=0)
+    baseline_seconds = sample_seconds * len(complete) / len(cases)
+    return speedup(seconds, baseline_seconds) | {"largest_difference_rad": float(difference)}
 
 
 def _case_at(feeder: Feeder, loads_kw: pd.Series) -> dict:

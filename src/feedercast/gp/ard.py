@@ -102,7 +102,7 @@ def fit_ard(x: Array, y: Array) -> ArdGP:
         value, gradient, _ = evaluate(*logs)
         return value / len(y), gradient / len(y)
 
-    options = {"maxiter": 100, "ftol": 1e-6, "gtol": 1e-4, "maxcor": 30, "maxls": 10}
+    options = {"maxiter": 100, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 30, "maxls": 10}
     logs = minimize(objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
     signal = evaluate(*logs)[2]
     return ArdGP(x, y, np.exp(logs[:-1]) * x_scale, float(signal * y_scale**2), np.exp(logs[-1]))

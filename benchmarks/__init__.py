@@ -1,0 +1,1 @@
+"""Speed ratios, measured side by side on real data. Run `python -m benchmarks`."""

@@ -1,0 +1,44 @@
+"""Measure the speed ratios, for example `python -m benchmarks gp_fit power_flow`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.report import hardware, save
+from benchmarks.suite import BENCHMARKS
+from feedercast.errors import InputError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    valid = ", ".join(BENCHMARKS)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{valid} (default: all)")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("results/benchmarks.json"),
+        help="the JSON file; a Markdown table goes beside it (default: %(default)s)",
+    )
+    options = parser.parse_args(arguments)
+    if unknown := [name for name in options.names if name not in BENCHMARKS]:
+        parser.error(f"unknown benchmark {unknown[0]!r}. Valid values: {valid}.")
+    if options.out.suffix != ".json":
+        parser.error("--out must name a .json file.")
+
+    results = {}
+    for name in options.names or BENCHMARKS:
+        run, target, compares = BENCHMARKS[name]
+        print(f"{name}: ", end="", flush=True)
+        with threadpool_limits(1):
+            results[name] = run() | {"target": target, "compares": compares, "hardware": hardware()}
+        print(f"{results[name]['ratio']:.2f}" + (f" (target {target})" if target else ""))
+    save(options.out, results)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        sys.exit(str(error))

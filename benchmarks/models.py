@@ -1,0 +1,50 @@
+"""Whole forecasters against each other: with and without GSA, and `joint` against LightGBM."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.timing import Result, at_most, speedup, timed
+from feedercast.models.base import History, Model, pinball
+from feedercast.models.nngp_nigp import NngpNigp
+from feedercast.selection import Selector
+
+_SAMPLE_DIFFERENCES = 3
+
+
+def race(model: Model, baseline: Model, history: History, start: int) -> Result:
+    """Different models give different forecasts, so their losses are reported side by side."""
+    seconds, quantiles = timed(partial(model.predict, history, start), repeats=3)
+    baseline_seconds, theirs = timed(partial(baseline.predict, history, start), repeats=3)
+    at_most(0, np.count_nonzero(~np.isfinite([quantiles, theirs])), "the count of bad quantiles")
+    return speedup(seconds, baseline_seconds) | {
+        "pinball_kw": float(pinball(history.load[start:], quantiles).mean()),
+        "baseline_pinball_kw": float(pinball(history.load[start:], theirs).mean()),
+    }
+
+
+def gsa_speedup(selector: Selector, history: History, start: int) -> Result:
+    """Prediction alone is compared. The selection, made once a season, is timed beside it."""
+    selection_seconds, analysis = timed(lambda: selector.analyse(history[:start]))
+    history = replace(history, selection=analysis.selection)
+    without = NngpNigp(selector.stage1, selector.stage2_days, gsa=False)
+    result = race(replace(without, gsa=True), without, history, start)
+
+    # The paper fits one NNGP for each difference, each on the lags of all of them.
+    shared_seconds, (inputs, means, _) = timed(lambda: without.forecast_inputs(history, start), 2)
+    count = inputs.shape[1]
+    sample = np.linspace(0, count - 1, _SAMPLE_DIFFERENCES).astype(int).tolist()
+    sample_seconds, separate = timed(
+        lambda: np.hstack([without.stage1.forecast(inputs, [j], start)[0] for j in sample])
+    )
+    difference = np.abs((separate - means[:, sample]) / inputs[:, sample].std(0)).max()
+    stage2_seconds = max(result["baseline_seconds"] - shared_seconds, 0)
+    separate_seconds = sample_seconds * count / len(sample) + stage2_seconds
+    return result | {
+        "inputs": len(analysis.selection.by_sobol),
+        "baseline_inputs": count,
+        "selection_seconds": selection_seconds,
+        "against_separate_nngps_timed_on_a_sample": speedup(result["seconds"], separate_seconds)
+        | {"largest_difference": at_most(1e-8, difference, "separate NNGPs' difference")},
+    }

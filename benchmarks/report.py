@@ -1,0 +1,88 @@
+"""The results as JSON and as a Markdown page."""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from tabulate import tabulate
+from threadpoolctl import threadpool_info
+
+from benchmarks.timing import Result
+from feedercast.files import write_json, write_text
+
+_COLUMNS = ("ratio", "seconds", "baseline_seconds")
+
+
+def hardware() -> str:
+    """The processor and the BLAS kernels, but nothing that identifies the machine."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    blas = {
+        f"{pool['internal_api']} ({pool.get('architecture', 'default')} kernels)"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    processor = f"{names[0] if names else platform.machine()}, one thread of {os.cpu_count()} cores"
+    software = [platform.system(), f"Python {platform.python_version()}", f"NumPy {np.__version__}"]
+    return ", ".join([processor, *software, *sorted(blas)])
+
+
+def save(path: Path, results: dict[str, Result]) -> None:
+    """Write `path` and a .md beside it. Benchmarks that were not rerun keep their entries."""
+    results = (json.loads(path.read_text()) if path.exists() else {}) | results
+    write_json(path, results)
+    write_text(path.with_suffix(".md"), markdown(results))
+
+
+def markdown(results: dict[str, Result]) -> str:
+    summary = [
+        [f"`{name}`", result["compares"], _number(result["ratio"]), _target(result)]
+        for name, result in results.items()
+    ]
+    details = [row for name, result in results.items() for row in _rows(f"`{name}`", result)]
+    machines = sorted({result["hardware"] for result in results.values()})
+    parts = [
+        "# Benchmarks",
+        "Written by `make bench`. The methods are in `docs/speed.md`. Where a benchmark has "
+        "several cases, its ratio is the lowest.",
+        _table(summary, ["Benchmark", "Compares", "Ratio", "Target"]),
+        "## Details",
+        _table(details, ["Case", "Ratio", "Seconds", "Baseline's seconds", "Checks and sizes"]),
+        f"Hardware: {'; '.join(machines)}.",
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _target(result: Result) -> str:
+    if result["target"] is None:
+        return ""
+    return f"{result['target']:g}, {'met' if result['ratio'] >= result['target'] else 'missed'}"
+
+
+def _rows(label: str, result: Result) -> Iterator[list[str]]:
+    notes = [
+        f"{key.replace('_', ' ')} {_number(value, 6 if 'likelihood' in key else 3)}"
+        for key, value in result.items()
+        if isinstance(value, int | float) and key not in (*_COLUMNS, "target")
+    ]
+    if notes or "cases" not in result:
+        yield [
+            label,
+            *(_number(result[c]) if c in result else "" for c in _COLUMNS),
+            "; ".join(notes),
+        ]
+    parts = {key: part for key, part in result.items() if isinstance(part, dict) and key != "cases"}
+    for name, part in (result.get("cases", {}) | parts).items():
+        yield from _rows(f"{label}, {name.replace('_', ' ')}", part)
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
+def _table(rows: list[list[str]], headers: list[str]) -> str:
+    return tabulate(rows, headers, tablefmt="github", disable_numparse=True)

@@ -1,0 +1,100 @@
+"""Each benchmark's data, size and target."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from benchmarks import fits, models, power_flow, scaling, stage1
+from benchmarks.inputs import feeder_and_loads, histories, homes
+from benchmarks.timing import Result
+from feedercast.arrays import DAY
+from feedercast.histories import Histories
+from feedercast.models.registry import MODELS
+from feedercast.models.sarima import Sarima
+from feedercast.models.stage1 import Stage1
+from feedercast.selection import Selector
+
+
+class Benchmark(NamedTuple):
+    run: Callable[[], Result]
+    target: float | None
+    compares: str
+
+
+def _lowest(cases: dict[str, Result]) -> Result:
+    lowest = min(cases.values(), key=lambda case: case["ratio"])
+    return {key: lowest[key] for key in ("ratio", "seconds", "baseline_seconds")} | {"cases": cases}
+
+
+def _month_of_stage1() -> stage1.Problem:
+    settings = Stage1()
+    hours = (settings.lag_days + settings.window_days + 30) * DAY
+    return stage1.Problem(settings, histories("ieee8").of("1").angles[:hours, : 1 + settings.n_j])
+
+
+def _gp_fit() -> Result:
+    customers, cases = feeder_and_loads("ieee14")[0].customers, {}
+    for bus in (customers[0], customers[len(customers) // 2], customers[-1]):
+        history = histories("ieee14").of(bus)[:500]
+        cases[f"bus {bus}"] = fits.gp_fit(history.angles, history.load)
+    return _lowest(cases)
+
+
+def _power_flow() -> Result:
+    names = ("ieee14", "ieee123")
+    return _lowest({name: power_flow.measure(*feeder_and_loads(name)) for name in names})
+
+
+def _gsa_speedup() -> Result:
+    feeder, selector = feeder_and_loads("ieee123")[0], Selector(Stage1(window_days=90, n_j=2))
+    start = (
+        selector.stage1.lag_days + selector.stage1.window_days + selector.validation_days
+    ) * DAY
+    cases = {}
+    for position in ("end", "interior"):
+        buses = [bus for bus in feeder.customers if feeder.position(bus) == position]
+        bus = buses[len(buses) // 2]
+        history = histories("ieee123").of(bus)[: start + DAY]
+        cases[f"{position} bus {bus}"] = models.gsa_speedup(selector, history, start)
+    return _lowest(cases)
+
+
+def _joint_vs_lightgbm() -> Result:
+    history, start = Histories(homes().net).of(homes().net.columns[0]), 180 * DAY
+    return models.race(MODELS["joint"], MODELS["lightgbm"], history[: start + 30 * DAY], start)
+
+
+def _sarima_fit() -> Result:
+    sarima = Sarima()
+    return fits.sarima_fit(homes().net.to_numpy()[: sarima.window_days * DAY, 0], sarima.members)
+
+
+BENCHMARKS = {
+    "sliding_window": Benchmark(
+        lambda: stage1.against_refitting(_month_of_stage1()),
+        200,
+        "720 forecasts from 1,440-point windows, against a refit each hour (timed on a sample)",
+    ),
+    "gp_fit": Benchmark(_gp_fit, 10, "ARD fit, 500 points and 13 inputs, against scikit-learn"),
+    "power_flow": Benchmark(
+        _power_flow, 200, "a year, against PYPOWER's runpf each hour (timed on a sample)"
+    ),
+    "gsa_speedup": Benchmark(
+        _gsa_speedup,
+        20,
+        "a customer-day on the 123-bus feeder, against no GSA with one shared factorisation",
+    ),
+    "joint_vs_lightgbm": Benchmark(
+        _joint_vs_lightgbm, 2, "a 30-day backtest of one home, fitting included, against LightGBM"
+    ),
+    "sarima_fit": Benchmark(_sarima_fit, None, "the bank's fits on 60 days, against statsmodels"),
+    "stage1_vs_cholesky": Benchmark(
+        lambda: stage1.against_cholesky(_month_of_stage1()),
+        None,
+        "stage 1's time over that of one Cholesky factorisation (lower is better)",
+    ),
+    "scaling": Benchmark(
+        lambda: scaling.measure(homes().net, (10, 100, 1000)),
+        None,
+        "time per customer at 1,000 customers over that at 100 (1 is linear)",
+    ),
+}
