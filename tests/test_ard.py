@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
-from feedercast.gp.ard import ArdGP, fit_ard, negative_log_likelihood
+from feedercast.gp.ard import LENGTH_BOUNDS, NOISE_BOUNDS, ArdGP, fit_ard, negative_log_likelihood
 from feedercast.gp.linalg import cholesky, inverse
 
 
@@ -64,6 +65,17 @@ def test_fit_is_as_likely_as_scikit_learns_and_finds_the_idle_input(data):
     gp = fit_ard(x, y)
     assert reference(gp).log_marginal_likelihood() > theirs.log_marginal_likelihood() - 0.1
     assert gp.relevance()[2] < 0.1 * gp.relevance()[:2].min()
+
+
+def test_no_local_search_improves_a_fit_among_many_idle_inputs():
+    x = np.random.default_rng(0).normal(size=(120, 15))
+    y = x[:, 0] - 0.8 * x[:, 1] + 0.01 * x[:, 0] * x[:, 2]
+    x, y = (x - x.mean(0)) / x.std(0), (y - y.mean()) / y.std()
+    gp, bounds = fit_ard(x, y), np.log([LENGTH_BOUNDS] * 15 + [NOISE_BOUNDS])
+    logs = np.log([*gp.lengths, gp.noise_ratio])
+    best = minimize(lambda at: negative_log_likelihood(at, x, y)[:2], logs, jac=True, bounds=bounds)
+    assert negative_log_likelihood(logs, x, y)[0] < best.fun + 0.05
+    assert set(np.argsort(gp.relevance())[-3:]) == {0, 1, 2}
 
 
 def test_fit_does_not_depend_on_units(data):

@@ -1,17 +1,18 @@
 """A squared-exponential GP with one length scale for each input, fitted by maximum likelihood."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, cho_solve
-from scipy.optimize import minimize
 
 from feedercast.arrays import Array, location_and_scale
 from feedercast.gp.linalg import cholesky, lower_inverse
 
 LENGTH_BOUNDS = (0.1, 1e4)  # in standard deviations of the input
 NOISE_BOUNDS = (1e-9, 1e2)  # sigma_y^2 / sigma_f^2; below this, rounding swamps the likelihood
+_MAX_STEPS = 60
+_SMALLEST_GAIN = 2e-3  # in log likelihood
 
 
 def correlation(a: Array, b: Array) -> Array:
@@ -62,26 +63,50 @@ class ArdGP:
         return self.x.std(0) / self.lengths
 
 
-def negative_log_likelihood(logs: Array, x: Array, y: Array) -> tuple[float, Array, float]:
-    """Value and gradient at log length scales and log noise ratio, and the best sigma_f^2.
+class _Likelihood:
+    """The negative log likelihood at log length scales and log noise ratio.
 
-    sigma_f^2 has a closed-form optimum, so the search does not include it.
+    sigma_f^2 has a closed-form optimum, so the search does not include it. Derivatives cost more
+    than the value, and are computed only on request.
     """
-    count, noise = len(y), np.exp(logs[-1])
-    points = x / np.exp(logs[:-1])
-    matrix = correlation(points, points)
-    np.fill_diagonal(matrix, 1 + noise)
-    factor = cholesky(matrix)
-    weights = cho_solve((factor.T, False), y, check_finite=False)
-    signal = max(y @ weights / count, 1e-20)  # a constant output would give zero
-    value = count / 2 * (np.log(2 * np.pi * signal) + 1) + np.log(factor.diagonal()).sum()
-    # Twice the derivative by each entry of the matrix. It is symmetric, so one triangle will do.
-    slope = blas.dsyr(-1 / signal, weights, a=lower_inverse(factor).T, overwrite_a=True).T
-    by_noise = noise * np.trace(slope) / 2
-    slope *= matrix
-    np.fill_diagonal(slope, 0)
-    by_length = (slope.sum(0) + slope.sum(1)) @ points**2 - 2 * (points * (slope @ points)).sum(0)
-    return value, np.append(by_length, by_noise), signal
+
+    def __init__(self, logs: Array, x: Array, y: Array) -> None:
+        self.logs, self.y, self.noise = logs, y, np.exp(logs[-1])
+        self.points = x / np.exp(logs[:-1])
+        self.between = correlation(self.points, self.points)
+        np.fill_diagonal(self.between, 1 + self.noise)
+        self.factor = cholesky(self.between)
+        np.fill_diagonal(self.between, 0)  # no length scale moves the diagonal
+        self.weights = cho_solve((self.factor.T, False), y, check_finite=False)
+        self.signal = max(float(y @ self.weights) / len(y), 1e-20)  # a constant output gives zero
+        self.value = len(y) / 2 * (np.log(2 * np.pi * self.signal) + 1)
+        self.value += np.log(self.factor.diagonal()).sum()
+
+    def gradient(self) -> Array:
+        # Twice the derivative by each entry of the matrix. It is symmetric: one triangle will do.
+        points, upper = self.points, lower_inverse(self.factor).T
+        slope = blas.dsyr(-1 / self.signal, self.weights, a=upper, overwrite_a=True).T
+        by_noise = self.noise * np.trace(slope) / 2
+        slope *= self.between
+        sums = slope.sum(0) + slope.sum(1)
+        return np.append(sums @ points**2 - 2 * (points * (slope @ points)).sum(0), by_noise)
+
+    def curvature(self) -> Array:
+        """Average information, (dK_i a)' K^-1 (dK_j a) / 2 with a = K^-1 y: nearly the Hessian."""
+        points, weighted = self.points, self.between * self.weights
+        by_length = points**2 * weighted.sum(1)[:, None] + weighted @ points**2
+        by_length -= 2 * points * (weighted @ points)
+        moves = np.column_stack([by_length, self.noise * self.weights])
+        # Leave out what a change of sigma_f^2 makes up for.
+        moves -= np.outer(self.y, self.weights @ moves / (len(self.y) * self.signal))
+        whitened = blas.dtrsm(1.0, self.factor.T, moves, trans_a=True)
+        return whitened.T @ whitened / (2 * self.signal)
+
+
+def negative_log_likelihood(logs: Array, x: Array, y: Array) -> tuple[float, Array, float]:
+    """Value and gradient at log length scales and log noise ratio, and the best sigma_f^2."""
+    at = _Likelihood(logs, x, y)
+    return at.value, at.gradient(), at.signal
 
 
 def fit_ard(x: Array, y: Array) -> ArdGP:
@@ -91,21 +116,48 @@ def fit_ard(x: Array, y: Array) -> ArdGP:
     """
     (x_mean, x_scale), (y_mean, y_scale) = location_and_scale(x), location_and_scale(y)
     inputs, output = (x - x_mean) / x_scale, (y - y_mean) / y_scale
-    bounds = np.log([LENGTH_BOUNDS] * x.shape[1] + [NOISE_BOUNDS])
-    start = np.clip(np.log(_linear_start(inputs, output)), *bounds.T)
+    best = _newton_search(np.log(_linear_start(inputs, output)), inputs, output)
+    return ArdGP(
+        x, y, np.exp(best.logs[:-1]) * x_scale, float(best.signal * y_scale**2), best.noise
+    )
 
-    @cache
-    def evaluate(*logs: float) -> tuple[float, Array, float]:
-        return negative_log_likelihood(np.array(logs), inputs, output)
 
-    def objective(logs: Array) -> tuple[float, Array]:
-        value, gradient, _ = evaluate(*logs)
-        return value / len(y), gradient / len(y)
+def _newton_search(start: Array, x: Array, y: Array) -> _Likelihood:
+    """Levenberg-Marquardt steps within the bounds.
 
-    options = {"maxiter": 100, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 30, "maxls": 10}
-    logs = minimize(objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
-    signal = evaluate(*logs)[2]
-    return ArdGP(x, y, np.exp(logs[:-1]) * x_scale, float(signal * y_scale**2), np.exp(logs[-1]))
+    The damping follows the gradient's size, so a log with no curvature moves about 1 / damping.
+    """
+    low, high = np.log([LENGTH_BOUNDS] * x.shape[1] + [NOISE_BOUNDS]).T
+    at, damping = _Likelihood(np.clip(start, low, high), x, y), 1.0
+    step = last_gradient = np.zeros(len(start))
+    for _ in range(_MAX_STEPS):
+        gradient, curvature = at.gradient(), at.curvature()
+        # Along the last step, the change of the gradient shows the true curvature.
+        direction = curvature @ step
+        if (assumed := step @ direction) > 0:
+            error = np.clip((gradient - last_gradient) @ step / assumed, 0.2, 5) - 1
+            curvature += np.outer(direction, direction) * error / assumed
+        free = np.where(gradient > 0, at.logs > low, at.logs < high)
+        for _ in range(6):
+            damped = curvature + np.diag(damping * (np.abs(gradient) + 0.01))
+            step = np.zeros(len(start))
+            step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
+            trial = _Likelihood(np.clip(at.logs + np.clip(step, -3, 3), low, high), x, y)
+            if trial.value < at.value:
+                break
+            damping *= 4
+        else:
+            break
+        step, gain = trial.logs - at.logs, at.value - trial.value
+        at, last_gradient = trial, gradient
+        if gain < _SMALLEST_GAIN:
+            break
+        promised = -step @ (gradient + curvature @ step / 2)
+        if gain > 0.6 * promised:
+            damping = max(damping / 2, 0.25)
+        elif gain < 0.25 * promised:
+            damping *= 2
+    return at
 
 
 def _linear_start(x: Array, y: Array) -> Array:
