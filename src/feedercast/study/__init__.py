@@ -1,0 +1,1 @@
+"""The replication study: one module for each stage of `dvc.yaml`, and what they share."""

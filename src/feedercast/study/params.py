@@ -1,0 +1,184 @@
+"""Reading `params.yaml`, and refusing a wrong value before any work is done."""
+
+import datetime
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from feedercast.errors import InputError
+
+Params = dict[str, Any]
+OWN_FILES = ("meter_file", "pv_file", "extra_file", "case_file", "angle_file")
+
+
+class Rule(NamedTuple):
+    accepts: Callable[[Any], bool]
+    valid: str
+
+
+class Optional(dict):
+    """A section in which any key may be left out."""
+
+
+def _whole(low: int, high: int) -> Rule:
+    return Rule(lambda v: type(v) is int and low <= v <= high, f"a whole number, {low} to {high}")
+
+
+def _number(low: float, high: float) -> Rule:
+    return Rule(
+        lambda v: type(v) in (int, float) and math.isfinite(v) and low <= v <= high,
+        f"a number, {low:g} to {high:g}",
+    )
+
+
+def _one_of(*choices: str) -> Rule:
+    return Rule(lambda v: v in choices, f"one of {', '.join(choices)}")
+
+
+def _list(rule: Rule, shortest: int = 1) -> Rule:
+    def accepts(value: Any) -> bool:
+        if not isinstance(value, list) or len(value) < shortest:
+            return False
+        return all(map(rule.accepts, value)) and len(set(map(str, value))) == len(value)
+
+    return Rule(accepts, f"a list without repeats, each {rule.valid}")
+
+
+def _is_date(value: Any) -> bool:
+    try:
+        return bool(datetime.date.fromisoformat(str(value)))
+    except ValueError:
+        return False
+
+
+def _is_order(value: Any) -> bool:
+    orders = isinstance(value, list) and len(value) == 4 and all(map(_whole(0, 6).accepts, value))
+    return orders and sum(value) > 0
+
+
+_FEEDERS = ("ieee8", "ieee14", "ieee24", "ieee123")
+_TEXT = Rule(lambda v: isinstance(v, str), "text")
+_SEED, _DAYS, _COUNT = _whole(0, 2**31), _whole(7, 180), _whole(1, 100_000)
+_DATES = Rule(_is_date, "a date such as 2017-01-20")
+_NNGP = {
+    "window_days": _DAYS,
+    "lag_days": _whole(1, 7),
+    "n_j": _whole(0, 20),
+    "sigma_w": _number(0.1, 5),
+    "sigma_b": _number(0, 5),
+    "depth": _whole(1, 20),
+    "nonlinearity": _one_of("relu", "tanh", "erf"),
+    "noise": _number(1e-4, 100),
+}
+_SCHEMA: Params = {
+    "own": Optional(dict.fromkeys(OWN_FILES, Rule(lambda v: type(v) is str and v != "", "a path"))),
+    "reader": Rule(lambda v: isinstance(v, dict), "a mapping such as {unit: kWh}"),
+    "data": {
+        "datasets": _list(_one_of("homes", "districts")),
+        "feeders": _list(_one_of(*_FEEDERS)),
+        "max_zero_share": _number(0, 1),
+        "pv_peak": _number(0, 10),
+        "weather": Rule(lambda v: isinstance(v, bool), "true or false"),
+        "seed": _SEED,
+    },
+    "power_flow": {"solver": _one_of("batched", "pypower"), "check_hours": _COUNT},
+    "test": {
+        "customers": Rule(lambda v: v == "all" or _COUNT.accepts(v), "all, or a number from 1"),
+        "days": _whole(1, 60),
+        "validation_days": _whole(1, 60),
+        "starts": {"homes": _list(_DATES), "districts": _list(_DATES), "own": _list(_DATES, 0)},
+        "seed": _SEED,
+    },
+    "nngp": _NNGP | {"by_feeder": Optional(dict.fromkeys(_FEEDERS, Optional(_NNGP)))},
+    "nigp": {"window_days": _whole(2, 60)},
+    "gsa": {
+        "stage1_samples": _whole(8, 10_000),
+        "stage2_samples": _whole(8, 100_000),
+        "exact_series": _whole(0, 10_000),
+        "max_inputs": _whole(1, 32),
+        "tolerance": _number(0, 10),
+        "seed": _SEED,
+    },
+    "tuning": {
+        "customers": _COUNT,
+        "adopt": _list(_one_of(*_NNGP), 0),
+        "grid": Optional({name: _list(rule) for name, rule in _NNGP.items()}),
+    },
+    "igp": {"window_days": _DAYS, "clusters": _list(_whole(1, 500)), "lags": _list(_whole(1, 168))},
+    "sarima": {
+        "window_days": _DAYS,
+        "members": _list(Rule(_is_order, "[p, q, P, Q] from 0 to 6, not all zero")),
+        "forgetting": _number(0, 1),
+    },
+    "lightgbm": {
+        "history_days": _whole(7, 3650),
+        "learning_rate": _number(1e-3, 1),
+        "leaves": _whole(2, 1000),
+        "max_trees": _COUNT,
+        "calibration_days": _whole(1, 365),
+    },
+    "joint": {"window_days": _DAYS},
+    "timing": {"customers": _COUNT},
+    "ablation": {"customers": _COUNT, "blocks": _COUNT, "angle_noise": _list(_number(0, 10))},
+    "bootstrap": {"resamples": _whole(20, 100_000), "block_days": _whole(1, 30), "seed": _SEED},
+    "run": {"scheduler": _TEXT, "shared_folder": _TEXT},
+}
+
+
+def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
+    """The checked parameters. An override's key is dotted, as in {"test.days": 7}."""
+    try:
+        params = yaml.safe_load(path.read_text(encoding="utf-8"))
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path.name} is not valid YAML: {error}") from None
+    for name, value in (overrides or {}).items():
+        *sections, key = name.split(".")
+        section = params
+        for part in sections:
+            section = section.setdefault(part, {}) if isinstance(section, dict) else None
+        if not isinstance(section, dict):
+            raise InputError(f"Unknown parameter {name}. See {path.name} for the valid names.")
+        section[key] = value
+    _check(params, _SCHEMA, "")
+    _check_together(params)
+    return params
+
+
+def _check(value: Any, schema: Params | Rule, name: str) -> None:
+    if isinstance(schema, Rule):
+        if not schema.accepts(value):
+            raise InputError(f"Parameter {name} is {value!r}. It must be {schema.valid}.")
+        return
+    names, prefix = ", ".join(schema), name and f"{name}."
+    if not isinstance(value, dict):
+        raise InputError(f"{name or 'params.yaml'} must be a mapping with keys among {names}.")
+    for key in value:
+        if key not in schema:
+            raise InputError(f"Unknown parameter {prefix}{key}. Valid names here: {names}.")
+    for key in schema:
+        if key in value:
+            _check(value[key], schema[key], prefix + key)
+        elif not isinstance(schema, Optional):
+            raise InputError(f"Parameter {prefix}{key} is missing.")
+
+
+def _check_together(params: Params) -> None:
+    own = params["own"]
+    for name in ("pv_file", "extra_file", "angle_file"):
+        if name in own and "meter_file" not in own:
+            raise InputError(f"Parameter own.{name} needs own.meter_file, the meters it goes with.")
+    if "case_file" in own and "angle_file" in own:
+        raise InputError("Give own.case_file or own.angle_file, not both.")
+    for name in params["tuning"]["adopt"]:
+        if name not in params["tuning"]["grid"]:
+            raise InputError(f"Parameter tuning.adopt names {name}, which tuning.grid lacks.")
+    for dataset, starts in params["test"]["starts"].items():
+        days = [datetime.date.fromisoformat(str(start)).toordinal() for start in starts]
+        if any(b - a < params["test"]["days"] for a, b in zip(days, days[1:], strict=False)):
+            raise InputError(
+                f"Parameter test.starts.{dataset} must rise by at least test.days each time, so "
+                "that no two blocks overlap."
+            )
