@@ -12,7 +12,7 @@ from tabulate import tabulate
 from feedercast.errors import InputError
 from feedercast.files import atomic_path, escape_text
 from feedercast.meters.notes import quoted
-from feedercast.scores import score
+from feedercast.scores import hourly_scores
 from feedercast.table import COLUMNS, LEVELS
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -75,27 +75,33 @@ def _name_cell(name: str) -> str:
 
 def score_report(table: pd.DataFrame, baseline: str) -> str:
     """Scores for each customer, if there are few, and for all together."""
-    table = table[table["observed"].notna()]
-    if table.empty:
+    totals = {}
+    # A customer at a time, since scoring the whole table would take several times its memory.
+    for name, places in table.groupby("customer", sort=False).indices.items():
+        part = table.take(places)
+        # Means compare only over the same hours, so leave out those that one model skipped.
+        shared = part.groupby("timestamp")["model"].transform("size") == part["model"].nunique()
+        if len(part := part[shared & part["observed"].notna()]):
+            terms = hourly_scores(part).groupby(part["model"], sort=False)
+            totals[name] = pd.concat({"sum": terms.sum(), "count": terms.count()}, axis=1)
+    if not totals:
         return "No scores: no forecast hour has a reading."
-    # Means compare only over the same hours, so leave out those that one model skipped.
-    models = table.groupby(["customer", "timestamp"])["model"].transform("size")
-    shared = table[models == table.groupby("customer")["model"].transform("nunique")]
-    common = table[models == table["model"].nunique()]
-    count, rows = table["customer"].nunique(), []
-    if count <= _CUSTOMERS_LISTED:
-        for name, part in shared.groupby("customer", sort=False):
-            rows += _score_rows(quoted(name), part, baseline)
-    if count > 1:
-        rows += _score_rows(f"all {common['customer'].nunique():,}", common, baseline)
+    rows = []
+    if len(totals) <= _CUSTOMERS_LISTED:
+        for name, total in totals.items():
+            rows += _score_rows(quoted(name), total, baseline)
+    if len(totals) > 1:
+        models = max(totals.values(), key=len).index
+        complete = [total for total in totals.values() if total.index.equals(models)]
+        rows += _score_rows(f"all {len(complete):,}", sum(complete), baseline)
     headers = ["customer", "model", "hours", "MAE\nkW", "pinball\nkW", f"pinball vs\n{baseline}"]
     headers += ["MAPE\n%", *(f"inside\n{level}%" for level in LEVELS)]
     sides = ["left"] * 2 + ["right"] * (len(headers) - 2)
-    return tabulate(rows, headers, disable_numparse=True, colalign=sides if rows else None)
+    return tabulate(rows, headers, disable_numparse=True, colalign=sides)
 
 
-def _score_rows(label: str, table: pd.DataFrame, baseline: str) -> list[list[str]]:
-    scores, rows = score(table, by="model"), []
+def _score_rows(label: str, total: pd.DataFrame, baseline: str) -> list[list[str]]:
+    scores, rows = (total["sum"] / total["count"]).assign(hours=total["count", "mae"]), []
     reference = scores["pinball"].get(baseline, 0)
     for model, row in scores.iterrows():
         compared = reference > 0 and model != baseline

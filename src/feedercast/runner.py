@@ -18,6 +18,7 @@ from feedercast.files import atomic_path
 from feedercast.fingerprint import fingerprint
 
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
 _QUEUED_PER_THREAD = 8
 
 
@@ -81,7 +82,7 @@ class Runner:
             ) from None
         with client:
             try:
-                client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             except TimeoutError:
                 raise InputError(
                     f"The scheduler has no workers. Start one: `dask worker {self.scheduler}`."

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -50,11 +51,11 @@ def plot_forecasts(table: pd.DataFrame, loads: pd.DataFrame) -> Figure:
     if len(sizes) > _PANELS:
         title += f": {_PANELS} of {len(sizes):,} customers, from the largest to the smallest"
     figure.suptitle(title, fontsize=10)
-    keys = {}
+    keys: dict[str, Artist] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 4))
+    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 4))
     return figure
 
 
@@ -62,7 +63,7 @@ def _draw_period(axes: Axes, rows: pd.DataFrame, model: str, with_bands: bool) -
     clock, colour = _clock(rows["timestamp"]), COLOURS.get(model)
     axes.plot(clock, rows["forecast"], color=colour, lw=1, label=LABELS.get(model, model))
     for level, opacity in _BANDS.items() if with_bands else ():
-        label = "50, 80 and 95% intervals" if level == 50 else None
+        label = "50, 80 and 95% intervals" if level == 50 else ""
         bounds = rows[f"lower_{level}"], rows[f"upper_{level}"]
         axes.fill_between(clock, *bounds, color=colour, alpha=opacity, lw=0, label=label)
 
@@ -71,7 +72,7 @@ def _draw_hour(axes: Axes, row: pd.DataFrame, model: str, place: int) -> None:
     """Models stand side by side, so that none hides another."""
     clock, colour = _clock(row["timestamp"]) + place * pd.Timedelta(hours=1), COLOURS.get(model)
     for level, opacity in _BANDS.items():
-        label = "50, 80 and 95% intervals" if level == 50 and place == 0 else None
+        label = "50, 80 and 95% intervals" if level == 50 and place == 0 else ""
         bounds = row[f"lower_{level}"], row[f"upper_{level}"]
         axes.vlines(clock, *bounds, color=colour, alpha=1.5 * opacity, lw=6, label=label)
     axes.plot(clock, row["forecast"], "o", color=colour, ms=4, label=LABELS.get(model, model))
