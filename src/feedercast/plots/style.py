@@ -1,13 +1,18 @@
 """One look for all figures: a colour for each model, print sizes, and saving."""
 
 from pathlib import Path
+from typing import Any
 
+import matplotlib.pyplot as plt
+import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
 
 from feedercast.files import atomic_path
 
 WIDTH = 7.2  # inches: two columns of a journal page
+NEUTRAL = "#3B3B58"  # for whatever is not a model
+MILLI = 1000  # angles are drawn in milliradians
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = {
     "joint": "#0072B2",
@@ -51,6 +56,18 @@ def use_style() -> None:
             "text.parse_math": False,  # a customer's name may hold dollar signs
         },
     )
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, np.ndarray]:
+    """A full-width figure with a two-dimensional array of axes, each `height` inches tall."""
+    size = WIDTH, 0.3 + rows * height
+    return plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
+
+
+def shared_legend(figure: Figure) -> None:
+    """The first panel's legend, in one row above all panels."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

@@ -1,0 +1,85 @@
+"""Writing out a study that runs on the installed package, and the full protocol's study."""
+
+import json
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import yaml
+
+from feedercast.errors import InputError
+from feedercast.files import write_text
+
+_DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n    no_scm = true\n"
+_OWN_NOTE = "The pipeline keeps the hashes of your own files here, to notice when they change.\n"
+_FULL = {"test": {"customers": "all"}, "ablation": {"customers": 4, "blocks": 4}}
+
+
+def template() -> Path:
+    """The notebooks, `dvc.yaml` and `params.yaml`: in the wheel, or else in the checkout."""
+    packaged = Path(__file__).parent / "template"
+    return packaged if packaged.is_dir() else Path(__file__).parents[3]
+
+
+def write_study(folder: Path) -> None:
+    """Write the notebooks, `dvc.yaml` and `params.yaml`. No existing file is replaced."""
+    source = template()
+    pipeline = (source / "dvc.yaml").read_text(encoding="utf-8")
+    pipeline = re.sub(r"(?m)^ *- src/.*\n", "", pipeline)
+    python = shutil.which("python")
+    if python is None or Path(python).parent != Path(sys.executable).parent:
+        command = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
+        pipeline = re.sub(
+            r"(?m)(?<=cmd: )python( .*)$", lambda found: json.dumps(command + found[1]), pipeline
+        )
+    files = {"dvc.yaml": pipeline, ".dvc/config": _DVC_CONFIG, "data/own/README.md": _OWN_NOTE}
+    for path in [source / "params.yaml", *sorted(source.glob("notebooks/*.ipynb"))]:
+        files[path.relative_to(source).as_posix()] = path.read_text(encoding="utf-8")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a new folder.")
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already has {taken[0]}. Name a new folder; nothing was written."
+        )
+    for name, text in files.items():
+        write_text(folder / name, text)
+
+
+def write_full(checkout: Path) -> None:
+    """The checkout's study for every customer, in `full/`, sharing its downloads and units."""
+    pipeline = yaml.safe_load((checkout / "dvc.yaml").read_text(encoding="utf-8"))
+    for stage in pipeline["stages"].values():
+        if "cmd" in stage:
+            stage["cmd"] = stage["cmd"].replace(" notebooks/", " ../notebooks/")
+            stage["deps"] = [each for dep in stage["deps"] for each in _from_full(checkout, dep)]
+    params = yaml.safe_load((checkout / "params.yaml").read_text(encoding="utf-8"))
+    for section, values in _FULL.items():
+        params[section] |= values
+    params["run"]["shared_folder"] = str(Path("..") / params["run"]["shared_folder"])
+    params["own"] = {name: str(Path("..") / path) for name, path in params["own"].items()}
+    for name, content in (("dvc.yaml", pipeline), ("params.yaml", params)):
+        write_text(checkout / "full" / name, yaml.safe_dump(content, sort_keys=False))
+    write_text(checkout / "full/.dvc/config", _DVC_CONFIG)
+    write_text(checkout / "full/data/own/README.md", _OWN_NOTE)
+
+
+def _from_full(checkout: Path, dependency: str) -> list[str]:
+    if not dependency.startswith(("src/", "notebooks/")):
+        return [dependency]
+    # File by file: outside its own folder, DVC would not ignore __pycache__.
+    files = sorted((checkout / dependency).glob("*.py")) or [checkout / dependency]
+    return [f"../{path.relative_to(checkout).as_posix()}" for path in files]
+
+
+def update_readme(checkout: Path) -> None:
+    """Refill each block between `<!-- PATH -->` and `<!-- end -->` from the file at PATH."""
+
+    def refill(found: re.Match[str]) -> str:
+        table = (checkout / found[1]).read_text(encoding="utf-8")
+        return f"<!-- {found[1]} -->\n{table}<!-- end -->"
+
+    readme = checkout / "README.md"
+    block = re.compile(r"<!-- (\S+\.md) -->\n.*?<!-- end -->", re.DOTALL)
+    write_text(readme, block.sub(refill, readme.read_text(encoding="utf-8")))
