@@ -103,7 +103,8 @@ def _deliver(job: "Job", table: pd.DataFrame, args: Namespace) -> None:
 
 def _draw(table: pd.DataFrame, loads: pd.DataFrame, path: Path) -> None:
     from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
-    from feedercast.plots.style import save_figure, use_style
+    from feedercast.plots.saving import save_figure
+    from feedercast.plots.style import use_style
 
     use_style()
     with warnings.catch_warnings():

@@ -84,7 +84,8 @@ def plot_error_cloud(run: Stage1Run, buses: list[str]) -> Figure:
     errors = MILLI * (run.observed - run.means)[:, :2]
     errors = errors[np.isfinite(errors).all(1)]
     figure, ax = plt.subplots(figsize=(0.7 * WIDTH, 3.2))
-    ax.scatter(*errors.T, s=4, color="0.4", lw=0, alpha=0.6, label="Errors, one an hour")
+    first, second = errors.T
+    ax.scatter(first, second, s=4, color="0.4", lw=0, alpha=0.6, label="Errors, one an hour")
     assumed = np.diag(MILLI**2 * run.variances[:, :2].mean(0))
     ax.add_patch(_ellipse(assumed, _PAPER, "Diagonal, as in the paper"))
     ax.add_patch(_ellipse(np.cov(errors.T), COLOURS["joint"], "Full covariance"))

@@ -1,14 +1,11 @@
-"""One look for all figures: a colour for each model, print sizes, and saving."""
+"""One look for all figures: a colour for each model, and print sizes."""
 
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
-
-from feedercast.files import atomic_path
 
 WIDTH = 7.2  # inches: two columns of a journal page
 NEUTRAL = "#3B3B58"  # for whatever is not a model
@@ -68,10 +65,3 @@ def shared_legend(figure: Figure) -> None:
     """The first panel's legend, in one row above all panels."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
-
-
-def save_figure(figure: Figure, path: str | Path) -> None:
-    """The suffix sets the format. No date is written, so a rerun gives the same bytes."""
-    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=200, metadata=undated.get(temporary.suffix.lower()))

@@ -42,6 +42,11 @@ def compute(study: Study) -> Tables:
     yield "noise", pd.concat(noisy, ignore_index=True)
 
 
+def means_by(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    columns = ["pinball", "mae", "width_95", "coverage_50", "coverage_80", "coverage_95"]
+    return scores.groupby(keys, sort=False)[columns].mean().reset_index()
+
+
 def _scored(case: Case, models: dict[str, Model]) -> pd.DataFrame:
     """Each customer's scores. Those in kW are divided by persistence's, so customers compare."""
     settings = case.study.params["ablation"]

@@ -1,4 +1,4 @@
-"""The paper's claims, each with our measurement and a verdict by a rule that is the same for all."""
+"""The paper's claims, each with our measurement and a verdict by one rule for all."""
 
 from typing import Any
 

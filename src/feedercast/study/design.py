@@ -27,7 +27,7 @@ def sample_customers(places: pd.DataFrame, count: int | str, seed: int) -> pd.Da
 
 
 def plan_blocks(hours: pd.DatetimeIndex, dataset: str, settings: Params) -> pd.DataFrame:
-    """Each block's name, first row and the row after its last."""
+    """Each block's name, first row, the row after its last, and its dates."""
     length, starts = settings["days"] * DAY, settings["starts"][dataset]
     if starts:
         rows = [int(hours.tz_localize(None).searchsorted(pd.Timestamp(day))) for day in starts]
@@ -43,7 +43,8 @@ def plan_blocks(hours: pd.DatetimeIndex, dataset: str, settings: Params) -> pd.D
     names = [_SEASONS[hours[row].month % 12 // 3] for row in rows]
     if dataset == "own" or len(set(names)) < len(names):
         names = [f"{hours[row]:%Y-%m-%d}" for row in rows]
-    return pd.DataFrame({"season": names, "start": rows, "end": np.add(rows, length)})
+    days = [f"{hours[row]:%Y-%m-%d} to {hours[row + length - 1]:%Y-%m-%d}" for row in rows]
+    return pd.DataFrame({"season": names, "start": rows, "end": np.add(rows, length), "days": days})
 
 
 def _spread(hours: pd.DatetimeIndex, length: int) -> tuple[list[int], int]:

@@ -7,7 +7,7 @@ from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
 from feedercast.files import escape_text, write_json, write_text
-from feedercast.plots.style import save_figure
+from feedercast.plots.saving import save_figure
 from feedercast.study.workspace import Study
 
 
@@ -45,13 +45,14 @@ def publish_figure(study: Study, name: str, figure: Figure) -> None:
         save_figure(figure, study.output / "figures" / f"{name}.{suffix}")
 
 
-def publish_table(study: Study, name: str, table: pd.DataFrame) -> None:
-    """Write CSV and Markdown, and show it."""
+def publish_table(study: Study, name: str, table: pd.DataFrame, shown: bool = True) -> None:
+    """Write CSV and Markdown."""
     safe = table.map(lambda cell: escape_text(cell) if isinstance(cell, str) else cell)
     text = safe.to_csv(index=False, float_format="%.5g", lineterminator="\n")
     write_text(study.output / "figures" / f"{name}.csv", text)
     write_text(study.output / "figures" / f"{name}.md", markdown(table) + "\n")
-    show(table)
+    if shown:
+        show(table)
 
 
 def publish_result(study: Study, filename: str, content: object) -> None:

@@ -11,6 +11,7 @@ from feedercast.table import LEVELS
 
 _LEAST_GAIN = 3.0  # percent of the best other model's pinball loss
 _COVERAGE_POINTS = 2.0
+_COVERAGES = {f"coverage_{level}": f"{level}% covers" for level in LEVELS}
 
 
 def joint_against_best(study: Study) -> pd.DataFrame:
@@ -36,7 +37,7 @@ def joint_against_best(study: Study) -> pd.DataFrame:
                 "pinball gain (%)": gain,
                 "95% interval": f"{low:.1f} to {high:.1f}",
                 "MAE gain (%)": mae_gain,
-                **{f"{level}% covers": share for level, share in coverage.items()},
+                **{name: ours[score] for score, name in _COVERAGES.items()},
                 "targets missed": ", ".join(missed) or "none",
             }
         )
@@ -50,6 +51,22 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     relative = losses.div(losses.xs("persistence", level="model"), level="case")
     table = relative.add_prefix("relative_").join(scores.filter(like="coverage"))
     return table.groupby("model").mean().sort_values("relative_pinball").reset_index()
+
+
+def headline_table(summary: pd.DataFrame) -> pd.DataFrame:
+    losses = {"pinball": "pinball loss", "mae": "MAE", "width_95": "95% width"}
+    names = {f"relative_{score}": name for score, name in losses.items()}
+    return headline(summary).rename(columns=names | _COVERAGES)
+
+
+def case_scores(summary: pd.DataFrame) -> pd.DataFrame:
+    names = {
+        "pinball": "pinball loss (kW)",
+        "mae": "MAE (kW)",
+        "mape": "median daily MAPE (%)",
+        "width_95": "95% width (kW)",
+    } | _COVERAGES
+    return summary[["case", "model", *names, "hours"]].rename(columns=names)
 
 
 def metrics(summary: pd.DataFrame) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def _time(case: Case, customer: str) -> dict[str, object]:
     model, start = tuned_model(case), case.blocks[0][1]
     history = case.history(customer)[: start + DAY]
     angles, selection = history.require_angles()
-    tasks = [
+    tasks: list[partial] = [
         partial(model.predict, history, start),
         partial(replace(model, gsa=False).predict, history, start),
         partial(model.stage1.forecast, angles[:, selection.usable], [0], start),

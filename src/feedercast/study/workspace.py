@@ -47,6 +47,12 @@ class Study:
             stages = yaml.safe_load((root / "dvc.yaml").read_text(encoding="utf-8"))["stages"]
             self.params = {name: self.params[name] for name in stages[stage].get("params", [])}
 
+    @classmethod
+    def from_notebook(cls, names: dict[str, Any]) -> "Study":
+        """From the values in a notebook's `parameters` cell, which is the same in all of them."""
+        shortcuts = ("feeder", "dataset", "scheduler", *OWN_FILES)
+        return cls(names["stage"], names["overrides"], **{name: names[name] for name in shortcuts})
+
     def run(self, stage: str) -> None:
         """Compute a stage's tables and store each as `data/<stage>/<name>.parquet`."""
         folder, written = self.output / "data" / stage, set()
@@ -90,7 +96,7 @@ def _overrides(overrides: dict[str, Any] | str | None, shortcuts: dict[str, str]
         if value and name in ("feeder", "dataset"):
             merged[f"data.{name}s"] = [value]
         elif value and name in OWN_FILES:
-            merged[f"own.{name}"] = str(Path(value).absolute())
+            merged[f"own.{name}"] = str(Path(str(value)).absolute())
         elif value:
             merged[f"run.{name}"] = value
     return merged

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/installed
+# The stages call `python`, which must be this environment's.
+DVC := PATH="$(CURDIR)/$(BIN):$$PATH" python -m dvc
+
+.PHONY: study test lint full bench report
+
+study: $(READY)
+	$(DVC) repro
+
+test: $(READY)
+	$(BIN)/python -m pytest -q
+
+lint: $(READY)
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+full: $(READY)
+	$(BIN)/python -m feedercast.study full
+	cd full && $(DVC) repro
+	$(BIN)/python -m feedercast.study readme
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+report: $(READY)
+	$(BIN)/python -m sphinx -q -W -E -c report notebooks/executed site
+	@echo "Open site/index.html"
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check --no-compile --no-deps -q -r requirements.txt -e .
+	touch $@
