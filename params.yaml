@@ -19,9 +19,9 @@ test:
   customers: 3 # for each feeder, or all
   days: 30
   validation_days: 14
-  starts: # the first day of each block
-    homes: [2016-11-18, 2017-01-20, 2017-04-10, 2017-07-01]
-    districts: [2016-04-25, 2016-07-10, 2016-10-01, 2016-12-01]
+  starts: # the first day of each block. DVC needs the quotes.
+    homes: ["2016-11-18", "2017-01-20", "2017-04-10", "2017-07-01"]
+    districts: ["2016-04-25", "2016-07-10", "2016-10-01", "2016-12-01"]
     own: [] # empty: spread over the data
   seed: 0
 

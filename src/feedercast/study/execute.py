@@ -3,9 +3,11 @@
 import os
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import nbformat
 import papermill
+from traitlets.config import Config
 
 from feedercast.errors import InputError
 from feedercast.files import write_text
@@ -17,9 +19,17 @@ def execute(stage: str, notebook: Path) -> None:
     read_params(Path("params.yaml"))  # refuse a wrong value before a kernel starts
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, not the user's own
     try:
-        executed = papermill.execute_notebook(
-            notebook, None, {"stage": stage}, progress_bar=False, stderr_file=sys.stderr
-        )
+        with TemporaryDirectory() as private:
+            # Local sockets where there are any: the kernel warns about an open TCP port.
+            sockets = {"transport": "ipc", "ip": f"{private}/kernel"} if os.name == "posix" else {}
+            executed = papermill.execute_notebook(
+                notebook,
+                None,
+                {"stage": stage},
+                progress_bar=False,
+                stderr_file=sys.stderr,
+                config=Config({"KernelManager": sockets}),
+            )
     except papermill.PapermillExecutionError as error:
         if error.ename == InputError.__name__:
             raise InputError(error.evalue) from None
