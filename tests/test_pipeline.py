@@ -77,13 +77,14 @@ def test_the_executed_copy_is_current_and_clean(notebook):
 
 
 def test_the_readme_has_the_full_protocol_tables(tmp_path):
-    committed = (ROOT / "README.md").read_text(encoding="utf-8")
-    (tmp_path / "README.md").write_text(committed.replace("| reproduced", "| stale"), "utf-8")
-    for part in ("figures", "results"):
-        shutil.copytree(ROOT / "full" / part, tmp_path / "full" / part)
+    for part in ("full/figures", "full/results", "docs"):
+        shutil.copytree(ROOT / part, tmp_path / part)
+    pages = {name: (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/results.md")}
+    for name, committed in pages.items():
+        assert ".md -->\n" in committed
+        (tmp_path / name).write_text(committed.replace(".md -->\n", ".md -->\nstale"), "utf-8")
     update_readme(tmp_path)
-    assert "<!-- full/results/claims.md -->" in committed
-    assert (tmp_path / "README.md").read_text(encoding="utf-8") == committed
+    assert {name: (tmp_path / name).read_text("utf-8") for name in pages} == pages
 
 
 def test_writing_a_study_replaces_nothing(tmp_path):

@@ -1,4 +1,4 @@
-"""The study's four feeders. A new feeder is one function and one entry in `FEEDERS`."""
+"""The study's four feeders. docs/extending.md says how to add one."""
 
 from collections.abc import Callable
 from itertools import combinations, product

@@ -74,7 +74,7 @@ def plot_angles_and_load(load: pd.Series, angles: pd.DataFrame, others: list[str
     left.scatter(MILLI * known[others[0]], known[own], s=3, color=NEUTRAL, lw=0, alpha=0.5)
     right.scatter(weighted, known[own], s=3, color=NEUTRAL, lw=0, alpha=0.5)
     left.set(xlabel=f"Angle of {own} minus angle of {others[0]} (mrad)", title="One difference")
-    right.set(xlabel="Weighted sum of the differences (kW)", title=f"All {len(others)} together")
+    right.set(xlabel="Weighted sum of the differences (kW)", title=f"All {len(others)}, weighted")
     left.set_ylabel(f"Net load of {own} (kW)")
     return figure
 
@@ -94,11 +94,11 @@ def plot_indices(feeder: Feeder | None, customer: str, indices: pd.DataFrame) ->
     """Stage 2's total indices: the largest with their intervals, and all on the feeder."""
     figure, axes = panels(1, 1 if feeder is None else 2, 2.7)
     top, ax = indices.nlargest(8, "total"), axes[0, -1]
-    ax.bar(range(len(top)), top["total"], color=NEUTRAL, tick_label=top["bus"].str[:12])
+    ax.bar(range(len(top)), top["total"], color="0.7", tick_label=top["bus"].str[:12])
     ax.vlines(range(len(top)), top["low"], top["high"], color="black", lw=1)
     ax.set(xlabel=f"Difference from {customer} to bus", ylabel="Total Sobol' index")
     if feeder is not None:
         values = dict(zip(indices["bus"], indices["total"], strict=True))
         draw_feeder(axes[0, 0], feeder, customer, values)
-        figure.axes[-1].set_ylabel("Total Sobol' index")
+        figure.axes[-1].set(ylabel="", title="Index")
     return figure

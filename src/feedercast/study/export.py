@@ -74,12 +74,12 @@ def _from_full(checkout: Path, dependency: str) -> list[str]:
 
 
 def update_readme(checkout: Path) -> None:
-    """Refill each block between `<!-- PATH -->` and `<!-- end -->` from the file at PATH."""
+    """In the README and the results page, refill each `<!-- PATH -->` to `<!-- end -->` block."""
 
     def refill(found: re.Match[str]) -> str:
         table = (checkout / found[1]).read_text(encoding="utf-8")
         return f"<!-- {found[1]} -->\n{table}<!-- end -->"
 
-    readme = checkout / "README.md"
     block = re.compile(r"<!-- (\S+\.md) -->\n.*?<!-- end -->", re.DOTALL)
-    write_text(readme, block.sub(refill, readme.read_text(encoding="utf-8")))
+    for page in (checkout / "README.md", checkout / "docs/results.md"):
+        write_text(page, block.sub(refill, page.read_text(encoding="utf-8")))

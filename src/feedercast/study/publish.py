@@ -33,7 +33,7 @@ def markdown(table: pd.DataFrame) -> str:
             return ""
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.3g}".rstrip(".")
 
-    align = ["right" if pd.api.types.is_float_dtype(table[name]) else "left" for name in table]
+    align = ["right" if pd.api.types.is_numeric_dtype(table[name]) else "left" for name in table]
     cells = table.map(cell).rename(columns=plain)
     return cells.to_markdown(
         index=False, disable_numparse=True, colalign=align if len(table) else None
