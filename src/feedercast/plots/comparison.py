@@ -11,9 +11,17 @@ _BOXED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]
 
 
 def plot_daily_mape(daily: pd.DataFrame) -> Figure:
+    """An hour near zero load can stretch a whisker by decades. It is cut, and ends in an arrow."""
     figure = _boxes(daily, "mape", "Daily MAPE (%)")
     for ax in figure.axes:
         ax.set_yscale("log")
+        boxes = [box.get_path().get_extents() for box in ax.patches]
+        limit, centres = 10 * max(box.y1 for box in boxes), [box.intervalx.mean() for box in boxes]
+        points = np.concatenate([line.get_xydata() for line in ax.lines])
+        cut = [x for x in centres if (points[np.isclose(points[:, 0], x), 1] > limit).any()]
+        if cut:
+            ax.plot(cut, [limit] * len(cut), "k^", ms=4, clip_on=False)
+            ax.set_ylim(0.8 * np.nanmin(points[:, 1]), limit)
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())

@@ -69,6 +69,7 @@ def plot_ablation(steps: pd.DataFrame) -> Figure:
         ax.axhline(len(names) - 2.5, color="0.5", lw=0.6, ls=":")
         ax.set_xlabel(label)
         ax.margins(x=0.2)
+        ax.locator_params("x", nbins=3)
     axes[0, 0].set_yticks(range(len(names)), names)
     axes[0, 0].invert_yaxis()
     shared_legend(figure)

@@ -113,7 +113,7 @@ def plot_tuning(trials: pd.DataFrame) -> Figure:
             rows["value"], 100 * (rows["relative_loss"] - 1), s=10, color=NEUTRAL, alpha=0.6, lw=0
         )
         ax.set_xlabel(setting)
-        ax.tick_params("x", labelsize=6.5)
+        ax.tick_params("x", labelsize=7, labelrotation=45 if rows["value"].nunique() > 4 else 0)
         ax.margins(x=0.15)
     for ax in axes.flat[len(settings) :]:
         ax.set_axis_off()
