@@ -6,8 +6,13 @@ from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
-from feedercast.gp.ard import LENGTH_BOUNDS, NOISE_BOUNDS, ArdGP, fit_ard, negative_log_likelihood
+from feedercast.gp.ard import LENGTH_BOUNDS, NOISE_BOUNDS, ArdGP, _Likelihood, fit_ard
 from feedercast.gp.linalg import cholesky, inverse
+
+
+def negative_log_likelihood(logs, x, y):
+    at = _Likelihood(logs, x, y)
+    return at.value, at.gradient(), at.signal
 
 
 @pytest.fixture

@@ -103,12 +103,6 @@ class _Likelihood:
         return whitened.T @ whitened / (2 * self.signal)
 
 
-def negative_log_likelihood(logs: Array, x: Array, y: Array) -> tuple[float, Array, float]:
-    """Value and gradient at log length scales and log noise ratio, and the best sigma_f^2."""
-    at = _Likelihood(logs, x, y)
-    return at.value, at.gradient(), at.signal
-
-
 def fit_ard(x: Array, y: Array) -> ArdGP:
     """Maximise the marginal likelihood, starting from a linear fit.
 
