@@ -198,10 +198,7 @@ def test_ctrl_c_leaves_the_old_output(run, monkeypatch):
     assert Path("out.csv").read_text() == "precious"
 
 
-def test_study_says_how_to_run_it(run, monkeypatch):
-    written = []
-    export = SimpleNamespace(write_study=written.append)
-    monkeypatch.setitem(sys.modules, "feedercast.study.export", export)
+def test_study_says_how_to_run_it(run):
     code, out, _ = run("study 'my $tudy'")
-    assert (code, written) == (0, [Path("my $tudy")])
+    assert code == 0 and Path("my $tudy/dvc.yaml").exists()
     assert "cd 'my $tudy' && dvc repro" in out

@@ -280,3 +280,12 @@ def test_flags_become_keywords():
 def test_the_flags_load_without_pandas():
     code = "import sys, feedercast.meters.options; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_dollar_sign_means_money_only_as_a_unit(tmp_path):
+    names = ["a$b$", "$x^2$", "$(touch x)", "${HOME}", "Ke$ha"]
+    money = ["amount ($)", "$", "spent US$", "$ due", "$/kWh", "Betrag €"]
+    hours = pd.date_range("2024-01-01", periods=3, freq="h", name="time")
+    table = pd.DataFrame(dict.fromkeys(names + money, [1.5, 2.5, 0.5]), hours)
+    table.to_csv(tmp_path / "meters.csv")
+    assert list(read_meters(tmp_path / "meters.csv").hourly) == names

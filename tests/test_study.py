@@ -155,17 +155,20 @@ def test_own_case_and_a_renewables_ninja_export(folder, feeder_loads):
     assert places.to_dict() == {"1": "end", "2": "interior"}
 
 
-def test_measured_angles_replace_the_power_flow(folder, feeder_loads):
+@pytest.mark.parametrize(("unit", "factor"), [("", 1), (" (deg)", 180 / np.pi), ("_rad", 1)])
+def test_measured_angles_replace_the_power_flow(folder, feeder_loads, unit, factor):
     angles = -1e-4 * feeder_loads[["1", "3"]]
-    angles.to_csv("angles.csv")
+    (factor * angles).add_suffix(unit).to_csv("angles.csv")
     study = Study(meter_file="meters.csv", angle_file="angles.csv")
     np.testing.assert_allclose(study.table("power_flow", "own-measured"), angles)
     assert list(study.table("power_flow", "places")["customer"]) == ["1"]
     assert "are not forecast: 2" in study.table("power_flow", "notes")["note"].iloc[-1]
 
 
-def test_a_dead_meter_is_named_and_left_out(folder, feeder_loads):
+@pytest.mark.parametrize("pv_file", ["", "pv.csv"])
+def test_a_dead_meter_is_named_and_left_out(folder, feeder_loads, pv_file):
     feeder_loads[["1", "2"]].assign(**{"3": 0.0}).to_csv("meters.csv")
-    study = Study(meter_file="meters.csv", feeder="ieee8")
+    (feeder_loads["4"].abs() / 10).rename("electricity").to_csv("pv.csv")
+    study = Study(meter_file="meters.csv", pv_file=pv_file, feeder="ieee8")
     assert list(study.table("loads", "own-profiles")) == ["1", "2"]
     assert study.table("loads", "notes")["note"].str.contains("constant or short: 3").any()

@@ -56,7 +56,7 @@ def in_radians(values: np.ndarray, hints: str, unit: str | None, notes: Notes) -
     if largest > np.pi + 1e-3:
         raise InputError(
             f"Its angles reach {largest:g}, which looks like degrees. "
-            "Put (deg) or (rad) in the header, or give --unit deg or --unit rad."
+            "Put (deg) or (rad) after each name in the header."
         )
-    notes.say("Unit", "none stated, so taken as radians (--unit deg if not)")
+    notes.say("Unit", "none stated, so taken as radians (put (deg) after each name if not)")
     return values

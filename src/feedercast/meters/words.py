@@ -105,7 +105,8 @@ _PHRASES = [
         (r"\bwatt", "w"),
         (r"\b([kmg]?w)(?:[ -]?hours?|[ .-]h)\b", r"\1h"),
         (r"\b([km]?wh?)s\b", r"\1"),
-        (r"[$€£¥]|(?:/|\bper) ?[kmg]wh\b", " price "),
+        (r"[€£¥]|(?:/|\bper) ?[kmg]wh\b", " price "),
+        (r"^([^$]*)\$(?![^\s)\]/])(?!.*\$)", r"\1 price "),  # as a unit, not inside a name
         (r"\b[km]?wh? ?/ ?m\^?2", " irradiance "),
         (r"° ?[cf]\b", " temperature "),
         (r"°", " deg "),
@@ -150,6 +151,11 @@ def without_unit(name: str) -> str:
     unit = r"(?:[kmg]?wh?|(?:kilo|mega)?watts?(?:[ -]?hours?)?)"
     pattern = rf"(?i)\s*[(\[](?:in )?{unit}[)\]]|(?:^|[\s_,-]+)(?:in )?{unit}(?![^\W_])"
     return re.sub(pattern, "", name).strip(" _-")
+
+
+def without_angle_unit(name: str) -> str:
+    unit = "|".join(DEGREES | RADIANS)
+    return re.sub(rf"(?i)(?:\s*[(\[](?:{unit}|°)[)\]]|[\s_-]+(?:{unit}))$", "", name)
 
 
 def flow_in(name: str) -> Flow | None:

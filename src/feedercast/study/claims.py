@@ -117,11 +117,15 @@ def saving(seconds: pd.DataFrame) -> Claim:
         for feeder, ratio in separate.items()
     ]
     measurement = (
-        f"{separate.min():.1f} to {separate.max():.1f} times as fast as a fit for each difference; "
-        f"{shared.min():.1f} to {shared.max():.1f} times as fast as one shared fit"
+        f"{_span(separate)} times as fast as a fit for each difference; "
+        f"{_span(shared)} times as fast as one shared fit"
     )
     rule = "a day's prediction is faster than with one NNGP for every difference, as in the paper"
     return _claim("GSA saves time", measurement, rule, cases)
+
+
+def _span(ratios: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{ratio:.1f}" for ratio in (ratios.min(), ratios.max())))
 
 
 def claims_table(claims: list[Claim]) -> str:

@@ -29,6 +29,8 @@ def execute(stage: str, notebook: Path) -> None:
                 progress_bar=False,
                 stderr_file=sys.stderr,
                 config=Config({"KernelManager": sockets}),
+                # A kernel sometimes logs its own orderly shutdown as an error.
+                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
             )
     except papermill.PapermillExecutionError as error:
         if error.ename == InputError.__name__:

@@ -34,7 +34,7 @@ def own_profiles(study: Study) -> tuple[Profiles, list[str]]:
         notes.append(series.summary)
 
     net = demand - pv
-    alive = net.nunique() > 1
+    alive = (net.nunique() > 1) & (demand.abs().max() > 0)  # PV does not revive a dead meter
     usable = alive & (net.count() >= _LEAST_SHARE * net.count()[alive].max())
     if not usable.any():
         raise InputError("No meter's readings vary. Check the meter file and the PV file.")

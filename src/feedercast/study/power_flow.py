@@ -6,6 +6,7 @@ from feedercast.errors import InputError
 from feedercast.grid.network import abridge
 from feedercast.grid.powerflow import check_against_pypower, solve_angles
 from feedercast.meters.reader import read_angles
+from feedercast.meters.words import without_angle_unit, without_unit
 from feedercast.study.feeders import get_feeder
 from feedercast.study.own import align_clocks
 from feedercast.study.workspace import Study, Tables
@@ -40,6 +41,7 @@ def _measured(study: Study, loads: pd.DataFrame, notes: list[str]) -> pd.DataFra
     read = read_angles(study.root / study.params["own"]["angle_file"])
     notes.append(read.summary)
     angles = align_clocks(read.hourly, pd.DatetimeIndex(loads.index), "angle file", notes)
+    angles = angles.rename(columns=_meter_names(angles.columns, loads.columns))
     without = [meter for meter in loads if meter not in angles]
     if len(without) == loads.shape[1] or angles.shape[1] < 2:
         raise InputError(
@@ -49,3 +51,10 @@ def _measured(study: Study, loads: pd.DataFrame, notes: list[str]) -> pd.DataFra
     if without:
         notes.append(f"These meters have no angle, and are not forecast: {abridge(without)}.")
     return angles
+
+
+def _meter_names(angles: pd.Index, meters: pd.Index) -> dict[str, str]:
+    """Units aside, "bus 1 (deg)" is the angle of the meter "bus 1 (kW)"."""
+    by_bare_name = {without_unit(meter): meter for meter in meters if meter not in angles}
+    bare = {name: without_angle_unit(name) for name in angles if name not in meters}
+    return {name: by_bare_name.pop(bare[name]) for name in bare if bare[name] in by_bare_name}
