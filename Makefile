@@ -27,6 +27,7 @@ bench: $(READY)
 
 report: $(READY)
 	$(BIN)/python -m sphinx -q -W -E -c report notebooks/executed site
+	@rm -rf jupyter_execute
 	@echo "Open site/index.html"
 
 $(READY): requirements.txt pyproject.toml
