@@ -5,9 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from feedercast.plots.style import COLOURS, LABELS, panels, shared_legend
-
-_BOXED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]
+from feedercast.plots.style import COLOURS, COMPARED, LABELS, panels, shared_legend
 
 
 def plot_daily_mape(daily: pd.DataFrame) -> Figure:
@@ -40,7 +38,7 @@ def _boxes(daily: pd.DataFrame, score: str, label: str) -> Figure:
     figure, axes = panels(daily["dataset"].nunique(), 1, 2.2)
     for ax, (dataset, rows) in zip(axes.flat, daily.groupby("dataset", sort=False), strict=True):
         feeders = list(rows["feeder"].unique())
-        for place, model in enumerate(_BOXED):
+        for place, model in enumerate(COMPARED):
             own = rows[rows["model"] == model]
             ax.boxplot(
                 [own.loc[own["feeder"] == feeder, score].dropna() for feeder in feeders],

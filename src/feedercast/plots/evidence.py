@@ -5,10 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from feedercast.plots.style import COLOURS, LABELS, NEUTRAL, panels, shared_legend
+from feedercast.plots.style import COLOURS, COMPARED, LABELS, NEUTRAL, panels, shared_legend
 
-_SHOWN = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]
-_MARKERS = dict(zip(_SHOWN, "s^Dvo", strict=True))
+_MARKERS = dict(zip(COMPARED, "s^Dvo", strict=True))
 
 
 def plot_reliability(reliability: pd.DataFrame) -> Figure:
@@ -41,7 +40,7 @@ def plot_conditional_coverage(by_hour: pd.DataFrame, daily: pd.DataFrame) -> Fig
 
 
 def _lines(ax: Axes, values: pd.Series) -> None:
-    for model in _SHOWN:
+    for model in COMPARED:
         own = values.xs(model, level="model")
         ax.plot(own, color=COLOURS[model], marker=_MARKERS[model], ms=3, lw=1, label=LABELS[model])
 

@@ -31,6 +31,7 @@ LABELS = {
     "persistence": "Persistence",
     "yesterday": "Yesterday",
 }
+COMPARED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]  # drawn side by side, in this order
 
 
 def use_style() -> None:

@@ -34,10 +34,9 @@ def sobol_table(study: Study) -> pd.DataFrame:
     table = table[columns]
     if (ours["feeder"] == "ieee8").all():
         paper = [
-            ("the paper", day + 1, "1", bus, value)
+            ("the paper", day + 1, "1", bus, values[day])
             for day in range(3)
             for bus, values in PAPER_TABLE_1.items()
-            for value in [values[day]]
         ]
         table = pd.concat([table, pd.DataFrame(paper, columns=columns[:5])])
     table["day"] = "day " + table["day"].astype(str)
