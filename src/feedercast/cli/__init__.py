@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import feedercast
+from feedercast.cli.grid_options import add_grid_options
 from feedercast.errors import InputError
 from feedercast.meters import add_reader_options
 
@@ -110,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
         if name == "backtest":
             _add_period(command)
         if name == "risk":
-            _add_grid(command)
+            add_grid_options(command)
         if draws := name in ("scenarios", "risk"):
             _add_draws(command)
         if name != "clean":
@@ -131,39 +132,6 @@ def _add_period(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="days to forecast (default: from --start to the end, or else up to 30)",
     )
-
-
-def _add_grid(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--case",
-        required=True,
-        help="a MATPOWER or PYPOWER file, or ieee8, ieee14, ieee24 or ieee123",
-    )
-    command.add_argument(
-        "--buses",
-        type=Path,
-        metavar="FILE",
-        help="rows of customer,bus (default: each meter is named after its bus)",
-    )
-    for flag, side in (("--vmin", "lowest"), ("--vmax", "highest")):
-        command.add_argument(
-            flag, type=float, metavar="PU", help=f"the {side} voltage allowed (default: the case's)"
-        )
-    command.add_argument(
-        "--rating",
-        action="append",
-        type=_rating,
-        metavar="[LINE=]MVA",
-        help="of every line, or of one as in 1-2=4.5 (repeatable; default: the case's rateA)",
-    )
-
-
-def _rating(text: str) -> tuple[str, float]:
-    line, _, mva = text.rpartition("=")
-    try:
-        return line.strip(), float(mva)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not like 4.5 or 1-2=4.5") from None
 
 
 def _add_draws(command: argparse.ArgumentParser) -> None:

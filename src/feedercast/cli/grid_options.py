@@ -1,0 +1,37 @@
+"""The options that describe the grid, for the command `risk`."""
+
+import argparse
+from pathlib import Path
+
+
+def add_grid_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--case",
+        required=True,
+        help="a MATPOWER or PYPOWER file, or ieee8, ieee14, ieee24 or ieee123",
+    )
+    command.add_argument(
+        "--buses",
+        type=Path,
+        metavar="FILE",
+        help="rows of customer,bus (default: each meter is named after its bus)",
+    )
+    for flag, side in (("--vmin", "lowest"), ("--vmax", "highest")):
+        command.add_argument(
+            flag, type=float, metavar="PU", help=f"the {side} voltage allowed (default: the case's)"
+        )
+    command.add_argument(
+        "--rating",
+        action="append",
+        type=_rating,
+        metavar="[LINE=]MVA",
+        help="of every line, or of one as in 1-2=4.5 (repeatable; default: the case's rateA)",
+    )
+
+
+def _rating(text: str) -> tuple[str, float]:
+    line, _, mva = text.rpartition("=")
+    try:
+        return line.strip(), float(mva)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 4.5 or 1-2=4.5") from None
