@@ -10,9 +10,9 @@ from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, mat
 from benchmarks.timing import Result
 from feedercast.data.profiles import read_regions
 from feedercast.data.sources import SOURCES, fetch
-from feedercast.forecasting.ahead import outlook_of
 from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.holidays import on_holiday
+from feedercast.forecasting.knowledge import outlook_of
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.weather import Weather
 from feedercast.models.boosting import LightGBM

@@ -7,8 +7,8 @@ from feedercast import compat
 from feedercast.errors import InputError
 
 if TYPE_CHECKING:
+    from feedercast.api import backtest, forecast
     from feedercast.ensemble.api import risk, scenarios
-    from feedercast.forecasting.api import backtest, forecast
     from feedercast.forecasting.scores import score
     from feedercast.meters.reader import read_meters
 
@@ -25,8 +25,8 @@ __all__ = [
     "score",
 ]
 _HOMES = {
-    "backtest": "forecasting.api",
-    "forecast": "forecasting.api",
+    "backtest": "api",
+    "forecast": "api",
     "read_meters": "meters",
     "risk": "ensemble.api",
     "scenarios": "ensemble.api",

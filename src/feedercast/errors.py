@@ -1,5 +1,14 @@
 """The one error that users are meant to see."""
 
+from numbers import Integral
+
 
 class InputError(ValueError):
     """A file, parameter or argument cannot be used. The message names the cause and the remedy."""
+
+
+def check_whole(name: str, value: object, low: int, high: int | None = None) -> None:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_whole and low <= value <= (high or value)):  # type: ignore[operator]
+        span = f"{low:,} up" if high is None else f"{low:,} to {high:,}"
+        raise InputError(f"The {name} must be a whole number from {span}, not {value!r}.")

@@ -19,6 +19,10 @@ _CORRELATIONS = np.linspace(-1, 1, 513)
 _TINY = 1e-300  # without a bias, a zero input has no variance and its angle is undefined
 _TILE = 32768  # entries that stay in the processor's cache through all layers
 
+# arccos(c) / sqrt(1 - c) from 0 to 1, within 2e-8 (Abramowitz and Stegun, 4.4.46).
+_ARCCOS_HIGH = (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810)
+_ARCCOS = (*_ARCCOS_HIGH, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050)
+
 
 @dataclass(frozen=True)
 class NNGPKernel:
@@ -73,11 +77,9 @@ class NNGPKernel:
         for _ in range(self.depth):
             size = np.sqrt(variance_a + _TINY) * np.sqrt(variance_b + _TINY)
             cosine = np.divide(covariance, size, out=covariance)
-            np.clip(cosine, -1, 1, out=cosine)
-            covariance = np.arccos(-cosine)
+            covariance, sine = angle_and_sine(cosine)
             covariance *= cosine
-            np.square(cosine, out=cosine)
-            covariance += np.sqrt(np.subtract(1, cosine, out=cosine), out=cosine)
+            covariance += sine
             covariance *= size
             covariance *= weight / (2 * np.pi)
             covariance += bias
@@ -101,6 +103,24 @@ class NNGPKernel:
             covariance = row[left] + np.diff(row)[left] * (position - left)
             variance = row[-1]
         return covariance
+
+
+def angle_and_sine(cosine: Array) -> tuple[Array, Array]:
+    """pi - t and sin t, in the precision of cos t, which is clipped in place."""
+    np.clip(cosine, -1, 1, out=cosine)
+    sine = np.square(cosine)
+    np.sqrt(np.subtract(1, sine, out=sine), out=sine)
+    if cosine.dtype == np.float64:
+        return np.arccos(-cosine), sine
+    size = np.abs(cosine)  # a polynomial is several times as fast as NumPy's, on most processors
+    acute = _ARCCOS[0] * size
+    for coefficient in _ARCCOS[1:-1]:
+        acute += coefficient
+        acute *= size
+    acute += _ARCCOS[-1]
+    acute *= np.sqrt(np.subtract(1, size, out=size), out=size)
+    angle = np.copysign(np.subtract(np.pi / 2, acute, out=acute), cosine, out=acute)
+    return np.add(angle, np.pi / 2, out=angle), sine
 
 
 @cache

@@ -7,11 +7,10 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import Matern
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from feedercast.forecasting.ahead import outlook_of
+from feedercast.forecasting.knowledge import outlook_of
 from feedercast.forecasting.schedule import Schedule
 from feedercast.models.base import QUANTILES, History
 from feedercast.models.joint import lead_gps
-from feedercast.models.joint.arc_cosine import lower_gram
 from feedercast.models.lags import running_mean
 from feedercast.models.outlook import recent_quantiles
 from feedercast.models.sarima import Sarima, fit_member
@@ -33,12 +32,11 @@ def test_the_running_mean_is_pandas(halflife):
     np.testing.assert_allclose(running_mean(values, halflife), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(("precision", "tolerance"), [(np.float32, 5e-6), (np.float64, 1e-7)])
-def test_the_fast_kernel_is_the_papers(precision, tolerance):
-    points = np.random.default_rng(0).normal(size=(300, 4))
-    expected = NNGPKernel(2, np.sqrt(2), 0.0)(points * np.sqrt(2), points * np.sqrt(2))
-    found = lower_gram(points.astype(precision), 2)
-    np.testing.assert_allclose(np.tril(found), np.tril(expected), rtol=tolerance)
+def test_the_kernel_is_the_same_in_single_precision():
+    points, kernel = np.random.default_rng(0).normal(size=(300, 4)), NNGPKernel(2, 2**0.5, 0.0)
+    found = kernel.gram((points @ points.T / 4).astype(np.float32))
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(np.tril(found), np.tril(kernel(points, points)), rtol=5e-6)
 
 
 def test_one_factorisation_equals_a_gp_on_what_each_issue_knew(monkeypatch):

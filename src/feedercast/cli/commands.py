@@ -6,32 +6,13 @@ from argparse import Namespace
 from dataclasses import replace
 from functools import partial
 
-from feedercast.cli.outputs import (
-    check_outputs,
-    forecast_report,
-    score_report,
-    write_table,
-)
+from feedercast.cli import steps
+from feedercast.cli.outputs import check_outputs, forecast_report, score_report, write_table
 from feedercast.cli.risk_command import risk
-from feedercast.cli.steps import (
-    DEFAULT_MODEL,
-    add_totals,
-    counted,
-    deliver,
-    draw,
-    plot_path,
-    read_job,
-    say_written,
-    show_notes,
-    with_sums,
-)
 from feedercast.data.wording import plural
+from feedercast.ensemble.totals import check_draws, scenario_table, with_totals
 from feedercast.forecasting.period import check_days, parse_start
-from feedercast.meters import (
-    read_meters,
-    reader_options,
-    write_hourly,
-)
+from feedercast.meters import read_meters, reader_options, write_hourly
 
 __all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "study"]
 
@@ -47,35 +28,37 @@ def clean(args: Namespace) -> None:
 def backtest(args: Namespace) -> None:
     start = None if args.start is None else parse_start(args.start)
     check_days(args.days)
-    job, groups = read_job(args)
+    job, groups = steps.read_job(args)
     baseline = "persistence" if job.schedule.next_hour_only else "yesterday"
     job = replace(job, baselines=(baseline,))
-    table = add_totals(job, job.backtest(start, args.days), groups)
-    deliver(job, groups, table[table["model"].isin(args.model or [DEFAULT_MODEL])], args)
+    table = with_totals(job, job.backtest(start, args.days), groups)
+    steps.deliver(
+        job, groups, table[table["model"].isin(args.model or [steps.DEFAULT_MODEL])], args
+    )
     print(f"\n{score_report(table, baseline, list(groups))}")
 
 
 def forecast(args: Namespace) -> None:
-    job, groups = read_job(args)
-    table = add_totals(job, job.forecast(), groups)
-    deliver(job, groups, table, args)
+    job, groups = steps.read_job(args)
+    table = with_totals(job, job.forecast(), groups)
+    steps.deliver(job, groups, table, args)
     print(f"\n{forecast_report(table, list(groups))}")
 
 
 def scenarios(args: Namespace) -> None:
-    from feedercast.ensemble.totals import check_draws, scenario_table
-
     check_draws(args.count, args.seed)
-    job, groups = read_job(args)
+    job, groups = steps.read_job(args)
     table = scenario_table(job, groups, args.count, args.seed)
-    show_notes(job)
+    steps.show_notes(job)
     write_table(table, args.out)
-    if plot := plot_path(args):
+    if plot := steps.plot_path(args):
         from feedercast.plots.forecast import plot_scenarios
 
-        draw(partial(plot_scenarios, table, with_sums(job.loads, groups), list(groups)), plot)
+        steps.draw(
+            partial(plot_scenarios, table, steps.with_sums(job.loads, groups), list(groups)), plot
+        )
     count = plural(args.count, "{} [scenario|scenarios]")
-    say_written(args, f"{count} of {counted(job, groups, table.columns[2:])}", table)
+    steps.say_written(args, f"{count} of {steps.counted(job, groups, table.columns[2:])}", table)
 
 
 def study(args: Namespace) -> None:

@@ -14,12 +14,12 @@ from feedercast.data.files import atomic_path, escape_text
 from feedercast.ensemble.groups import TOTAL
 from feedercast.errors import InputError
 from feedercast.forecasting.scores import hourly_scores
-from feedercast.forecasting.table import COLUMNS, LEVELS
+from feedercast.forecasting.table import LEVELS
 from feedercast.meters.notes import quoted
 
 _PICTURES = (".png", ".pdf", ".svg")
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".json", ".gz", ".zip", *_PICTURES)
-_ROWS_PER_BATCH = 20_000
+_CELLS_PER_BATCH = 500_000
 _CUSTOMERS_LISTED = 12
 _CUSTOMERS_SIDE_BY_SIDE = 3
 _HOURS_LISTED = 48
@@ -58,45 +58,24 @@ def _check_writable(path: Path) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
 
 
-def write_forecasts(table: pd.DataFrame, path: Path) -> None:
-    """UTF-8 CSV at full precision. An hour without a reading has an empty `observed`."""
-    leads = ["issued", "lead"] if "lead" in table else []
-    cells = {name: _name_cell(name) for name in table["customer"].unique()}
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(COLUMNS + leads) + "\n")
-        for first in range(0, len(table), _ROWS_PER_BATCH):
-            batch = table.iloc[first : first + _ROWS_PER_BATCH]
-            ends = [""] * len(batch)
-            if leads:
-                ends = list(map(",{},{}".format, _stamps(batch["issued"]), batch["lead"]))
-            values = batch[COLUMNS[3:]].to_numpy(float).tolist()
-            for hour, customer, model, row, end in zip(
-                _stamps(batch["timestamp"]),
-                batch["customer"],
-                batch["model"],
-                values,
-                ends,
-                strict=True,
-            ):
-                numbers = ",".join(map(repr, row)).replace("nan", "")
-                file.write(f"{hour},{cells[customer]},{model},{numbers}{end}\n")
-
-
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Parquet by its suffix, or else CSV at full precision."""
+    """Parquet by its suffix, or else UTF-8 CSV at full precision, in which a gap is empty."""
     with atomic_path(path) as temporary:
         if path.suffix.lower() == ".parquet":
-            table.to_parquet(temporary, index=False)
-            return
+            return table.to_parquet(temporary, index=False)
         with temporary.open("w", encoding="utf-8", newline="") as file:
             file.write(",".join(map(_name_cell, table.columns)) + "\n")
-            stamped = table.assign(timestamp=_stamps(table["timestamp"]))
-            stamped.to_csv(file, header=False, index=False, lineterminator="\n")
+            rows = max(_CELLS_PER_BATCH // table.shape[1], 1)
+            for first in range(0, len(table), rows):
+                columns = [_cells(x) for _, x in table.iloc[first : first + rows].items()]
+                file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
 
 
-def _stamps(column: pd.Series) -> list[str]:
-    codes, hours = pd.factorize(column)
-    texts = [hour.isoformat(" ", "seconds") for hour in hours]
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind in "fiu":
+        return ["" if text == "nan" else text for text in map(repr, column.tolist())]
+    codes, values = pd.factorize(column)
+    texts = [_name_cell(x) if isinstance(x, str) else x.isoformat(" ", "seconds") for x in values]
     return [texts[code] for code in codes]
 
 

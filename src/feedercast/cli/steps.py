@@ -12,53 +12,33 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from feedercast.cli.outputs import (
-    check_outputs,
-    write_forecasts,
-)
+from feedercast.cli.outputs import check_outputs, write_table
 from feedercast.data.wording import plural
 from feedercast.ensemble.groups import groups_of
 from feedercast.errors import InputError
+from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.holidays import holiday_dates
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
-from feedercast.meters import (
-    Meters,
-    read_angles,
-    read_meters,
-    read_series,
-    reader_options,
-)
+from feedercast.meters import Meters, read_angles, read_meters, read_series, reader_options
 from feedercast.meters.weather import read_weather
+from feedercast.models.registry import check_models
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from feedercast.forecasting.backtesting import Job
 
 DEFAULT_MODEL = "joint"
 _QUIET_SECONDS = 30  # between two lines of progress in a log
 Groups = dict[str, list[str]]
 
 
-def read_job(args: Namespace, *other_inputs: Path | None) -> tuple["Job", Groups]:
-    from feedercast.forecasting.backtesting import (  # `clean` need not load the models
-        Job,
-        check_models,
-    )
-
+def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     schedule = Schedule(args.horizon, args.every, args.delay)
-    models = check_models(args.model or DEFAULT_MODEL, args.angles is not None, schedule)
+    models = check_models(
+        args.model or DEFAULT_MODEL, args.angles is not None, schedule.next_hour_only
+    )
     calendar = None if args.holidays is None else Path(args.holidays)
-    inputs = [
-        args.file,
-        args.angles,
-        args.extra,
-        args.weather,
-        calendar,
-        args.groups,
-        *other_inputs,
-    ]
+    inputs = [args.file, args.angles, args.extra, args.weather, args.groups, calendar, *others]
     check_outputs(args.out, plot_path(args), inputs, parquet=args.command == "scenarios")
     meters = read_meters(args.file, **reader_options(args))
     print(meters.summary, flush=True)
@@ -90,20 +70,14 @@ def _side_file(
     return series.hourly
 
 
-def add_totals(job: "Job", table: pd.DataFrame, groups: Groups) -> pd.DataFrame:
-    from feedercast.ensemble.totals import with_totals
-
-    return with_totals(job, table, groups)
-
-
 def with_sums(loads: pd.DataFrame, groups: Groups) -> pd.DataFrame:
     sums = (loads[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
     return pd.concat([loads, *sums], axis=1)
 
 
-def deliver(job: "Job", groups: Groups, table: pd.DataFrame, args: Namespace) -> None:
+def deliver(job: Job, groups: Groups, table: pd.DataFrame, args: Namespace) -> None:
     show_notes(job)
-    write_forecasts(table, args.out)
+    write_table(table, args.out)
     if plot := plot_path(args):
         from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
 
@@ -111,12 +85,12 @@ def deliver(job: "Job", groups: Groups, table: pd.DataFrame, args: Namespace) ->
     say_written(args, counted(job, groups, table["customer"].unique()), table)
 
 
-def show_notes(job: "Job") -> None:
+def show_notes(job: Job) -> None:
     for note in job.notes:
         print(f"note: {note}", file=sys.stderr)
 
 
-def counted(job: "Job", groups: Groups, names: Iterable[str]) -> str:
+def counted(job: Job, groups: Groups, names: Iterable[str]) -> str:
     is_total = [name in groups for name in names]
     in_all = plural(job.loads.shape[1], "{} [customer|customers]")
     totals = plural(sum(is_total), " and {} [total|totals]") if groups else ""

@@ -1,4 +1,4 @@
-"""Keeps programs and study folders that were written for the first release working.
+"""Keeps programs and study folders that were written for earlier releases working.
 
 Each module that has moved still imports under its old name, and finds its names in their new homes.
 Nothing else in the package depends on this folder, but for the call to `install`.
@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_FORECASTING = "api backtesting fingerprint histories period runner scores table"
+_FORECASTING = "backtesting fingerprint histories period runner scores table"
 _METERS = {
     "clock": "time.clock",
     "columns": "channels.roles channels.labels table.store",
@@ -33,7 +33,10 @@ MOVED = {
     **{name: [f"feedercast.forecasting.{name}"] for name in _FORECASTING.split()},
     "arrays": ["nngp_nigp.arrays", "feedercast.models.lags"],
     "commands": ["feedercast.cli.commands"],
+    "data.own": ["feedercast.study.own"],
     "files": ["feedercast.data.files"],
+    "forecasting.ahead": ["feedercast.forecasting.knowledge"],
+    "forecasting.api": ["feedercast.api", "feedercast.forecasting.frames"],
     "gp": [],
     "gp.ard": ["nngp_nigp.ard"],
     "gp.linalg": ["nngp_nigp.linalg"],
@@ -46,7 +49,7 @@ MOVED = {
     },
     "models.calibration": ["feedercast.models.joint.calibration"],
     "models.features": ["feedercast.models.joint.features"],
-    "models.shared_kernel": ["feedercast.models.joint.shared_kernel"],
+    "models.shared_kernel": [f"feedercast.models.joint.{x}" for x in ("shared_kernel", "pilot")],
     "models.stage1": ["nngp_nigp.stage1"],
     "models.stage2": ["nngp_nigp.stage2"],
     "models.variants": ["ablation"],
@@ -60,7 +63,7 @@ MOVED = {
     "study.claims": ["feedercast.compat.claims", "claims"],
     "study.design": ["feedercast.study.blocks", "feedercast.study.choices", "sensitivity"],
     "study.examples": ["feedercast.study.example", "feedercast.compat.study"],
-    "study.execute": ["feedercast.compat.study", "feedercast.study.engine"],
+    "study.execute": ["feedercast.study.engine"],
     "study.feeders": ["feedercast.study.cases"],
     "study.neighbours": ["sensitivity"],
     "study.targets": ["scores"],

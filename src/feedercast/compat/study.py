@@ -2,7 +2,6 @@
 
 import ast
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -28,13 +27,6 @@ def _is_constant(node: ast.stmt) -> bool:
 
 def _notebook(stage: str) -> Any:
     return SimpleNamespace(**definitions(stage))
-
-
-def execute(stage: str, notebook: Path) -> None:
-    import papermill
-
-    executed = Path("notebooks/executed") / notebook.name
-    papermill.execute_notebook(notebook, executed, {"stage": stage}, engine_name="feedercast")
 
 
 def real_and_drawn_days(chosen: Any, days: int = 60) -> tuple[Any, Any]:

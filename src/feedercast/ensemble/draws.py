@@ -10,8 +10,8 @@ import pandas as pd
 from feedercast.ensemble import marginals
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
 from feedercast.ensemble.record import earlier_issues, forecasts_of, record_of, table_parts
-from feedercast.forecasting.backtesting import Job, check_models
-from feedercast.models.registry import MODELS
+from feedercast.forecasting.backtesting import Job
+from feedercast.models.registry import MODELS, check_models
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 _MEMORY_DAYS, _MOST_ISSUES = 90, 360  # of the errors that an issue learns from
@@ -46,7 +46,7 @@ class Ensemble:
         own = list(table_parts(table, self.hours))
         self.issues = np.unique(np.concatenate([issues for _, issues, _ in own]))
         first = int(self.issues[0])
-        model = check_models(job.models, job.angles is not None, schedule).get(name) or MODELS[name]
+        model = check_models(job.models, has_angles=True).get(name) or MODELS[name]
         job = replace(job, models={name: model}, baselines=(), notes=[])
         earlier, period = earlier_issues(job, first, is_single=len(self.issues) == 1)
         before = earlier.schedule.issues(self.hours, period) if period else self.issues[:0]

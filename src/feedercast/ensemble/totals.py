@@ -1,13 +1,12 @@
 """Totals in the forecast table, and the table of scenarios."""
 
 from collections.abc import Mapping
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from feedercast.ensemble.draws import Ensemble
-from feedercast.errors import InputError
+from feedercast.errors import InputError, check_whole
 from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.table import forecast_table
 from feedercast.meters.notes import listing, quoted
@@ -60,9 +59,8 @@ def with_totals(job: Job, table: pd.DataFrame, groups: Groups) -> pd.DataFrame:
 
 
 def check_draws(count: int, seed: int, fewest: int = 1) -> None:
-    for name, value, low in (("count of scenarios", count, fewest), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < low:
-            raise InputError(f"The {name} must be a whole number from {low:,} up, not {value!r}.")
+    check_whole("count of scenarios", count, fewest)
+    check_whole("seed", seed, 0)
 
 
 def next_issue(job: Job, groups: Groups, count: int) -> Ensemble:

@@ -2,83 +2,35 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
-from feedercast.forecasting import ahead
-from feedercast.forecasting.ahead_unit import forecast_issues
 from feedercast.forecasting.histories import Histories, align
 from feedercast.forecasting.holidays import Holidays, on_holiday
+from feedercast.forecasting.knowledge import Knowledge, padding
 from feedercast.forecasting.period import Start, backtest_rows, stamp
-from feedercast.forecasting.runner import Runner
+from feedercast.forecasting.runner import Done, Runner
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import forecast_table
 from feedercast.forecasting.weather import Weather
 from feedercast.meters.notes import listing
 from feedercast.meters.weather import ISSUED
 from feedercast.models.base import History, Model
-from feedercast.models.block import MIN_HISTORY_DAYS, forecast_block
-from feedercast.models.registry import MODELS, NEED_ANGLES
+from feedercast.models.block import MIN_HISTORY_DAYS, forecast_issues, goes_hour_by_hour
+from feedercast.models.registry import MODELS, Models, check_models
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
 from nngp_nigp.selection import Selection, Selector
 
-Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model]
 _NAMES_LISTED = 30
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
-
-
-def check_models(
-    models: Models, has_angles: bool, schedule: Schedule | None = None
-) -> dict[str, Model]:
-    """Each model once, under its name in the forecast table."""
-    if isinstance(models, str):
-        models = [models]
-    if not isinstance(models, Mapping):
-        names = list(models) if isinstance(models, Iterable) else [models]
-        if not all(isinstance(name, str) for name in names):
-            raise InputError(
-                'Give each model of your own a name, as in models={"mine": MyModel()}.'
-            )
-        models = {name: name for name in names}
-    if not models:
-        raise InputError(f"Name at least one model: {', '.join(MODELS)}.")
-    method = "predict" if (schedule or Schedule()).next_hour_only else "predict_ahead"
-    return {name: _model(name, model, has_angles, method) for name, model in models.items()}
-
-
-def _model(name: str, model: str | Model, has_angles: bool, method: str) -> Model:
-    if not isinstance(name, str) or not name:
-        raise InputError(f"A model's name must be text, not {name!r}.")
-    if isinstance(model, str):
-        if model not in MODELS:
-            raise InputError(f"There is no model {model!r}. Choose from: {', '.join(MODELS)}.")
-        if not hasattr(MODELS[model], method):
-            raise InputError(
-                f"The model {model} forecasts only the next hour, without a delay. Use joint to "
-                "look further ahead."
-            )
-        if model in NEED_ANGLES and not has_angles:
-            raise InputError(f"The model {model} needs phase angles (--angles). joint does not.")
-        return MODELS[model]
-    if isinstance(model, type):
-        raise InputError(f"The model {name!r} is a class. Give an object: {model.__name__}().")
-    if not callable(getattr(model, method, None)):
-        raise InputError(
-            f"The model {name!r} needs a method predict(history, start)."
-            if method == "predict"
-            else f"The model {name!r} forecasts only the next hour, without a delay. To look "
-            "further ahead, it needs a method predict_ahead(history, outlook)."
-        )
-    return model
 
 
 @dataclass(frozen=True)
@@ -140,95 +92,76 @@ class Job:
 
     def over(self, periods: Sequence[range]) -> pd.DataFrame:
         """The forecasts issued in these periods, which are ranges of rows."""
-        return pd.concat([self._table(*each) for each in self.results(periods)], ignore_index=True)
+        return pd.concat([self.table(*each) for each in self.results(periods)], ignore_index=True)
 
     def results(self, periods: Sequence[range]) -> Iterator[tuple[str, str, np.ndarray, Array]]:
         """The same as arrays: a customer, a model, a block's issues, and (issues, horizon, 7)."""
-        hours, customers = pd.DatetimeIndex(self.loads.index), list(self.loads.columns)
-        schedule = self.schedule
+        hours, schedule = pd.DatetimeIndex(self.loads.index), self.schedule
         blocks = [x for rows in periods for x in schedule.blocks(schedule.issues(hours, rows))]
-        asked = check_models(self.models, self.angles is not None, schedule)
+        asked = check_models(self.models, self.angles is not None, schedule.next_hour_only)
         models = asked | {name: MODELS[name] for name in self.baselines if name not in asked}
-        build = self._hour_ahead_units if schedule.next_hour_only else self._units_further_ahead
-        runner = self._runner(len(customers) * len(models) * len(blocks))
-        results = runner.suited_to(models).run(build(list(models.values()), blocks))
         is_any_forecast = False
         skipped: dict[tuple[str, str], list[tuple[int, str]]] = defaultdict(list)
-        for (customer, model, block), done in zip(
-            product(customers, models, blocks), results, strict=True
-        ):
-            if isinstance(done.value, str):
-                skipped[customer, model].append((block[0], done.value))
+        for (customer, model, issues), (value, _) in self.outcomes(models, blocks):
+            if isinstance(value, str):
+                skipped[customer, model].append((issues[0], value))
             else:
                 is_any_forecast |= model in asked
-                found = (
-                    done.value[block - block[0], None] if schedule.next_hour_only else done.value
-                )
-                yield customer, model, block, found
+                yield customer, model, issues, value
         reasons = _skip_notes(skipped, hours, len(blocks))
         if not is_any_forecast:
             raise InputError("\n".join(["No customer could be forecast.", *reasons[:5]]))
         self.notes.extend(reasons)
 
-    def _hour_ahead_units(self, models: list[Model], blocks: list[np.ndarray]) -> Iterator[partial]:
-        hours, rows = pd.DatetimeIndex(self.loads.index), range(blocks[0][0], blocks[-1][-1] + 1)
-        angles = self._aligned(self.angles, "angles", rows)
-        extra = self._aligned(self.extra, "extra series", rows)
-        histories = Histories(self.loads, angles, extra)
-        selections = {} if angles is None else self._select(histories, rows.start)
-        weather, holidays = self._weather(hours, extra, blocks), self._holidays(hours)
-        coming = [] if weather is None else [ahead.next_hour_weather(weather, rows.start)]
+    def outcomes(
+        self,
+        models: Mapping[str, Model],
+        blocks: list[np.ndarray],
+        history_of: Callable[[str], History] | None = None,
+    ) -> Iterator[tuple[tuple[str, str, np.ndarray], Done]]:
+        """Each customer, model and block, with its unit's result.
+
+        With `history_of`, the caller says what the models see of a customer.
+        """
+        schedule, knowledge = self.schedule, self._knowledge(blocks)
+        ways = {x: goes_hour_by_hour(models[x], schedule.horizon, schedule.delay) for x in models}
+        outlooks = {
+            way: [knowledge.outlook(x, schedule, way) for x in blocks] for way in set(ways.values())
+        }
 
         def units() -> Iterator[partial]:
-            for customer in self.loads.columns:
-                history = replace(histories.of(customer), selection=selections.get(customer))
-                resting = (
-                    [ahead.next_hour_holiday(history, holidays)]
-                    if self.holidays is not None
-                    else []
-                )
-                context = np.column_stack([history.context, *coming, *resting])
-                history = replace(history, context=context)
-                for model, block in product(models, blocks):
-                    yield partial(forecast_block, model, history[: block[-1] + 1], int(block[0]))
+            for customer, (name, model) in product(self.loads.columns, models.items()):
+                way = ways[name]
+                history = history_of(customer) if history_of else knowledge.history(customer, way)
+                for block, outlook in zip(blocks, outlooks[way], strict=True):
+                    known = history[: len(outlook.holidays)]
+                    yield partial(forecast_issues, model, known, outlook, block, schedule.horizon)
 
-        return units()
+        keys = list(product(self.loads.columns, models, blocks))
+        return zip(keys, self._runner(len(keys)).suited_to(models).run(units()), strict=True)
 
-    def _units_further_ahead(self, models: list, blocks: list[np.ndarray]) -> Iterator[partial]:
-        if self.angles is not None:
+    def _knowledge(self, blocks: list[np.ndarray]) -> Knowledge:
+        schedule, issues = self.schedule, np.concatenate(blocks)
+        loads, known = _longer(self.loads, padding(schedule)), issues[-1] - schedule.delay
+        hours, angles = pd.DatetimeIndex(loads.index), self.angles
+        if angles is not None and not schedule.next_hour_only:
             self.notes.append("The angles are not used: they help only with the next hour.")
-        schedule, loads = self.schedule, _longer(self.loads, ahead.padding(self.schedule))
-        hours, extra = pd.DatetimeIndex(loads.index), None
-        if self.extra is not None:
-            extra = align(self.extra, hours, "extra series")
-            self._note_gaps(extra.iloc[: blocks[-1][-1] - schedule.delay], "extra series")
-        weather, holidays = self._weather(hours, extra, blocks), self._holidays(hours)
-        if weather is not None and extra is not None:
-            extra = extra.drop(columns=list(weather.paired.values()))
-        histories = Histories(loads, None, extra)
-        outlooks = [ahead.outlook_of(hours, x, schedule, holidays, weather) for x in blocks]
-        return (
-            partial(forecast_issues, model, history[: len(x.holidays)], x, block, schedule)
-            for history in map(histories.of, loads.columns)
-            for model, (block, x) in product(models, zip(blocks, outlooks, strict=True))
-        )
-
-    def _weather(
-        self, hours: pd.DatetimeIndex, extra: pd.DataFrame | None, blocks: list[np.ndarray]
-    ) -> Weather | None:
-        if self.weather is None:
-            return None
-        weather, issues = Weather(self.weather, hours, extra), np.concatenate(blocks)
-        weather.check(*self._pairs(issues)[:2], self.schedule, self.notes)
-        return weather
-
-    def _holidays(self, hours: pd.DatetimeIndex) -> np.ndarray:
-        if self.holidays is None:
-            return np.zeros(len(hours), bool)
-        holidays = on_holiday(self.holidays, hours)
-        if not holidays.any():
+            angles = None
+        aligned = {"angles": angles, "extra series": self.extra}
+        for what, frame in aligned.items():
+            if frame is not None:
+                aligned[what] = frame = align(frame, hours, what)
+                self._note_gaps(frame.iloc[:known], what)
+        angles, extra = aligned.values()
+        histories = Histories(loads, angles, extra)
+        selections = {} if angles is None else self._select(histories, issues[0])
+        weather = None if self.weather is None else Weather(self.weather, hours, extra)
+        if weather is not None:
+            weather.check(*self._pairs(issues)[:2], schedule, self.notes)
+        holidays = None if self.holidays is None else on_holiday(self.holidays, hours)
+        if holidays is not None and not holidays.any():
             self.notes.append("None of the holidays falls within the data or the forecasts.")
-        return holidays
+        return Knowledge(histories, issues[0], weather, holidays, selections)
 
     def _pairs(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each forecast's issue and row, and which of all leads those are: none past the loads."""
@@ -236,7 +169,7 @@ class Job:
         inside = targets < len(self.loads)
         return issues[inside.nonzero()[0]], targets[inside], inside
 
-    def _table(self, customer: str, model: str, block: np.ndarray, found: Array) -> pd.DataFrame:
+    def table(self, customer: str, model: str, block: np.ndarray, found: Array) -> pd.DataFrame:
         hours, (issues, rows, inside) = pd.DatetimeIndex(self.loads.index), self._pairs(block)
         observed = self.loads[customer].to_numpy()[rows]
         table = forecast_table(hours[rows], customer, model, observed, found[inside])
@@ -267,13 +200,6 @@ class Job:
             for reason, names in without.items()
         )
         return selections
-
-    def _aligned(self, frame: pd.DataFrame | None, what: str, rows: range) -> pd.DataFrame | None:
-        if frame is None:
-            return None
-        aligned = align(frame, pd.DatetimeIndex(self.loads.index), what)
-        self._note_gaps(aligned.iloc[: rows.stop - 1], what)
-        return aligned
 
     def _note_gaps(self, frame: pd.DataFrame, what: str) -> None:
         present = frame.count()

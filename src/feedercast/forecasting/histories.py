@@ -1,5 +1,7 @@
 """From frames of loads, angles and extra series to what a model sees of one customer."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -28,13 +30,14 @@ class Histories:
         self._total = sum(map(_share_of_total, self._loads.values()))
         self._buses = [] if angles is None else [str(bus) for bus in angles.columns]
         self._angles = None if angles is None else angles.to_numpy(float)
-        self._extra = np.empty((len(loads), 0)) if extra is None else extra.to_numpy(float)
+        self._extra = {} if extra is None else {x: extra[x].to_numpy(float) for x in extra}
 
-    def of(self, customer: str) -> History:
-        """Its `angles` are None if the customer has no angle of its own."""
+    def of(self, customer: str, without: Iterable[str] = ()) -> History:
+        """`without` names extra series to leave out. `angles` are None if the customer has none."""
         load = np.array(self._loads[customer])
         others = [self._total - _share_of_total(load)] if len(self._loads) > 1 else []
-        context = np.column_stack([*others, self._extra])
+        extra = [series for name, series in self._extra.items() if name not in without]
+        context = np.column_stack([np.empty((len(load), 0)), *others, *extra])
         return History(self.hours, load, context, self._differences(customer))
 
     def other_buses(self, customer: str) -> list[str]:
@@ -59,15 +62,19 @@ def _share_of_total(load: Array) -> Array:
     return share
 
 
-def align(frame: pd.DataFrame, index: pd.DatetimeIndex, what: str) -> pd.DataFrame:
-    """An hourly `frame` on the loads' `index`, NaN where it has no row. `what` names it."""
-    hours = pd.DatetimeIndex(frame.index)
-    if (hours.tz is None) != (index.tz is None):
-        zoned, local = (what, "loads") if index.tz is None else ("loads", what)
+def check_zones(hours: pd.DatetimeIndex, of_loads: pd.DatetimeIndex, what: str) -> None:
+    if (hours.tz is None) != (of_loads.tz is None):
+        zoned, local = (what, "loads") if of_loads.tz is None else ("loads", what)
         raise InputError(
             f"The stamps of the {zoned} have a time zone and those of the {local} have none, so "
             f"their hours cannot be matched. Give the zone of the {local} (--timezone)."
         )
+
+
+def align(frame: pd.DataFrame, index: pd.DatetimeIndex, what: str) -> pd.DataFrame:
+    """An hourly `frame` on the loads' `index`, NaN where it has no row. `what` names it."""
+    hours = pd.DatetimeIndex(frame.index)
+    check_zones(hours, index, what)
     if not hours.is_unique:
         raise InputError(f"An hour occurs twice in the {what}. Keep one row for each hour.")
     aligned = (frame if index.tz is None else frame.tz_convert(index.tz)).reindex(index)

@@ -1,14 +1,13 @@
 """Which hours a backtest covers, from a start and a number of days that may each be left out."""
 
 import datetime as dt
-from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.errors import InputError, check_whole
 from feedercast.forecasting.schedule import Schedule
 from nngp_nigp.arrays import DAY
 
@@ -31,8 +30,8 @@ def parse_start(start: Start) -> pd.Timestamp:
 
 
 def check_days(days: int | None) -> None:
-    if days is not None and (isinstance(days, bool) or not isinstance(days, Integral) or days < 1):
-        raise InputError(f"The number of days must be a whole number from 1 up, not {days!r}.")
+    if days is not None:
+        check_whole("number of days", days, 1)
 
 
 def backtest_rows(

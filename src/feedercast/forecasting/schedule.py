@@ -1,20 +1,19 @@
 """When forecasts are issued, how far they look, and how late the loads arrive."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
-from feedercast.models.block import BLOCK_DAYS, MIN_HISTORY_DAYS
+from feedercast.errors import check_whole
+from feedercast.models.block import BLOCK_DAYS, history_days
 from feedercast.models.lags import WEEK
+from feedercast.models.outlook import FIRST_ISSUE
 from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY
 
 _MOST_DAYS, _FEWEST_DAYS = 1100, 90  # of earlier issues to learn from
 _MOST_FORECASTS = 100_000  # issues times leads, which decides between those two
-_FIRST_ISSUE = 2 * DAY  # readings that the earliest of them needs
 
 
 @dataclass(frozen=True)
@@ -24,10 +23,10 @@ class Schedule:
     delay: int = 0
 
     def __post_init__(self) -> None:
-        _check("horizon", self.horizon, 1, WEEK)
-        _check("delay", self.delay, 0, 2 * WEEK)
+        check_whole("horizon in hours", self.horizon, 1, WEEK)
+        check_whole("delay in hours", self.delay, 0, 2 * WEEK)
         if self.every is not None:
-            _check("spacing of the issues (--every)", self.every, 1, 366 * DAY)
+            check_whole("hours between issues (--every)", self.every, 1, 366 * DAY)
 
     @property
     def spacing(self) -> int:
@@ -35,7 +34,6 @@ class Schedule:
 
     @property
     def next_hour_only(self) -> bool:
-        """Whether a model's `predict` does the work, and not its `predict_ahead`."""
         return self.horizon == 1 and self.delay == 0
 
     @property
@@ -44,8 +42,7 @@ class Schedule:
 
     @property
     def history_days(self) -> int:
-        """Each lead needs some forecasts whose outcomes are known."""
-        return MIN_HISTORY_DAYS + (not self.next_hour_only) * -(-(self.horizon + self.delay) // DAY)
+        return history_days(self.horizon, self.delay)
 
     def issues(self, hours: pd.DatetimeIndex, rows: range) -> np.ndarray:
         """Issues that are whole days apart keep their time on the wall clock."""
@@ -73,13 +70,6 @@ class Schedule:
         clocks = np.unique(clock[block])
         leads = max(self.horizon, -(-DAY // len(clocks)))
         days = np.clip(_MOST_FORECASTS // (leads * len(clocks)), _FEWEST_DAYS, _MOST_DAYS)
-        rows = np.arange(max(block[0] - days * DAY, earliest, _FIRST_ISSUE + self.delay), block[-1])
+        rows = np.arange(max(block[0] - days * DAY, earliest, FIRST_ISSUE + self.delay), block[-1])
         once = np.isin(clock[rows], clocks) & (clock[rows] != clock[rows - 1])
         return np.union1d(rows[once], block), leads
-
-
-def _check(name: str, hours: int, low: int, high: int) -> None:
-    if isinstance(hours, bool) or not isinstance(hours, Integral) or not low <= hours <= high:
-        raise InputError(
-            f"The {name} must be a whole number of hours, {low} to {high:,}, not {hours!r}."
-        )

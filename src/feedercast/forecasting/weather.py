@@ -8,6 +8,7 @@ import pandas as pd
 
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
+from feedercast.forecasting.histories import check_zones
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
 from feedercast.meters.notes import listing, quoted
@@ -163,12 +164,7 @@ def _varied_so_far(errors: Array) -> np.ndarray:
 
 
 def _hours_from(hours: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> Array:
-    if (stamps.tz is None) != (hours.tz is None):
-        zoned, local = ("weather", "loads") if hours.tz is None else ("loads", "weather")
-        raise InputError(
-            f"The stamps of the {zoned} have a time zone and those of the {local} have none, so "
-            f"their hours cannot be matched. Give the zone of the {local} (--timezone)."
-        )
+    check_zones(stamps, hours, "weather")
     stamps = stamps if hours.tz is None else stamps.tz_convert(hours.tz)
     return ((stamps - hours[0]) / _HOUR).to_numpy(float)
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from feedercast.models.base import History
-from feedercast.models.lags import WEEK, decayed_sums, running_mean
+from feedercast.models.lags import USUAL_DAYS, WEEK, decayed_sums, running_mean
 from feedercast.models.outlook import Outlook
 from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
@@ -32,7 +32,7 @@ class Inputs:
         self.last = outlook.last[:, None]
         self.same_hour = self.clock.latest(outlook.targets, self.last)
         self.resting = (self.clock.weekday >= 5) | outlook.holidays
-        self._usual = np.nan_to_num(self.clock.average(self.load, 10))
+        self._usual = np.nan_to_num(self.clock.average(self.load, USUAL_DAYS))
         self.usual = self._usual[self.same_hour]
         self.own = self._filled_out(self._loads() | self._context(history))
         self.calendar = self._filled_out(self._calendar(history))
@@ -118,7 +118,7 @@ class Inputs:
         known = history.context[: self.outlook.last[self.outlook.first] + 1]
         centre, scale = location_and_scale(known)
         series = (history.context - centre) / scale
-        departures = running_mean(series - self.clock.average(series, 10), 8)
+        departures = running_mean(series - self.clock.average(series, USUAL_DAYS), 8)
         return {f"other {number}": x[self.last] for number, x in enumerate(departures.T)}
 
     def _calendar(self, history: History) -> Columns:
@@ -141,7 +141,7 @@ class Inputs:
     def _weather_behind_loads(self) -> Columns:
         """The weather that the earlier loads among the inputs were drawn in."""
         columns, lately = {}, self._smooth["lately"]
-        usual = self.clock.average(lately, 10)
+        usual = self.clock.average(lately, USUAL_DAYS)
         for number in range(self.groups.shape[1]):
             columns[f"weather {number} a day back"] = lately[self.same_hour, number]
             columns[f"weather {number} usual"] = usual[self.same_hour, number]

@@ -51,14 +51,12 @@ class LightGBM:
         anchors = [features[name].to_numpy() for name in ("lag 1", "usual continuation")]
         trees = _Trees(self, x, past[~held_out], check)
         anchor, leaves, boosters = self._tune(trees, load, [*anchors, np.zeros(len(load))])
-        counts, target = [booster.best_iteration for booster in boosters], load - anchor
 
         raw = [_predicted(boosters, x[check]), _predicted(boosters, x[start : start + step])]
         for first in range(start + step, len(load), step):
             trees = _Trees(self, x, seen[seen < first][-self.history_days * DAY :])
-            fits = zip(QUANTILES, counts, strict=True)
-            boosters = [trees.grow(target, level, leaves, count) for level, count in fits]
-            raw.append(_predicted(boosters, x[first : first + step]))
+            refitted = trees.grow_like(boosters, load - anchor, leaves)
+            raw.append(_predicted(refitted, x[first : first + step]))
         wanted = np.concatenate([check, np.arange(start, len(load))])
         quantiles = anchor[wanted, None] + np.sort(np.concatenate(raw))
         return centre + scale * self._calibrate(quantiles, load[wanted], len(check))
@@ -81,20 +79,15 @@ class LightGBM:
         anchor, leaves, boosters = replace(self, max_trees=2 * self.max_trees)._tune(
             trees, load, [(inputs.usual + level).ravel() for level in levels]
         )
-        counts, raw = (
-            [x.best_iteration for x in boosters],
-            np.full((len(x), len(QUANTILES)), np.nan),
-        )
+        raw = np.full((len(x), len(QUANTILES)), np.nan)
         raw[check] = _predicted(boosters, issued[check])
 
         period = (outlook.issues - outlook.issues[outlook.first]) // (self.refit_days * DAY)
         for number in np.unique(period[outlook.first :]):
             known = outlook.known_at(int(np.argmax(period == number))).ravel()
             trees = _Trees(self, x, np.flatnonzero(usable & known))
-            fits = zip(QUANTILES, counts, strict=True)
-            boosters = [trees.grow(load - anchor, level, leaves, count) for level, count in fits]
             rows = np.repeat(period == number, horizon)
-            raw[rows] = _predicted(boosters, issued[rows])
+            raw[rows] = _predicted(trees.grow_like(boosters, load - anchor, leaves), issued[rows])
         raw = (anchor[:, None] + np.sort(raw)).reshape(-1, horizon, len(QUANTILES))
         width = raw[..., [-2]] - raw[..., [1]]
         width = np.maximum(width, 0.1 * width.ravel()[check].mean() + 1e-12)
@@ -160,6 +153,10 @@ class _Trees:
         if check is not None:
             held_out = data.create_valid(x[check], np.zeros(len(check)), params=self._settings)
             self._sets.append((check, held_out.construct()))
+
+    def grow_like(self, tuned: list, target: Array, leaves: int) -> list:
+        fits = zip(QUANTILES, tuned, strict=True)
+        return [self.grow(target, level, leaves, each.best_iteration) for level, each in fits]
 
     def grow(self, target: Array, level: float, leaves: int, most_trees: int) -> Any:
         import lightgbm

@@ -6,6 +6,7 @@ from scipy.linalg import lapack
 from nngp_nigp.arrays import DAY, Array
 
 WEEK = 7 * DAY
+USUAL_DAYS = 10  # half-life of an hour's usual load: it averages the noise, and follows the season
 _FADED = 1e-200  # a weight that a long gap has all but rounded away
 
 

@@ -1,7 +1,7 @@
 """Forecasts of many hours at once: when they are issued, and what each issue knows ahead."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -10,7 +10,9 @@ import pandas as pd
 
 from feedercast.models.base import QUANTILES, History
 from feedercast.models.lags import running_mean
-from nngp_nigp.arrays import Array
+from nngp_nigp.arrays import DAY, Array
+
+FIRST_ISSUE = 2 * DAY  # readings that the earliest issue to learn from needs
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,27 @@ class Outlook:
     settled: Array  # (rows, series): the weather, as known once the hour is over
     forecasts: Array  # (issues, horizon, series): the weather, as known at each issue
     spread: Array  # the standard deviation of those forecasts' errors, or 0 if it is unknown
+
+    @classmethod
+    def of(
+        cls,
+        hours: pd.DatetimeIndex,
+        issues: np.ndarray,
+        first: int = 0,
+        horizon: int = 1,
+        delay: int = 0,
+    ) -> "Outlook":
+        """With neither holidays nor weather."""
+        clock, nothing = hours.hour.to_numpy()[issues], np.empty((len(issues), horizon, 0))
+        known = np.zeros(len(hours), bool), np.empty((len(hours), 0)), nothing, nothing
+        return cls(issues, clock, first, horizon, delay, *known)
+
+    def after_start_of(self, history: History) -> "Outlook":
+        """Without the issues from before a meter's first readings."""
+        begun = np.isfinite(history.load).cumsum()[self.last[: self.first]] >= FIRST_ISSUE
+        old = int((~begun).sum())
+        kept = {x: getattr(self, x)[old:] for x in ("issues", "clock", "forecasts", "spread")}
+        return replace(self, first=self.first - old, **kept)
 
     @cached_property
     def targets(self) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Every forecaster by its name in the forecast table, with its default settings."""
 
 from collections import UserDict
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+from feedercast.errors import InputError
 from feedercast.models.base import Model
+
+Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model]
 
 
 class _BuiltIn(NamedTuple):
@@ -36,3 +40,37 @@ MODELS = _Registry(
     last_week=_BuiltIn("naive", "Repeat", {"lag": 168}),
 )
 NEED_ANGLES = ("nngp_nigp", "nngp_nigp_no_gsa", "igp")
+
+
+def check_models(models: Models, has_angles: bool, next_hour_only: bool = True) -> dict[str, Model]:
+    """Each model once, under its name in the forecast table."""
+    if not isinstance(models, Mapping):
+        is_one = isinstance(models, str) or not isinstance(models, Iterable)
+        names: list[Any] = [models] if is_one else list(models)
+        if not all(isinstance(name, str) for name in names):
+            raise InputError('Give each model of your own a name, as in models={"mine": Mine()}.')
+        models = {name: name for name in names}
+    if not models:
+        raise InputError(f"Name at least one model: {', '.join(MODELS)}.")
+    return {name: _model(name, x, has_angles, next_hour_only) for name, x in models.items()}
+
+
+def _model(name: str, given: str | Model, has_angles: bool, next_hour_only: bool) -> Model:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A model's name must be text, not {name!r}.")
+    if isinstance(given, str) and given not in MODELS:
+        raise InputError(f"There is no model {given!r}. Choose from: {', '.join(MODELS)}.")
+    if isinstance(given, type):
+        raise InputError(f"The model {name!r} is a class. Give an object: {given.__name__}().")
+    model = MODELS[given] if isinstance(given, str) else given
+    if not callable(getattr(model, "predict_ahead", None)):
+        if not callable(getattr(model, "predict", None)):
+            raise InputError(f"The model {name!r} needs a method predict(history, start).")
+        if not next_hour_only:
+            raise InputError(
+                f"The model {name!r} forecasts only the next hour, without a delay. To look "
+                "further, use joint, or a model with a method predict_ahead(history, outlook)."
+            )
+    if isinstance(given, str) and given in NEED_ANGLES and not has_angles:
+        raise InputError(f"The model {given} needs phase angles (--angles). joint does not.")
+    return model

@@ -5,9 +5,9 @@ import hashlib
 import sys
 from pathlib import Path
 
-from feedercast.compat.study import execute
 from feedercast.data.files import write_text
 from feedercast.errors import InputError
+from feedercast.study.engine import execute
 from feedercast.study.export import update_readme, write_full
 from feedercast.study.params import read_params
 

@@ -1,15 +1,14 @@
 """The backtest that every model stage of the study runs, and its scores by day."""
 
 from collections.abc import Callable
-from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
+from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.scores import interval_score, score
-from feedercast.forecasting.table import forecast_table
 from feedercast.models.base import History, Model
-from feedercast.models.block import forecast_block
 from feedercast.study.cases import Case
 
 
@@ -22,24 +21,15 @@ def backtest_case(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The forecast table, and each unit's time or why it was skipped. By default, all of them."""
     customers, blocks = customers or list(case.customers.index), blocks or case.blocks
-    units = [
-        (customer, block, name) for customer in customers for block in blocks for name in models
-    ]
-    tasks = (
-        partial(forecast_block, model, history[:end], start)
-        for history in map(history_of or case.history, customers)
-        for _, start, end in blocks
-        for model in models.values()
-    )
-    hours, loads = case.histories.hours, case.study.table("loads", case.name)
-    tables, log = [], []
-    results = case.study.work(f"forecasts, {case.name}", tasks, len(units))
-    for (customer, (season, start, end), name), done in zip(units, results, strict=True):
-        skipped = done.value if isinstance(done.value, str) else ""
-        log.append((customer, season, name, done.seconds, skipped))
-        if not skipped:
-            observed = loads[customer].to_numpy()[start:end]
-            tables.append(forecast_table(hours[start:end], customer, name, observed, done.value))
+    job = Job(case.study.table("loads", case.name)[customers], models)
+    job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
+    issues, tables, log = [np.arange(start, end) for _, start, end in blocks], [], []
+    history_of = history_of or case.history
+    for (customer, name, rows), (value, seconds) in job.outcomes(models, issues, history_of):
+        skipped = value if isinstance(value, str) else ""
+        log.append((customer, seasons[rows[0]], name, seconds, skipped))
+        if not isinstance(value, str):
+            tables.append(job.table(customer, name, rows, value))
     if not tables:
         raise InputError(f"No customer of {case.name} could be forecast: {log[0][-1]}.")
     columns = ["customer", "season", "model", "seconds", "skipped"]

@@ -9,12 +9,14 @@ from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.base import History
 from feedercast.models.joint.combination import combine, tracked, widened
 from feedercast.models.joint.lead_gps import LeadGps
-from feedercast.models.joint.regression import Regression
-from feedercast.models.outlook import Outlook, over_leads
+from feedercast.models.joint.pilot import noise_shape
+from feedercast.models.joint.regression import Regression, error_size
+from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array
 
 _WARM_UP_DAYS = 28  # of forecasts before the block, whose misses start off the coverage tracking
 _REGRESSION_IN_PRIOR = 0.5  # the GPs' prior mean lies between the usual load and the regression
+_NOISE_DAYS, _TEMPERING = 14, 0.6  # a lead has one error a day, so its noise is a rough guess
 
 
 def predict_ahead(history: History, outlook: Outlook, propagate: bool = True) -> Array:
@@ -41,10 +43,8 @@ class Members:
         self._regression = Regression(inputs, weather)
         linear = self._regression.settled
         errors = inputs.observed - linear
-        size = over_leads(outlook.known_average(np.abs(errors), 14), 2)
-        size = np.nan_to_num(size, nan=0.5) + 1e-3
-        noise = (6 * size**2 + np.nan_to_num(errors) ** 2) ** 0.6
-        noise /= np.exp(np.log(noise[outlook.known_at(outlook.first)]).mean())
+        size = error_size(outlook, errors, _NOISE_DAYS, reach=2)
+        noise = noise_shape(size, errors, outlook.known_at(outlook.first), _TEMPERING)
         x, prior = self._points(weather, linear, slice(None))
         self._gps = LeadGps(outlook, x, inputs.observed - prior, noise, wanted.start)
         self.settled = np.array([linear, prior + self._gps.settled])

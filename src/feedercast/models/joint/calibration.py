@@ -1,59 +1,120 @@
-"""Quantiles of a forecast's error, learnt from its earlier errors only."""
+"""Quantiles of a forecast's error, learnt from its earlier errors only, at any horizon."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from feedercast.models.base import MEDIAN, QUANTILES
-from feedercast.models.joint.shared_kernel import log_scale, penalty_matrix
-from nngp_nigp.arrays import DAY, Array, location_and_scale
+from nngp_nigp.arrays import Array, location_and_scale
 
-_REFIT = 5 * DAY
-_HALFLIFE = 30 * DAY
+FARTHEST = 8  # standard deviations: an input beyond that counts as that
+_LEAST_SCALE = 0.02  # an input that hardly varies is not blown up
 _SMOOTHING = 0.2  # of the pinball loss's corner, in mean errors
-_TRACKING = 0.015  # how fast a quantile that is missed too often moves outwards
+_FIRST_ROUNDS, _LATER_ROUNDS = 10, 4  # a refit starts near its answer
+_LOG_BIAS = 0.4  # about how far an error's mean log size lies below the log of its mean size
+
+
+class Tuning(NamedTuple):
+    scale_penalty: float
+    quantile_penalty: float
+    scale_range: tuple[float, float]  # in logs, around the recent errors' size
+    largest_shift: float | Array  # in scales: a wild guess must not decide the fit
+    spread_weight: float  # of the spread's inputs beside the shifts; less penalises them more
+
+
+class Clues(NamedTuple):
+    """What tells of each forecast's error."""
+
+    size: Array  # the recent errors' mean size
+    spread_x: Array  # standardised
+    shifts: Array  # other guesses at the error: (rows, guesses), or (7, rows, guesses)
+
+    def at(self, rows: np.ndarray) -> "Clues":
+        return Clues(self.size[rows], self.spread_x[rows], self.shifts[..., rows, :])
 
 
 def error_quantiles(
-    errors: Array, size: Array, spread_x: Array, shifts: Array, start: int
-) -> Array:
-    """QUANTILES of `errors` for each row from `start`. NaN errors are gaps.
+    refits: Iterable[tuple[Array, Array, Clues, Clues]], tuning: Tuning
+) -> tuple[Array, Array]:
+    """QUANTILES of the coming errors, and their scales, for one refit after another.
 
-    A gamma regression on `spread_x` turns `size`, the recent errors' mean size, into each hour's
-    scale. A quantile regression of the scaled errors then gives the skew and the tails; it also
-    sees `shifts`, which are other guesses at the error. Both are refitted every few days.
+    A refit has known errors, their weights and clues, and the clues of those to come. A gamma
+    regression gives each error's scale. A quantile regression of the scaled errors then gives the
+    skew and the tails.
     """
-    errors, shifts = errors / size, shifts / size[:, None]
-    seen = np.flatnonzero(np.isfinite(errors))
-    x = standardised(spread_x, seen[seen < start])
-    raw, scales, slopes = [], [], None
-    for first in range(start, len(errors), _REFIT):
-        past, ahead = seen[seen < first], slice(first, first + _REFIT)
-        weights = 0.5 ** (np.arange(len(past))[::-1] / _HALFLIFE)
-        weights *= np.minimum(3 * size[past] / size[first], 1)  # a sleeping meter teaches little
-        by_size = log_scale(x[past], np.abs(errors[past]), weights, 150.0)
-        scale = np.exp(np.clip(x @ by_size, -6, 4))
-        design = np.hstack([np.clip(shifts / scale[:, None], -8, 8), x])
-        # Hours with large errors weigh more in the loss in kW.
-        weights *= (scale[past] / scale[past].mean()) ** 0.5
-        slopes = quantile_regression(design[past], (errors / scale)[past], weights, slopes)
-        raw.append(design[ahead] @ slopes)
-        scales.append(scale[ahead])
-    scale = np.concatenate(scales)
-    return (
-        track_coverage(np.sort(np.concatenate(raw)), errors[start:] / scale)
-        * (scale * size[start:])[:, None]
-    )
+
+    def scaled(clues: Clues, by_size: Array) -> tuple[Array, Array]:
+        scale = clues.size * np.exp(np.clip(clues.spread_x @ by_size, *tuning.scale_range))
+        shifts = np.clip(clues.shifts / scale[:, None], -tuning.largest_shift, tuning.largest_shift)
+        x = clues.spread_x * np.append(np.full(len(by_size) - 1, tuning.spread_weight), 1)
+        x = np.broadcast_to(x, (*shifts.shape[:-1], len(by_size)))
+        return np.concatenate([shifts, x], axis=-1), scale
+
+    quantiles, scales, slopes = [], [], None
+    for errors, weights, past, coming in refits:
+        by_size = log_scale(past.spread_x, abs(errors) / past.size, weights, tuning.scale_penalty)
+        x, scale = scaled(past, by_size)
+        weights = weights * (scale / scale.mean()) ** 0.5  # large errors weigh more in kW
+        slopes = quantile_regression(x, errors / scale, weights, slopes, tuning.quantile_penalty)
+        x, scale = scaled(coming, by_size)
+        quantiles.append(np.sort((x @ slopes.T[..., None])[..., 0].T) * scale[:, None])
+        scales.append(scale)
+    return np.concatenate(quantiles), np.concatenate(scales)
+
+
+def tracked(
+    quantiles: Array, observed: Array, known_from: np.ndarray, unit: Array, rates: Array
+) -> Array:
+    """Move each quantile by a running total of its known misses, so coverage tends to nominal.
+
+    `quantiles` are (issues, leads, 7), and `known_from` has the first issue that knows each
+    outcome. `rates` is (leads, leads, 7): how far, in `unit`s, a miss at one lead moves another.
+    """
+    moved, offsets = np.empty_like(quantiles), np.zeros(quantiles.shape[1:])
+    when = np.where(np.isnan(observed), len(moved), known_from).ravel()
+    order = np.argsort(when, kind="stable")
+    firsts = np.searchsorted(when[order], np.arange(len(moved) + 1))
+    issues, leads = np.divmod(order, observed.shape[1])
+    for issue in range(len(moved)):
+        new = issues[firsts[issue] : firsts[issue + 1]], leads[firsts[issue] : firsts[issue + 1]]
+        misses = QUANTILES - (observed[new][:, None] <= moved[new])
+        offsets += np.einsum("nlq,nq->lq", rates[new[1]], misses)
+        moved[issue] = np.sort(quantiles[issue] + unit[issue][:, None] * offsets)
+    return moved
+
+
+def tracking_rates(rate: float, median_share: float) -> Array:
+    """Outer quantiles are seldom missed, so they move faster. A restless median costs accuracy."""
+    shares = np.where(np.arange(len(QUANTILES)) == MEDIAN, median_share, 1)
+    return rate * shares / np.sqrt(4 * QUANTILES * (1 - QUANTILES))
 
 
 def standardised(x: Array, training: np.ndarray) -> Array:
     """Columns on one scale, with outliers reined in, and a constant as the last."""
     centre, scale = location_and_scale(x[training])
-    return np.column_stack(
-        [np.clip((x - centre) / np.maximum(scale, 0.02), -8, 8), np.ones(len(x))]
-    )
+    standard = np.clip((x - centre) / np.maximum(scale, _LEAST_SCALE), -FARTHEST, FARTHEST)
+    return np.column_stack([standard, np.ones(len(x))])
+
+
+def penalty_matrix(x: Array, penalty: float) -> Array:
+    """The last column is the constant, which is barely penalised."""
+    return np.diag(np.append(np.full(x.shape[1] - 1, penalty), 1e-3))
+
+
+def log_scale(x: Array, size: Array, weights: Array, penalty: float) -> Array:
+    """Slopes of log E[size]: a gamma regression, by Fisher scoring."""
+    size, weighted, prior = size + 0.01, x.T * weights, penalty_matrix(x, penalty)
+    solve = np.linalg.inv(weighted @ x + prior)
+    slopes = solve @ (weighted @ (np.log(size) + _LOG_BIAS))
+    for _ in range(5):
+        ratio = np.minimum(size * np.exp(-np.clip(x @ slopes, -FARTHEST, FARTHEST)), FARTHEST)
+        slopes = slopes + solve @ (weighted @ (ratio - 1) - prior @ slopes)
+    return slopes
 
 
 def quantile_regression(
-    x: Array, y: Array, weights: Array, start: Array | None = None, penalty: float = 200.0
+    x: Array, y: Array, weights: Array, start: Array | None = None, penalty: float = 0.0
 ) -> Array:
     """Slopes, (columns, 7), that minimise a slightly smoothed pinball loss plus a ridge penalty.
 
@@ -70,20 +131,8 @@ def quantile_regression(
     prior = penalty_matrix(single[0].T, penalty)
     for own, level, columns in zip(slopes.T, QUANTILES, single, strict=True):
         pull = (2 * level - 1) * (columns @ weights)
-        for _ in range(10 if start is None else 4):
+        for _ in range(_FIRST_ROUNDS if start is None else _LATER_ROUNDS):
             errors = y - own.astype(np.float32) @ columns
             weighted = columns * (weights / np.sqrt(errors**2 + _SMOOTHING**2))
             own[:] = np.linalg.solve(weighted @ columns.T + prior, weighted @ y + pull)
     return slopes
-
-
-def track_coverage(quantiles: Array, observed: Array) -> Array:
-    """Move each quantile by a running total of its misses, so that coverage tends to nominal."""
-    moved, offset = np.empty_like(quantiles), np.zeros(len(QUANTILES))
-    rate = _TRACKING / np.sqrt(4 * QUANTILES * (1 - QUANTILES))
-    rate[MEDIAN] /= 3  # a restless median would cost accuracy
-    for hour, value in enumerate(observed):
-        moved[hour] = np.sort(quantiles[hour] + offset)
-        if not np.isnan(value):
-            offset += rate * (QUANTILES - (value <= moved[hour]))
-    return moved

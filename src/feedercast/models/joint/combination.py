@@ -5,9 +5,10 @@ import numpy as np
 from feedercast.errors import InputError
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import MEDIAN, QUANTILES
+from feedercast.models.joint import calibration
 from feedercast.models.joint.analogs import analog_quantiles
-from feedercast.models.joint.calibration import quantile_regression, standardised
-from feedercast.models.joint.shared_kernel import log_scale
+from feedercast.models.joint.calibration import Clues, Tuning, error_quantiles, standardised
+from feedercast.models.joint.regression import UNKNOWN_SIZE
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
 
@@ -15,8 +16,12 @@ _REFIT_DAYS = 10
 _STACK_ROWS = 8000  # about so many of the latest forecasts are learnt from
 _FEWEST_DAYS = 60  # but those of at least so many days
 _HALFLIFE_DAYS = 120
-_PENALTY = 80.0
-_TRACKING = 0.08  # how fast a quantile that is missed too often moves outwards
+_YOUNG_DAYS = 21  # the members' first days say little about their later errors
+# A level's own analog is the first shift. On a spiky load it is rightly far out.
+_TUNING = Tuning(300.0, 80.0, (-4, 3), largest_shift=np.array([15, 10, 10, 10]), spread_weight=0.3)
+_TRACKING = calibration.tracking_rates(0.08, median_share=1 / 2)  # for a day of misses
+_SIZE_SPANS = ((25, 1), (60, 0), (7, 1), (1, 8), (4, DAY))  # half-lives in days, and leads around
+_LOG_FLOOR = 0.2  # of a span over the recent errors
 _WIDTH_80 = 2.563  # of a Gaussian, in standard deviations
 
 
@@ -30,8 +35,7 @@ def combine(inputs: Inputs, settled: Array, issued: Array, wanted: slice) -> Arr
     errors = inputs.observed - settled.mean(0)
     sizes = _error_sizes(outlook, errors)[recent]
     errors, size = errors[recent], sizes[..., 0]
-    # The members' first days say little about their later errors.
-    young = min(outlook.first // 4, 21 * len(np.unique(outlook.clock)))
+    young = min(outlook.first // 4, _YOUNG_DAYS * len(np.unique(outlook.clock)))
     learnt = np.isfinite(errors) & (np.arange(oldest, len(outlook.issues)) >= young)[:, None]
     before = learnt & outlook.known_at(outlook.first)[recent]
     if before.sum() < DAY:
@@ -39,39 +43,26 @@ def combine(inputs: Inputs, settled: Array, issued: Array, wanted: slice) -> Arr
     raw = _spread_inputs(inputs, recent, settled[:, recent], analogs, sizes)
     now = _spread_inputs(inputs, wanted, issued, analogs[ahead], sizes[ahead])
     flat = np.concatenate([raw, now]).reshape(-1, raw.shape[2])
-    both = standardised(flat, np.flatnonzero(before)).reshape(-1, outlook.horizon, raw.shape[2] + 1)
-    x, x_now = both[: len(raw)], both[len(raw) :]
-
-    quantiles, slopes = np.empty((*issued.shape[1:], len(QUANTILES))), None
-    period = np.maximum(outlook.issues[wanted] - outlook.issues[outlook.first], 0) // (
-        _REFIT_DAYS * DAY
-    )
+    x = standardised(flat, np.flatnonzero(before))
+    clues = _clues(settled[:, recent], analogs, size, x[: size.size])
+    coming = _clues(issued, analogs[ahead], size[ahead], x[size.size :])
+    since = np.maximum(outlook.issues[wanted] - outlook.issues[outlook.first], 0)
+    period, refits = since // (_REFIT_DAYS * DAY), []
     for number in np.unique(period):
-        own = np.flatnonzero(period == number)
-        issue = max(wanted.start + own[0], outlook.first)
+        issue = max(wanted.start + np.argmax(period == number), outlook.first)
         past = learnt & outlook.known_at(issue)[recent]
         age = (outlook.issues[issue] - outlook.targets[recent][past]) / DAY
-        weights = 0.5 ** (age / _HALFLIFE_DAYS)
-        by_size = log_scale(x[past], np.abs(errors / size)[past], weights, 300.0)
-        scale = size[past] * np.exp(np.clip(x[past] @ by_size, -4, 3))
-        weights *= (scale / scale.mean()) ** 0.5
-        design, base = _design(settled[:, recent][:, past], analogs[past], scale, x[past])
-        target = (inputs.observed[recent][past] - base) / scale
-        slopes = quantile_regression(design, target, weights, slopes, _PENALTY)
-        scale = size[ahead][own] * np.exp(np.clip(x_now[own] @ by_size, -4, 3))
-        design, base = _design(issued[:, own], analogs[ahead][own], scale, x_now[own])
-        quantiles[own] = base[..., None] + scale[..., None] * np.einsum(
-            "q...c,cq->...q", design, slopes
-        )
-    return np.sort(quantiles)
+        own = coming.at(np.repeat(period == number, outlook.horizon))
+        refits.append((errors[past], 0.5 ** (age / _HALFLIFE_DAYS), clues.at(past.ravel()), own))
+    found = error_quantiles(refits, _TUNING)[0]
+    return issued.mean(0)[..., None] + found.reshape(*issued.shape[1:], -1)
 
 
 def _error_sizes(outlook: Outlook, errors: Array) -> Array:
     """Recent errors' mean sizes, over several spans of days and leads. The first is the unit."""
-    spans = ((25, 1), (60, 0), (7, 1), (1, 8), (4, DAY))
-    size = np.abs(errors)
-    sizes = np.stack([over_leads(outlook.known_average(size, days), n) for days, n in spans], -1)
-    sizes[..., 0] = np.nan_to_num(sizes[..., 0], nan=0.5)
+    averages = [over_leads(outlook.known_average(abs(errors), days), n) for days, n in _SIZE_SPANS]
+    sizes = np.stack(averages, axis=-1)
+    sizes[..., 0] = np.nan_to_num(sizes[..., 0], nan=UNKNOWN_SIZE)
     return np.where(np.isnan(sizes), sizes[..., :1], sizes) + 1e-4
 
 
@@ -92,23 +83,19 @@ def _spread_inputs(
         own["last hours"],
         own["surprise a day back"],
     ]
-    columns = [np.log(np.abs(x) / unit + 0.2) for x in spans]
+    columns = [np.log(np.abs(x) / unit + _LOG_FLOOR) for x in spans]
     gap = np.broadcast_to(np.log(np.arange(outlook.horizon) + outlook.delay + 1), unit.shape)
     columns += [np.arcsinh(lean / unit), gap, np.log(unit), inputs.calendar["resting"][issues]]
     columns += [x[issues] for name, x in inputs.calendar.items() if "holiday" in name]
     return np.stack(columns, axis=-1)
 
 
-def _design(means: Array, analogs: Array, scale: Array, x: Array) -> tuple[Array, Array]:
-    """For each level: where the members differ from their mean, then the spread's inputs."""
-    base = means.mean(0)
-    apart = (np.moveaxis(analogs, -1, 0) - base) / scale
-    shared = np.stack(
-        [(means[1] - base) / scale, apart[MEDIAN], (analogs.mean(-1) - base) / scale], -1
-    )
-    shared = np.concatenate([np.clip(shared, -10, 10), 0.3 * x[..., :-1], x[..., -1:]], -1)
-    shared = np.broadcast_to(shared, (len(apart), *shared.shape))
-    return np.concatenate([np.clip(apart, -15, 15)[..., None], shared], -1), base
+def _clues(means: Array, analogs: Array, size: Array, x: Array) -> Clues:
+    """A level's shifts are where its own analog, and the other members, differ from the mean."""
+    others = means[1], analogs[..., MEDIAN], analogs.mean(-1)
+    guesses = np.stack(np.broadcast_arrays(np.moveaxis(analogs, -1, 0), *others), axis=-1)
+    shifts = guesses - means.mean(0)[..., None]
+    return Clues(size.ravel(), x, shifts.reshape(len(QUANTILES), size.size, -1))
 
 
 def widened(quantiles: Array, variance: Array) -> Array:
@@ -119,18 +106,9 @@ def widened(quantiles: Array, variance: Array) -> Array:
 
 
 def tracked(quantiles: Array, observed: Array, outlook: Outlook, wanted: slice) -> Array:
-    """Move each quantile by a running total of its known misses, for each day of lead apart."""
-    targets, moved = outlook.targets[wanted], np.empty_like(quantiles)
-    unit = (quantiles[..., -2] - quantiles[..., 1])[..., None] / _WIDTH_80
+    """With each day of lead tracked apart."""
+    unit = (quantiles[..., -2] - quantiles[..., 1]) / _WIDTH_80
     day = np.arange(outlook.horizon) // DAY
-    rate = _TRACKING / np.sqrt(4 * QUANTILES * (1 - QUANTILES))
-    rate[MEDIAN] /= 2
-    rate = rate / (np.bincount(day)[:, None] * len(np.unique(outlook.clock)))
-    offsets, before = np.zeros(rate.shape), -1
-    for issue, last in enumerate(outlook.last[wanted]):
-        new = (targets[:issue] > before) & (targets[:issue] <= last) & np.isfinite(observed[:issue])
-        misses = QUANTILES - (observed[:issue][new][:, None] <= moved[:issue][new])
-        days = day[new.nonzero()[1]]
-        np.add.at(offsets, days, rate[days] * misses)
-        moved[issue], before = np.sort(quantiles[issue] + unit[issue] * offsets[day]), last
-    return moved
+    shares = (day[:, None] == day) / (np.bincount(day)[day] * len(np.unique(outlook.clock)))
+    known_from = np.searchsorted(outlook.last[wanted], outlook.targets[wanted])
+    return calibration.tracked(quantiles, observed, known_from, unit, shares[..., None] * _TRACKING)

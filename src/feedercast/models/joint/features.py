@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from feedercast.models.lags import WEEK, past_average, shifted
+from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, shifted
 from nngp_nigp.arrays import DAY, Array, fill_from_past
+
+LOG_FLOOR = 0.05  # of a size over the recent errors, so that a size of zero has a logarithm
+_SIZE_HOURS = 4 * DAY  # half-life of the recent errors
 
 
 def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array:
@@ -19,7 +22,7 @@ def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array
 
     columns = [last, *(shifted(known_step, lag) for lag in (1, 2, 3, 23, 24, 25, 48))]
     columns.append(shifted(filled, DAY) - last)
-    for days in (2, 10):
+    for days in (2, USUAL_DAYS):
         usual, usual_step = past_average(load, days, DAY), past_average(step, days, DAY)
         columns += [gap_to(usual), usual_step]
     departure, surprise = load - usual, step - usual_step
@@ -43,7 +46,7 @@ def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array
     columns += [*_harmonics(hours, 3), hours.day_of_week == 5, hours.day_of_week == 6]
     columns.append(hours.day_of_week == 0)
     for series in fill_from_past(context).T:
-        departure = series - past_average(series, 10, DAY)
+        departure = series - past_average(series, USUAL_DAYS, DAY)
         columns += [shifted(series, 1), shifted(departure, 1)]
         columns.append(shifted(departure, 1) - shifted(departure, 2))
     return np.nan_to_num(np.column_stack(columns))
@@ -60,7 +63,7 @@ def spread_features(hours: pd.DatetimeIndex, load: Array, change: Array, errors:
     forecast = last + change
 
     def log(values: Array) -> Array:
-        return np.log(np.nan_to_num(np.abs(values) / unit, nan=1.0) + 0.05)
+        return np.log(np.nan_to_num(np.abs(values) / unit, nan=1.0) + LOG_FLOOR)
 
     at_this_hour = past_average(size, 14, DAY)
     around = (shifted(at_this_hour, 1) + 2 * at_this_hour + shifted(at_this_hour, DAY - 1)) / 4
@@ -69,7 +72,7 @@ def spread_features(hours: pd.DatetimeIndex, load: Array, change: Array, errors:
     columns += [log(past_average(size, 4, WEEK)), log(shifted(size, 1))]
     columns += [log(change), log(last - shifted(filled, 2)), np.arcsinh(change / unit)]
     floor, ceiling = _rolling(last, WEEK).min().to_numpy(), _rolling(last, WEEK).max().to_numpy()
-    usual = past_average(load, 10, DAY)
+    usual = past_average(load, USUAL_DAYS, DAY)
     columns += [log(np.maximum(room, 0)) for room in (forecast - floor, ceiling - forecast)]
     columns += [log(last - _rolling(last, DAY).min().to_numpy()), log(last)]
     columns += [log(forecast - usual), np.arcsinh((forecast - usual) / unit)]
@@ -80,7 +83,7 @@ def spread_features(hours: pd.DatetimeIndex, load: Array, change: Array, errors:
 
 def recent_size(errors: Array) -> Array:
     """The weighted mean size of earlier errors, with a floor for a meter that never moves."""
-    return np.nan_to_num(past_average(np.abs(errors), 4 * DAY), nan=1.0) + 1e-3
+    return np.nan_to_num(past_average(np.abs(errors), _SIZE_HOURS), nan=1.0) + 1e-3
 
 
 def _rolling(values: Array, hours: int) -> "pd.api.typing.Rolling":

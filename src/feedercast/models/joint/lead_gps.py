@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import minimize
 
-from feedercast.models.joint.shared_kernel import likelihood_and_slope
+from feedercast.models.joint.calibration import FARTHEST
+from feedercast.models.joint.shared_kernel import likelihood_and_slope, most_likely
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
 from nngp_nigp.linalg import cholesky
@@ -13,6 +13,8 @@ _HOURS_SHARING_WEIGHTS = 6
 _GAPS_SHARING_WEIGHTS = (6, 30)  # hours since the last known load at which its weight changes
 _FIT_DAYS, _FIT_POINTS = 250, 750  # of one lead, and of all those that share their weights
 _STEPS = 16  # of L-BFGS
+_FIRST_LENGTH, _FIRST_SHARES = 0.7, (0.3, 0.3)  # at its start: of a point; linear kernel and noise
+_LEAST_SCALE = 0.1  # an input that hardly varies is not blown up
 
 
 class LeadGps:
@@ -26,7 +28,7 @@ class LeadGps:
         """`predict` will be asked for the issues from `wanted` on."""
         known = outlook.known_at(outlook.first) & np.isfinite(y)
         self._centre, scale = location_and_scale(x[: outlook.first].reshape(-1, x.shape[2]))
-        self._scale = np.maximum(scale, 0.1)
+        self._scale = np.maximum(scale, _LEAST_SCALE)
         x, self._wanted = self._standard(x), wanted
         gap = np.digitize(np.arange(outlook.horizon) + outlook.delay, _GAPS_SHARING_WEIGHTS)
         hour = (outlook.clock[:, None] + np.arange(outlook.horizon)) % DAY
@@ -71,7 +73,7 @@ class LeadGps:
         return means
 
     def _standard(self, x: Array) -> Array:
-        return np.clip((x - self._centre) / self._scale, -8, 8)
+        return np.clip((x - self._centre) / self._scale, -FARTHEST, FARTHEST)
 
 
 def _sample(cells: list[tuple[np.ndarray, int]]) -> list[tuple[np.ndarray, int]]:
@@ -100,16 +102,10 @@ def _kernel(a: Array, b: Array, linear: float) -> Array:
 
 def fit_weights(blocks: list[tuple[Array, Array, Array]], width: int) -> Array:
     """Logs of each input's weight, of the linear kernel's share and of the noise."""
-    start = np.append(np.full(width, np.log(0.7 / np.sqrt(width))), np.log([0.3, 0.3]))
-
-    def objective(moves: Array) -> tuple[float, Array]:
-        terms = [likelihood(start + moves, *block) for block in blocks]
-        value, gradient = sum(t[0] for t in terms), sum(t[1] for t in terms)
-        return float(value + moves @ moves / 2) / 30, (gradient + moves) / 30
-
-    options = {"maxiter": _STEPS, "maxfun": 2 * _STEPS}
-    bounds = [(-5, 5)] * len(start)
-    return start + minimize(objective, 0 * start, jac=True, bounds=bounds, options=options).x
+    start = np.log(np.append(np.full(width, _FIRST_LENGTH / np.sqrt(width)), _FIRST_SHARES))
+    return most_likely(
+        lambda logs: [likelihood(logs, *block) for block in blocks], start, _STEPS, 5, scale=30
+    )
 
 
 def likelihood(logs: Array, x: Array, y: Array, noise: Array) -> tuple[float, Array]:

@@ -9,16 +9,23 @@ import pandas as pd
 from feedercast.models.base import History, gaussian_quantiles
 from feedercast.models.block import BLOCK_DAYS
 from feedercast.models.joint.ahead import predict_ahead
-from feedercast.models.joint.calibration import error_quantiles, standardised
-from feedercast.models.joint.features import mean_features, recent_size, spread_features
+from feedercast.models.joint.calibration import (
+    Clues,
+    Tuning,
+    error_quantiles,
+    standardised,
+    tracked,
+    tracking_rates,
+)
+from feedercast.models.joint.features import LOG_FLOOR, mean_features, recent_size, spread_features
+from feedercast.models.joint.pilot import linear_pilot
 from feedercast.models.joint.shared_kernel import (
     fit_input_weights,
-    linear_pilot,
     one_step,
     precision_for,
     running_covariance,
 )
-from feedercast.models.lags import WEEK, past_average, shifted
+from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, shifted
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError
@@ -31,6 +38,10 @@ _STAGE2_DAYS = 7
 _ANGLES_AS_INPUTS = 3
 # The weights are fitted on a few hours of the day at a time, where more looks like noise.
 _NOISE_SHARE = 0.3
+_REFIT, _HALFLIFE = 5 * DAY, 30 * DAY  # of the calibration, in hours
+_AWAKE = 3  # hours whose errors were less than a third of today's teach that much less
+_TUNING = Tuning(150.0, 200.0, scale_range=(-6, 4), largest_shift=8, spread_weight=1)
+_TRACKING = tracking_rates(0.015, median_share=1 / 3)[None, None]  # for an hour's miss
 
 
 @dataclass(frozen=True)
@@ -115,7 +126,7 @@ def _fit_stage1(
     centre, scale = location_and_scale(context[: training[-1] + 1])
     x = mean_features(hours, load - load[training].mean(), (context - centre) / scale)
     x, change = standardised(x, training), _changes(load)
-    usual = np.nan_to_num(past_average(change, 10, DAY))
+    usual = np.nan_to_num(past_average(change, USUAL_DAYS, DAY))
     spread_x = standardised(spread_features(hours, load, usual, change - usual), training)
     pilot = linear_pilot(x, change, spread_x, training)
     rows, window = training[-_WEIGHT_DAYS * DAY :], slice(training[0], None)
@@ -165,10 +176,21 @@ def _calibrate(
     errors = _changes(load) - predicted
     size, ahead = recent_size(errors)[warm:], start - warm
     spread_x = spread_features(hours, load, predicted, errors)[warm:]
-    spread_x = np.column_stack([spread_x, np.log(np.sqrt(variance) / size + 0.05)])
+    spread_x = np.column_stack([spread_x, np.log(np.sqrt(variance) / size + LOG_FLOOR)])
     last_error = np.nan_to_num(shifted(errors, 1))[warm:]
     shifts = np.column_stack([pilot[warm:] - mean, direct - mean, -mean, last_error])
-    return mean[ahead:, None] + error_quantiles(errors[warm:], size, spread_x, shifts, ahead)
+    errors = errors[warm:] / size
+    seen, refits = np.flatnonzero(np.isfinite(errors)), []
+    x = standardised(spread_x, seen[seen < ahead])
+    clues = Clues(np.ones(len(x)), x, shifts / size[:, None])
+    for first in range(ahead, len(x), _REFIT):
+        past, coming = seen[seen < first], np.arange(first, min(first + _REFIT, len(x)))
+        weights = 0.5 ** (np.arange(len(past))[::-1] / _HALFLIFE)
+        weights *= np.minimum(_AWAKE * size[past] / size[first], 1)
+        refits.append((errors[past], weights, clues.at(past), clues.at(coming)))
+    raw, scale = (each[:, None] for each in error_quantiles(refits, _TUNING))
+    moved = tracked(raw, errors[ahead:, None], np.arange(len(raw))[:, None] + 1, scale, _TRACKING)
+    return mean[ahead:, None] + size[ahead:, None] * moved[:, 0]
 
 
 def _changes(series: Array) -> Array:

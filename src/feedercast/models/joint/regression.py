@@ -4,12 +4,23 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from feedercast.models.ahead_inputs import Columns, Inputs
-from feedercast.models.outlook import over_leads
+from feedercast.models.lags import USUAL_DAYS
+from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.linalg import cholesky
 
-_PENALTY = 60
+UNKNOWN_SIZE = 0.5  # of an error before any is known, in the load's standard deviations
+_PENALTY = 60  # as strong as so many hours that show no effect
+_LEAST_UNIT = 0.2  # in typical errors: an input that hardly varies is still penalised
 _MEMORY_DAYS = 200  # after which a day counts half
+_OUTLIER_WEIGHT = 0.6  # of an hour's own error beside the usual one: both make it count less
+_FADING_HOURS = (1, 5)  # half-lives of what the last readings say about a lead
+_BEND = 0.4  # standard deviations from the mean weather, where heating and cooling set in
+
+
+def error_size(outlook: Outlook, errors: Array, days: float, reach: int) -> Array:
+    size = over_leads(outlook.known_average(np.abs(errors), days), reach)
+    return np.nan_to_num(size, nan=UNKNOWN_SIZE) + 1e-3
 
 
 class Regression:
@@ -23,13 +34,11 @@ class Regression:
         self._fixed = self._without_weather()
         self._bent: dict[tuple[str, int], tuple[Array, Array]] = {}
         x, y = self._design(weather, slice(None)), inputs.observed - inputs.usual
-        size = over_leads(outlook.known_average(np.abs(y), 10), 3)
-        size = np.nan_to_num(size, nan=0.5) + 1e-3
+        size = error_size(outlook, y, USUAL_DAYS, reach=3)
         typical = size[: outlook.first].mean()
-        # Outliers and noisy hours count less.
-        weights = np.nan_to_num(typical / np.sqrt(size**2 + 0.6 * y**2))
+        weights = np.nan_to_num(typical / np.sqrt(size**2 + _OUTLIER_WEIGHT * y**2))
         unit = np.sqrt((x[: outlook.first] ** 2).mean((0, 1)))
-        penalty = np.diag(_PENALTY * np.maximum(unit, 0.2 * typical) ** 2)
+        penalty = np.diag(_PENALTY * np.maximum(unit, _LEAST_UNIT * typical) ** 2)
         self._day = np.arange(outlook.horizon) // DAY
         self._slopes = np.zeros((len(x), self._day[-1] + 1, x.shape[2]))
         kept = 0.5 ** (1 / (_MEMORY_DAYS * len(np.unique(outlook.clock))))
@@ -63,7 +72,7 @@ class Regression:
         own, gap = inputs.own, np.arange(outlook.horizon) + outlook.delay
         columns = [x for name, x in own.items() if name != "usual"]
         for name in ("last hour", "last step", "since yesterday", "last hours", "last day"):
-            columns += [own[name] * 0.5 ** (gap / hours) for hours in (1, 5)]
+            columns += [own[name] * 0.5 ** (gap / hours) for hours in _FADING_HOURS]
         columns += [own[name] * 0.5 ** (gap / 3) for name in ("a day back", "this kind of day")]
         columns += [x for name, x in inputs.calendar.items() if "holiday" in name or "day " in name]
         if "holiday" in inputs.calendar:
@@ -80,12 +89,12 @@ class Regression:
             for number, settled in enumerate(inputs.smooth_weather(name).T):
                 if (name, number) not in self._bent:
                     bent = _bends(settled)
-                    self._bent[name, number] = bent, inputs.clock.average(bent, 10)
+                    self._bent[name, number] = bent, inputs.clock.average(bent, USUAL_DAYS)
                 bent, usual = self._bent[name, number]
                 columns.append(_bends(weather[f"weather {number} {name}"]) - usual[same])
                 if name == "lately":
                     columns.append((bent - usual)[same])
-                    near = 0.5 ** (np.arange(same.shape[1]) / 5)
+                    near = 0.5 ** (np.arange(same.shape[1]) / _FADING_HOURS[-1])
                     columns.append((bent - usual)[last] * near[:, None])
                 if name == "for a day":
                     columns.append(np.broadcast_to((bent - usual)[last], columns[-1].shape))
@@ -93,4 +102,4 @@ class Regression:
 
 
 def _bends(weather: Array) -> Array:
-    return np.stack([weather, np.minimum(weather + 0.4, 0), np.maximum(weather - 0.4, 0)], axis=-1)
+    return np.stack([weather, (weather + _BEND).clip(max=0), (weather - _BEND).clip(0)], axis=-1)

@@ -1,7 +1,6 @@
-"""Backtests and forecasts on DataFrames."""
+"""From what a caller of the Python functions gives to a job."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,85 +10,15 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from feedercast.ensemble.groups import Pairs, groups_of
-from feedercast.ensemble.totals import with_totals
 from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job, Models, check_models
+from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.holidays import Holidays
-from feedercast.forecasting.period import Start
 from feedercast.forecasting.schedule import Schedule
 from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
 from feedercast.meters.weather import is_issued, read_weather
+from feedercast.models.registry import Models, check_models
 
 Readings: TypeAlias = pd.DataFrame | pd.Series | Meters
-
-
-def backtest(
-    loads: Readings,
-    *,
-    start: Start | None = None,
-    days: int | None = None,
-    models: Models = "joint",
-    angles: Readings | None = None,
-    extra: Readings | None = None,
-    scheduler: str | None = None,
-    horizon: int = 1,
-    every: int | None = None,
-    delay: int = 0,
-    weather: Readings | str | Path | None = None,
-    holidays: Holidays | None = None,
-    total: bool = False,
-    groups: Pairs | None = None,
-) -> pd.DataFrame:
-    """Forecast each hour of a past period from the hours before it. Returns the forecast table.
-
-    `loads` are in kW, one column per customer, with a DatetimeIndex or a `timestamp` column.
-    The period is `days` days from `start`. By default it is the last 30 days, or the second half
-    of a shorter record. `angles` are in radians, with columns named like the customers. `extra`
-    holds other observed series, such as weather. `scheduler` is the address of a Dask scheduler.
-
-    Each issue forecasts `horizon` hours, without the loads of the last `delay` hours. Issues are
-    `every` hours apart: by default the horizon, and at most 24. `weather` is a frame or a file of
-    series known ahead, and with a column `issued` an archive of forecasts. `holidays` is a code
-    such as "AU-VIC", a file of dates, or the dates.
-
-    `total` adds a customer of that name, the sum of all. `groups` adds one for each group: it maps
-    customers to groups, or is a frame or a file with those two columns.
-
-    `models` are names of built-in models, or a mapping from names of your choice to such names or
-    to your own objects, as in `{"joint": "joint", "mine": RecentMean()}`. See `models.base.Model`.
-
-    Gaps and skipped customers give warnings. `InputError` is raised if nothing can be forecast.
-    """
-    schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays)
-    sums = groups_of(job.loads.columns, total, groups)
-    return warned(with_totals(job, job.backtest(start, days), sums), job.notes)
-
-
-def forecast(
-    loads: Readings,
-    *,
-    models: Models = "joint",
-    angles: Readings | None = None,
-    extra: Readings | None = None,
-    scheduler: str | None = None,
-    horizon: int = 1,
-    every: int | None = None,
-    delay: int = 0,
-    weather: Readings | str | Path | None = None,
-    holidays: Holidays | None = None,
-    total: bool = False,
-    groups: Pairs | None = None,
-) -> pd.DataFrame:
-    """The forecast table for one issue, `delay` hours after the end of the loads.
-
-    The arguments are those of `backtest`. With one issue, `every` changes no forecast.
-    """
-    schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays)
-    sums = groups_of(job.loads.columns, total, groups)
-    return warned(with_totals(job, job.forecast(), sums), job.notes)
 
 
 def job_of(
@@ -102,7 +31,7 @@ def job_of(
     weather: Readings | str | Path | None,
     holidays: Holidays | None,
 ) -> Job:
-    chosen = check_models(models, angles is not None, schedule)
+    chosen = check_models(models, angles is not None, schedule.next_hour_only)
     notes: list[str] = []
     hourly = _hourly(loads, "loads", partial(read_meters, unit="kW"), notes)
     if angles is not None:
@@ -127,12 +56,6 @@ def _weather(source: Readings | str | Path, zoned: bool, notes: list[str]) -> pd
     return weather.hourly
 
 
-def warned(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
-    return table
-
-
 def _hourly(
     source: Readings, what: str, read: Callable[..., Meters], notes: list[str]
 ) -> pd.DataFrame:
@@ -149,7 +72,7 @@ def _hourly(
         if infinite := int(np.isinf(values).sum()):
             notes.append(f"Infinite values in the {what}, taken as missing: {infinite:,}.")
             values = np.where(np.isinf(values), np.nan, values)
-        return pd.DataFrame(values, hours, frame.columns, copy=False)
+        return pd.DataFrame(values, hours.as_unit("us"), frame.columns, copy=False)  # as the reader
     # Naming the columns keeps a customer whose name looks like an ID or a cost.
     meters = read(frame, columns=list(frame.columns) if wide else None)
     notes.append(f"The {what} were converted to one row an hour.\n{meters.summary}")

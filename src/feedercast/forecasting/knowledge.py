@@ -1,0 +1,91 @@
+"""What each issue knows: a customer's history, and the outlook on the hours ahead."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from feedercast.forecasting.histories import Histories
+from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.weather import Weather
+from feedercast.models.ahead_inputs import weather_groups
+from feedercast.models.base import History
+from feedercast.models.lags import past_average
+from feedercast.models.outlook import Outlook
+from nngp_nigp.arrays import DAY, Array, location_and_scale
+from nngp_nigp.selection import Selection
+
+_USUAL_DAYS = 14  # half-life of the usual load on days of rest, and on the others
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """All series of a job, on hours that run `padding` rows past its last issue."""
+
+    histories: Histories
+    first_issue: int
+    weather: Weather | None = None
+    holidays: np.ndarray | None = None
+    selections: Mapping[str, Selection] = field(default_factory=dict)
+
+    def history(self, customer: str, hour_by_hour: bool) -> History:
+        """A model's `predict` gets no outlook, so the next hour's is part of its context."""
+        if not hour_by_hour:
+            observed = [] if self.weather is None else self.weather.paired.values()
+            return replace(self.histories.of(customer, without=observed), angles=None)
+        history = self.histories.of(customer)
+        resting = [] if self.holidays is None else [_next_hour_holiday(history, self.holidays)]
+        context = np.column_stack([history.context, *self._next_hour_weather, *resting])
+        return replace(history, context=context, selection=self.selections.get(customer))
+
+    def outlook(self, block: np.ndarray, schedule: Schedule, hour_by_hour: bool) -> Outlook:
+        if hour_by_hour:
+            return Outlook.of(self.histories.hours[: block[-1] + 1], block)
+        return outlook_of(self.histories.hours, block, schedule, self.holidays, self.weather)
+
+    @cached_property
+    def _next_hour_weather(self) -> list[Array]:
+        """Row t has the weather of row t + 1, as known by its start."""
+        weather, issue = self.weather, self.first_issue
+        if weather is None:
+            return []
+        rows = np.arange(len(weather.hours))
+        ahead = weather.known(rows, rows)
+        ahead = np.where(np.isnan(ahead) & (rows < issue)[:, None], weather.settled(issue), ahead)
+        centre, scale = location_and_scale(ahead[:issue])
+        groups = weather_groups(ahead[weather.first_row(issue) : issue])
+        standard = pd.DataFrame((ahead - centre) / scale).shift(-1)
+        return [standard.loc[:, members].mean(axis=1).to_numpy() for members in groups.T > 0]
+
+
+def outlook_of(
+    hours: pd.DatetimeIndex,
+    block: np.ndarray,
+    schedule: Schedule,
+    holidays: np.ndarray | None,
+    weather: Weather | None,
+) -> Outlook:
+    earliest = 0 if weather is None else weather.first_row(block[0]) + DAY
+    issues, leads = schedule.with_earlier(hours, block, earliest)
+    rows, first = block[-1] + padding(schedule), int(np.searchsorted(issues, block[0]))
+    outlook = Outlook.of(hours[:rows], issues, first, leads, schedule.delay)
+    if holidays is not None:
+        outlook = replace(outlook, holidays=holidays[:rows])
+    return outlook if weather is None else weather.into(outlook)
+
+
+def padding(schedule: Schedule) -> int:
+    """The leads, and the day after them, which may be a holiday."""
+    return max(schedule.horizon, DAY) + DAY + 1
+
+
+def _next_hour_holiday(history: History, holidays: np.ndarray) -> Array:
+    """Row t has how far a day of rest usually moves the load of row t + 1, if that is a holiday."""
+    weekend = np.asarray(history.hours.day_of_week >= 5)
+    resting, working = (
+        past_average(np.where((weekend | holidays) == kind, history.load, np.nan), _USUAL_DAYS, DAY)
+        for kind in (True, False)
+    )
+    return np.append(np.nan_to_num(resting - working)[1:] * (holidays & ~weekend)[1:], 0.0)
