@@ -30,6 +30,7 @@ def backtest(
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
+    screen: bool = True,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
 
@@ -49,10 +50,12 @@ def backtest(
     `models` are names of built-in models, or a mapping from names of your choice to such names or
     to your own objects, as in `{"joint": "joint", "mine": RecentMean()}`. See `models.base.Model`.
 
-    Gaps and skipped customers give warnings. `InputError` is raised if nothing can be forecast.
+    With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`.
+
+    Those, gaps and skipped customers give warnings. If nothing can be forecast, `InputError`.
     """
     schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays)
+    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays, screen)
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.backtest(start, days), sums), job.notes)
 
@@ -71,13 +74,14 @@ def forecast(
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
+    screen: bool = True,
 ) -> pd.DataFrame:
     """The forecast table for one issue, `delay` hours after the end of the loads.
 
     The arguments are those of `backtest`. With one issue, `every` changes no forecast.
     """
     schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays)
+    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays, screen)
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.forecast(), sums), job.notes)
 

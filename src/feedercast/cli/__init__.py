@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except MemoryError:
-        return _fail("Out of memory. Try fewer customers or days.")
+        return _fail("Out of memory. Try fewer customers, days or scenarios (--count).")
     except (InputError, OSError) as error:
         return _fail(str(error))
     return 0
@@ -186,6 +186,12 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
     )
     command.add_argument(
         "--extra", type=Path, metavar="FILE", help="other observed series, such as weather"
+    )
+    command.add_argument(
+        "--no-screen",
+        dest="screen",
+        action="store_false",
+        help="believe every reading (default: wild and stuck ones count as gaps, with a note)",
     )
     command.add_argument(
         "--total", action="store_true", help="add a customer named total, the sum of all"

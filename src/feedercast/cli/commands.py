@@ -54,9 +54,7 @@ def scenarios(args: Namespace) -> None:
     if plot := steps.plot_path(args):
         from feedercast.plots.forecast import plot_scenarios
 
-        steps.draw(
-            partial(plot_scenarios, table, steps.with_sums(job.loads, groups), list(groups)), plot
-        )
+        steps.draw(partial(plot_scenarios, table, *steps.to_draw(job, groups)), plot)
     count = plural(args.count, "{} [scenario|scenarios]")
     steps.say_written(args, f"{count} of {steps.counted(job, groups, table.columns[2:])}", table)
 

@@ -50,8 +50,11 @@ def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     weather = _side_file(partial(read_weather, zoned=hours.tz is not None), args.weather, args)
     if args.holidays is not None:
         years = range(hours[0].year, hours[-1].year + 2)
-        holidays = holiday_dates(args.holidays, years, args.date_order)
-    job = Job(meters.hourly, models, angles, extra, args.scheduler, progress=progress)
+        dates = holiday_dates(args.holidays, years, args.date_order)
+        holidays = dates if Path(args.holidays).is_file() else args.holidays  # a code has weekends
+    job = Job(
+        meters.hourly, models, angles, extra, args.scheduler, progress=progress, screen=args.screen
+    )
     return replace(job, schedule=schedule, weather=weather, holidays=holidays), groups
 
 
@@ -70,9 +73,15 @@ def _side_file(
     return series.hourly
 
 
-def with_sums(loads: pd.DataFrame, groups: Groups) -> pd.DataFrame:
-    sums = (loads[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
-    return pd.concat([loads, *sums], axis=1)
+def to_draw(job: Job, groups: Groups) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
+    """The readings with their sums, the sums' names, and which readings were screened out."""
+
+    def with_sums(loads: pd.DataFrame) -> pd.DataFrame:
+        sums = (loads[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
+        return pd.concat([loads, *sums], axis=1)
+
+    readings, believed = with_sums(job.loads), with_sums(job.screening.frame(len(job.loads)))
+    return readings, list(groups), readings.notna() & believed.isna()
 
 
 def deliver(job: Job, groups: Groups, table: pd.DataFrame, args: Namespace) -> None:
@@ -81,7 +90,7 @@ def deliver(job: Job, groups: Groups, table: pd.DataFrame, args: Namespace) -> N
     if plot := plot_path(args):
         from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
 
-        draw(partial(plot_forecasts, table, with_sums(job.loads, groups)), plot)
+        draw(partial(plot_forecasts, table, *to_draw(job, groups)), plot)
     say_written(args, counted(job, groups, table["customer"].unique()), table)
 
 

@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +14,7 @@ from feedercast.errors import InputError
 
 # Leading apostrophes count too, so that `unescape_text` undoes `escape_text` for any name.
 _FORMULA_START = re.compile(r"'*[\s=+\-@]")
+_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -23,11 +26,30 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     target = target.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
-    try:
+    with _removed_at_the_end(temporary):
         yield temporary
         os.replace(temporary, target)
+
+
+@contextmanager
+def _removed_at_the_end(path: Path) -> Iterator[None]:
+    """Also at the end of the process: a signal that terminates it runs no `finally`."""
+
+    def terminate(number: int, frame: object) -> None:
+        path.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    is_main = threading.current_thread() is threading.main_thread()  # only it may set a handler
+    fatal = [x for x in _TERMINATING if is_main and signal.getsignal(x) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, terminate)
+    try:
+        yield
     finally:
-        temporary.unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -11,11 +11,12 @@ from feedercast.ensemble import marginals
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
 from feedercast.ensemble.record import earlier_issues, forecasts_of, record_of, table_parts
 from feedercast.forecasting.backtesting import Job
+from feedercast.models.bounds import reined_in, sign_limits
 from feedercast.models.registry import MODELS, check_models
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 _MEMORY_DAYS, _MOST_ISSUES = 90, 360  # of the errors that an issue learns from
-_FILLED_SHARE = 0.1  # of a sum's members may be filled in, as an input to its forecast
+_FILLED_SHARE = 0.1  # of a sum may be filled in, as an input to its forecast
 _DIRECT_WEIGHT, _PRIOR_HOURS = 0.6, 20 * DAY  # of a sum's own forecast, before its errors tell
 _PASSES = 4
 
@@ -41,35 +42,37 @@ class Ensemble:
         job = job.extended(max(future, 0))
         loads, self._delay = job.loads, schedule.delay
         self.customers, self.hours = loads.columns, pd.DatetimeIndex(loads.index)
-        self._lowest = np.fmin.accumulate(loads.to_numpy(float))
 
         own = list(table_parts(table, self.hours))
         self.issues = np.unique(np.concatenate([issues for _, issues, _ in own]))
         first = int(self.issues[0])
+        believed = job.screening.frame(first - self._delay)
+        self._floors, self._ceilings = sign_limits(believed.to_numpy(float))
         model = check_models(job.models, has_angles=True).get(name) or MODELS[name]
-        job = replace(job, models={name: model}, baselines=(), notes=[])
+        job = replace(job, loads=believed, models={name: model}, baselines=(), screen=False)
         earlier, period = earlier_issues(job, first, is_single=len(self.issues) == 1)
         before = earlier.schedule.issues(self.hours, period) if period else self.issues[:0]
         issues = np.concatenate([before, self.issues])
         self.record = record_of(
-            forecasts_of(earlier, period) + own, issues, loads, schedule.horizon
+            forecasts_of(earlier, period) + own, issues, loads, believed, schedule.horizon
         )
 
         from_the_start = [customer for customer, issued, _ in own if issued[0] == first]
         sets = [*(groups or {}).values(), from_the_start]
         places = {tuple(np.sort(self.customers.get_indexer(each))) for each in sets}
         self._sets = [np.array(x) for x in sorted(places, key=lambda x: (len(x), x)) if len(x) > 1]
-        sums = pd.DataFrame(
-            {str(at): _summed(loads.iloc[:, x]) for at, x in enumerate(self._sets)}, loads.index
-        )
-        direct = []
-        if self._sets:
-            for each, rows in ((earlier, period), (job, range(first, self.issues[-1] + 1))):
-                direct += forecasts_of(replace(each, loads=sums, angles=None), rows)
-        direct = [
-            (x, block[kept], q[kept]) for x, block, q in direct for kept in [np.isin(block, issues)]
-        ]
-        self._direct = record_of(direct, issues, sums, schedule.horizon)
+        summed = {
+            str(at): _summed(believed.iloc[:, x], first - self._delay)
+            for at, x in enumerate(self._sets)
+        }
+        sums, direct = pd.DataFrame(summed, loads.index), []
+        for each, rows in ((earlier, period), (job, range(first, self.issues[-1] + 1))):
+            # A fallback would only blur the members' forecasts, and so would a sum that is late.
+            each = replace(each, loads=sums, angles=None, safeguards=False)
+            for column, block, quantiles in forecasts_of(each, rows) if summed else ():
+                kept = np.isin(block, issues) & np.isfinite(summed[column][block - self._delay - 1])
+                direct.append((column, block[kept], quantiles[kept]))
+        self._direct = record_of(direct, issues, sums, sums, schedule.horizon)
 
     @property
     def notes(self) -> list[str]:
@@ -90,13 +93,14 @@ class Ensemble:
         scores = np.where(known[..., None], record.scores[past], np.nan)
         tails = marginals.tail_scales(record.excesses[:, past][:, known])
         sums = [self._sum(column, tails, past, known) for column in range(len(self._sets))]
-        never_negative = self._lowest[issue - self._delay - 1] >= 0
+        lowest, highest = (x[issue - self._delay - 1] for x in (self._floors, self._ceilings))
         latent = latent_draws(scores, count, np.random.default_rng([seed, issue]))
         for quantiles, direct, values in zip(
             record.quantiles[now], self._direct.quantiles[now], latent, strict=True
         ):
             absent, quantiles = np.isnan(quantiles[:, 0]), np.nan_to_num(quantiles)
-            floor = np.where(never_negative & (quantiles[:, 0] >= 0), 0, -np.inf)
+            floor = np.where(quantiles[:, 0] >= lowest, lowest, -np.inf)
+            ceiling = np.where(quantiles[:, -1] <= highest, highest, np.inf)
             ordered = marginals.sorted_draws(quantiles, tails, floor, count)
             draws, low, high = _ranked_like(
                 values, ordered, *marginals.brackets(quantiles, ordered, floor)
@@ -110,7 +114,7 @@ class Ensemble:
                         draws[members], low[members], high[members], target, weight
                     )
             draws[absent] = np.nan
-            yield draws
+            yield np.minimum(draws, ceiling[:, None])
 
     def _past(self, issue: int) -> tuple[slice, np.ndarray]:
         """The issues to learn from, and which of their leads' outcomes are known."""
@@ -125,7 +129,7 @@ class Ensemble:
         own_tails = marginals.tail_scales(direct.excesses[:, past, :, [column]][:, known])
         added = marginals.means(self.record.quantiles[past, :, members], tails[:, members]).sum(2)
         apart = marginals.means(direct.quantiles[past, :, column], own_tails) - added
-        missed = self.record.observed[past, :, members].sum(axis=2) - added
+        missed = self.record.believed[past, :, members].sum(axis=2) - added
         usable = known & np.isfinite(apart + missed)
         apart, missed, weight = apart[usable], missed[usable], _DIRECT_WEIGHT
         if apart.any():
@@ -134,9 +138,12 @@ class Ensemble:
         return _Sum(members, column, weight, own_tails)
 
 
-def _summed(loads: pd.DataFrame) -> Array:
-    is_usable = loads.isna().mean(axis=1) <= _FILLED_SHARE
-    return np.where(is_usable, fill_from_past(loads.to_numpy(float)).sum(axis=1), np.nan)
+def _summed(loads: pd.DataFrame, known: int) -> Array:
+    """NaN in the hours where more than a small share of it, by the members' sizes, is missing."""
+    values = np.column_stack([reined_in(x) for x in loads.to_numpy(float).T])
+    sizes = loads.iloc[:known].abs().mean().fillna(0).to_numpy()
+    is_usable = np.isnan(values) @ sizes <= _FILLED_SHARE * sizes.sum()
+    return np.where(is_usable, fill_from_past(values).sum(axis=1), np.nan)
 
 
 def _ranked_like(values: Array, *ordered: Array) -> list[Array]:

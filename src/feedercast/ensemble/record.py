@@ -22,14 +22,15 @@ class Record:
     issues: np.ndarray  # rows of the loads, rising
     quantiles: Array  # (issues, leads, customers, 7), NaN where there is no forecast
     observed: Array  # (issues, leads, customers)
+    believed: Array  # the same, without what screening took out
 
     @cached_property
     def scores(self) -> Array:
-        return np.array(list(map(normal_scores, self.quantiles, self.observed)))
+        return np.array(list(map(normal_scores, self.quantiles, self.believed)))
 
     @cached_property
     def excesses(self) -> Array:
-        return excesses(self.quantiles, self.observed)
+        return excesses(self.quantiles, self.believed)
 
 
 def earlier_issues(job: Job, first: int, is_single: bool) -> tuple[Job, range]:
@@ -42,7 +43,7 @@ def earlier_issues(job: Job, first: int, is_single: bool) -> tuple[Job, range]:
     rows = np.arange(oldest + schedule.delay * (oldest > first - _EARLIER_DAYS * DAY), first)
     rows = rows[hours.hour[rows] == hours[first].hour]
     period = range(rows[0] if len(rows) else first, first)
-    return replace(job, schedule=replace(schedule, every=spacing), notes=[]), period
+    return replace(job, schedule=replace(schedule, every=spacing)), period
 
 
 def forecasts_of(job: Job, period: range) -> list[tuple[str, np.ndarray, Array]]:
@@ -50,7 +51,7 @@ def forecasts_of(job: Job, period: range) -> list[tuple[str, np.ndarray, Array]]
     # An archive of weather forecasts may begin after the period does.
     for each in [job, *[replace(job, weather=None)] * (job.weather is not None)]:
         with suppress(InputError):
-            found = each.results([period]) if period else ()
+            found = replace(each, notes=[]).results([period]) if period else ()
             return [(customer, block, quantiles) for customer, _, block, quantiles in found]
     return []
 
@@ -70,11 +71,12 @@ def record_of(
     parts: Iterable[tuple[str, np.ndarray, Array]],
     issues: np.ndarray,
     loads: pd.DataFrame,
+    believed: pd.DataFrame,
     horizon: int,
 ) -> Record:
     quantiles = np.full((len(issues), horizon, loads.shape[1], len(QUANTILE_COLUMNS)), np.nan)
     for customer, block, found in parts:
         column = loads.columns.get_loc(customer)
         quantiles[np.searchsorted(issues, block), : found.shape[1], column] = np.sort(found)
-    padded = np.pad(loads.to_numpy(float), ((0, horizon), (0, 0)), constant_values=np.nan)
-    return Record(issues, quantiles, padded[issues[:, None] + np.arange(horizon)])
+    padded = (np.vstack([x, np.full((horizon, x.shape[1]), np.nan)]) for x in (loads, believed))
+    return Record(issues, quantiles, *(x[issues[:, None] + np.arange(horizon)] for x in padded))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from feedercast.data.wording import plural
 from feedercast.ensemble.draws import Ensemble
 from feedercast.errors import InputError, check_whole
 from feedercast.forecasting.backtesting import Job
@@ -16,6 +17,7 @@ Groups = Mapping[str, list[str]]
 COUNT = 1000
 _KEYS = ("scenario", "timestamp")
 _MOST_VALUES = 500_000_000  # 4 GB
+_LEAST_VALUES = 100  # that drawing takes for each scenario, however small
 
 
 def with_totals(job: Job, table: pd.DataFrame, groups: Groups) -> pd.DataFrame:
@@ -67,10 +69,14 @@ def next_issue(job: Job, groups: Groups, count: int) -> Ensemble:
     """For the issue after the loads end."""
     if len(job.models) > 1:
         raise InputError("Scenarios come from one model. Name only one.")
-    if (values := count * job.schedule.horizon * job.loads.shape[1]) > _MOST_VALUES:
+    customers, horizon = job.loads.shape[1], job.schedule.horizon
+    if count > (most := _MOST_VALUES // max(customers * horizon, _LEAST_VALUES)):
+        size = plural(customers, "{} [customer|customers] and ") + plural(
+            horizon, "{} [hour|hours]"
+        )
         raise InputError(
-            f"That is {values:,} values, and at most {_MOST_VALUES:,} can be drawn. Ask for fewer "
-            "scenarios or hours."
+            f"A --count of {count:,} would not fit in memory. For {size}, at most {most:,} can be "
+            "drawn. Ask for fewer scenarios."
         )
     ensemble = Ensemble(job, job.forecast(), groups)
     job.notes.extend(ensemble.notes)

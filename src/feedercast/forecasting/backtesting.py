@@ -1,36 +1,45 @@
-"""Forecasts for every customer, cut into independent units of work."""
+"""Forecasts for every customer, on one line: screen, what an issue knows, model, table."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import product
+from functools import cached_property, partial
+from itertools import groupby, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
+from feedercast.forecasting.angles import select_angles
 from feedercast.forecasting.histories import Histories, align
-from feedercast.forecasting.holidays import Holidays, on_holiday
+from feedercast.forecasting.holidays import Holidays, days_of_week, holiday_notes, on_holiday
 from feedercast.forecasting.knowledge import Knowledge, padding
-from feedercast.forecasting.period import Start, backtest_rows, stamp
+from feedercast.forecasting.notes import Events, block_notes, gap_notes, late_notes, named
+from feedercast.forecasting.period import Start, backtest_rows
+from feedercast.forecasting.plan import Part, parts_of
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.screening import Screening, without_stray_rows
 from feedercast.forecasting.table import forecast_table
 from feedercast.forecasting.weather import Weather
-from feedercast.meters.notes import listing
 from feedercast.meters.weather import ISSUED
 from feedercast.models.base import History, Model
-from feedercast.models.block import MIN_HISTORY_DAYS, forecast_issues, goes_hour_by_hour
+from feedercast.models.block import forecast_issues, goes_hour_by_hour
+from feedercast.models.fallback import Fallback
 from feedercast.models.registry import MODELS, Models, check_models
-from nngp_nigp.arrays import DAY, Array
-from nngp_nigp.errors import FitError
-from nngp_nigp.selection import Selection, Selector
+from nngp_nigp.arrays import Array
 
-_NAMES_LISTED = 30
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
+_SPARSE_HOURS = 6  # between issues. In a denser backtest, a fit for each late one costs too much.
+
+
+class Unit(NamedTuple):
+    customer: str
+    model: str
+    block: int  # its first issue
+    part: Part
 
 
 @dataclass(frozen=True)
@@ -49,11 +58,18 @@ class Job:
     weather: pd.DataFrame | None = None  # known ahead, as `read_weather` gives it
     holidays: Holidays | None = None
     kept_units: Path | None = None
+    screen: bool = True
+    safeguards: bool = True  # bounded inputs, a late meter's own delay, and the fallback
+
+    @cached_property
+    def screening(self) -> Screening:
+        return Screening(self.loads, self.screen)
 
     def backtest(self, start: Start | None, days: int | None) -> pd.DataFrame:
-        rows = backtest_rows(self.loads, start, days, self.notes, self.schedule)
-        self._note_gaps(self.loads.iloc[: rows.stop], "loads")
-        table = self.over([rows])
+        loads = self._until_the_end()
+        rows = backtest_rows(loads, start, days, self.notes, self.schedule)
+        self.notes.extend(gap_notes(loads.iloc[: rows.stop], "loads"))
+        table = replace(self, loads=loads).over([rows])
         if self.weather is not None and ISSUED not in self.weather:
             self.notes.append(
                 "The weather has no `issued` column, so every forecast saw it as it stands. If it "
@@ -61,7 +77,7 @@ class Job:
             )
         unseen = table.loc[table["observed"].isna(), ["customer", "timestamp"]].drop_duplicates()
         if len(unseen):
-            names = listing(unseen["customer"].unique(), _NAMES_LISTED)
+            names = named(unseen["customer"].unique())
             self.notes.append(
                 f"Forecast hours without a reading, not scored: {len(unseen):,} (in {names})."
             )
@@ -69,19 +85,14 @@ class Job:
 
     def forecast(self) -> pd.DataFrame:
         """One issue, the delay after the end of the loads."""
-        hours, schedule = self.loads.index, self.schedule
-        self._note_gaps(self.loads, "loads")
-        issue = len(hours) + schedule.delay
-        table = self.extended(schedule.delay + schedule.horizon).over([range(issue, issue + 1)])
-        stopped = defaultdict(list)
-        for customer in table["customer"].unique():
-            if (last := self.loads[customer].last_valid_index()) != hours[-1]:
-                stopped[last].append(customer)
-        self.notes.extend(
-            f"The last reading of {listing(names, _NAMES_LISTED)} is at {stamp(last)}. The "
-            "forecast rests on filled hours since then, and its intervals are too narrow."
-            for last, names in stopped.items()
-        )
+        loads, schedule = self._until_the_end(), self.schedule
+        self.notes.extend(gap_notes(loads, "loads"))
+        issue = len(loads) + schedule.delay
+        job = replace(self, loads=loads).extended(schedule.delay + schedule.horizon)
+        table = job.over([range(issue, issue + 1)])
+        believed = job.screening.frame(len(loads)).iloc[: len(loads)]
+        filling = [name for name, model in self._asked.items() if not _looks_ahead(model)]
+        self.notes.extend(late_notes(believed[table["customer"].unique()], filling))
         return table
 
     next_hour = forecast
@@ -96,78 +107,58 @@ class Job:
 
     def results(self, periods: Sequence[range]) -> Iterator[tuple[str, str, np.ndarray, Array]]:
         """The same as arrays: a customer, a model, a block's issues, and (issues, horizon, 7)."""
-        hours, schedule = pd.DatetimeIndex(self.loads.index), self.schedule
+        hours, schedule, asked = pd.DatetimeIndex(self.loads.index), self.schedule, self._asked
         blocks = [x for rows in periods for x in schedule.blocks(schedule.issues(hours, rows))]
-        asked = check_models(self.models, self.angles is not None, schedule.next_hour_only)
         models = asked | {name: MODELS[name] for name in self.baselines if name not in asked}
+        self.notes.extend(self.screening.notes(max(x[-1] for x in blocks) - schedule.delay))
+        skipped: Events = defaultdict(dict)
+        plain: Events = defaultdict(dict)
         is_any_forecast = False
-        skipped: dict[tuple[str, str], list[tuple[int, str]]] = defaultdict(list)
-        for (customer, model, issues), (value, _) in self.outcomes(models, blocks):
-            if isinstance(value, str):
-                skipped[customer, model].append((issues[0], value))
-            else:
+        for (customer, model, block), outcomes in groupby(
+            self.outcomes(models, blocks), lambda outcome: outcome[0][:3]
+        ):
+            made = []
+            for unit, done in outcomes:
+                if isinstance(done.value, str):
+                    skipped[customer, model].setdefault(block, done.value)
+                    continue
+                made.append((unit.part.issues, done.value))
+                if unit.part.fallback:
+                    plain[customer, model].setdefault(block, unit.part.fallback)
+            if made:
                 is_any_forecast |= model in asked
-                yield customer, model, issues, value
-        reasons = _skip_notes(skipped, hours, len(blocks))
+                issues, quantiles = map(np.concatenate, zip(*made, strict=True))
+                yield customer, model, np.sort(issues), quantiles[issues.argsort()]
+        reasons = block_notes("No forecast by {} for {}.", skipped, hours, len(blocks))
         if not is_any_forecast:
             raise InputError("\n".join(["No customer could be forecast.", *reasons[:5]]))
-        self.notes.extend(reasons)
+        fallback = "A plain, wide fallback forecast stands in for {} for {}."
+        self.notes.extend(reasons + block_notes(fallback, plain, hours, len(blocks)))
 
     def outcomes(
         self,
         models: Mapping[str, Model],
         blocks: list[np.ndarray],
         history_of: Callable[[str], History] | None = None,
-    ) -> Iterator[tuple[tuple[str, str, np.ndarray], Done]]:
-        """Each customer, model and block, with its unit's result.
+    ) -> Iterator[tuple[Unit, Done]]:
+        """Run every unit. With `history_of`, the caller says what the models see of a customer."""
+        knowledge, units = self._knowledge(blocks), list(self._units(models, blocks))
 
-        With `history_of`, the caller says what the models see of a customer.
-        """
-        schedule, knowledge = self.schedule, self._knowledge(blocks)
-        ways = {x: goes_hour_by_hour(models[x], schedule.horizon, schedule.delay) for x in models}
-        outlooks = {
-            way: [knowledge.outlook(x, schedule, way) for x in blocks] for way in set(ways.values())
-        }
+        def task(unit: Unit) -> partial:
+            part, horizon = unit.part, self.schedule.horizon
+            model = Fallback() if part.fallback else models[unit.model]
+            way = goes_hour_by_hour(model, horizon, part.schedule.delay)
+            outlook = knowledge.outlook(part.fitted, part.schedule, bare=way or bool(part.fallback))
+            if history_of:
+                history = history_of(unit.customer)
+            else:
+                history = knowledge.history(unit.customer, part.known, way)
+            bounded = self.safeguards and getattr(model, "is_bounded", False)
+            history = history[: len(outlook.holidays)]
+            return partial(forecast_issues, model, history, outlook, part.issues, horizon, bounded)
 
-        def units() -> Iterator[partial]:
-            for customer, (name, model) in product(self.loads.columns, models.items()):
-                way = ways[name]
-                history = history_of(customer) if history_of else knowledge.history(customer, way)
-                for block, outlook in zip(blocks, outlooks[way], strict=True):
-                    known = history[: len(outlook.holidays)]
-                    yield partial(forecast_issues, model, known, outlook, block, schedule.horizon)
-
-        keys = list(product(self.loads.columns, models, blocks))
-        return zip(keys, self._runner(len(keys)).suited_to(models).run(units()), strict=True)
-
-    def _knowledge(self, blocks: list[np.ndarray]) -> Knowledge:
-        schedule, issues = self.schedule, np.concatenate(blocks)
-        loads, known = _longer(self.loads, padding(schedule)), issues[-1] - schedule.delay
-        hours, angles = pd.DatetimeIndex(loads.index), self.angles
-        if angles is not None and not schedule.next_hour_only:
-            self.notes.append("The angles are not used: they help only with the next hour.")
-            angles = None
-        aligned = {"angles": angles, "extra series": self.extra}
-        for what, frame in aligned.items():
-            if frame is not None:
-                aligned[what] = frame = align(frame, hours, what)
-                self._note_gaps(frame.iloc[:known], what)
-        angles, extra = aligned.values()
-        histories = Histories(loads, angles, extra)
-        selections = {} if angles is None else self._select(histories, issues[0])
-        weather = None if self.weather is None else Weather(self.weather, hours, extra)
-        if weather is not None:
-            weather.check(*self._pairs(issues)[:2], schedule, self.notes)
-        holidays = None if self.holidays is None else on_holiday(self.holidays, hours)
-        if holidays is not None and not holidays.any():
-            self.notes.append("None of the holidays falls within the data or the forecasts.")
-        return Knowledge(histories, issues[0], weather, holidays, selections)
-
-    def _pairs(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each forecast's issue and row, and which of all leads those are: none past the loads."""
-        targets = issues[:, None] + np.arange(self.schedule.horizon)
-        inside = targets < len(self.loads)
-        return issues[inside.nonzero()[0]], targets[inside], inside
+        results = self._runner(len(units)).suited_to(models).run(map(task, units))
+        return zip(units, results, strict=True)
 
     def table(self, customer: str, model: str, block: np.ndarray, found: Array) -> pd.DataFrame:
         hours, (issues, rows, inside) = pd.DatetimeIndex(self.loads.index), self._pairs(block)
@@ -177,41 +168,54 @@ class Job:
             return table.assign(issued=hours[issues], lead=rows - issues + 1)
         return table
 
-    def _select(self, histories: Histories, start: int) -> dict[str, Selection]:
-        """Each customer's inputs among the angles, chosen once, before the first forecast."""
-        customers = [name for name in self.loads.columns if histories.other_buses(name)]
-        if not customers:
-            raise InputError(
-                "The angles need a column named like a customer, and one more bus. The customers "
-                f"are {listing(self.loads.columns)}."
-            )
-        without = defaultdict(list)
-        for name in self.loads.columns.difference(customers, sort=False):
-            without["no column of the angles has that name"].append(name)
-        units = (partial(_selection, histories.of(name)[:start]) for name in customers)
-        selections = {}
-        for name, done in zip(customers, self._runner(len(customers)).run(units), strict=True):
-            if isinstance(done.value, str):
-                without[done.value].append(name)
-            else:
-                selections[name] = done.value
-        self.notes.extend(
-            f"No angles are used for {listing(names, _NAMES_LISTED)}: {reason}."
-            for reason, names in without.items()
-        )
-        return selections
+    @property
+    def _asked(self) -> dict[str, Model]:
+        return check_models(self.models, self.angles is not None, self.schedule.next_hour_only)
 
-    def _note_gaps(self, frame: pd.DataFrame, what: str) -> None:
-        present = frame.count()
-        if what == "loads":  # a dead meter is not filled, and gets a note of its own
-            present = present[present > 0]
-        missing = len(frame) - present
-        if missing.any():
-            self.notes.append(
-                f"Missing hours in the {what}: {missing.sum():,} (in "
-                f"{listing(missing.index[missing > 0], _NAMES_LISTED)}). Where a model needs one "
-                "as an input, it is filled from earlier hours."
-            )
+    def _until_the_end(self) -> pd.DataFrame:
+        return without_stray_rows(self.loads, self.notes) if self.screen else self.loads
+
+    def _units(self, models: Mapping[str, Model], blocks: list[np.ndarray]) -> Iterator[Unit]:
+        schedule = self.schedule
+        is_sparse = schedule.spacing >= _SPARSE_HOURS or sum(map(len, blocks)) == 1
+        for customer, name, block in product(self.loads.columns, models, blocks):
+            own_delays = self.safeguards and is_sparse and _looks_ahead(models[name])
+            for part in parts_of(self.screening, customer, block, schedule, own_delays):
+                part = part if self.safeguards else part._replace(fallback="")
+                yield Unit(customer, name, block[0], part)
+
+    def _knowledge(self, blocks: list[np.ndarray]) -> Knowledge:
+        schedule, issues = self.schedule, np.concatenate(blocks)
+        loads = _longer(self.screening.frame(issues[0] - schedule.delay), padding(schedule))
+        hours, angles = pd.DatetimeIndex(loads.index), self.angles
+        if angles is not None and not schedule.next_hour_only:
+            self.notes.append("The angles are not used: they help only with the next hour.")
+            angles = None
+        aligned = {"angles": angles, "extra series": self.extra}
+        for what, frame in aligned.items():
+            if frame is not None:
+                aligned[what] = frame = align(frame, hours, what)
+                self.notes.extend(gap_notes(frame.iloc[: issues[-1] - schedule.delay], what))
+        angles, extra = aligned.values()
+        histories = Histories(loads, angles, extra, bounded=self.safeguards)
+        known = Knowledge(histories, self.screening, issues[0])
+        if angles is not None:
+            chosen = select_angles(histories, loads.columns, issues[0], self._runner, self.notes)
+            known.selections = chosen
+        if self.weather is not None:
+            known.weather = Weather(self.weather, hours, extra)
+            known.weather.check(*self._pairs(issues)[:2], schedule, self.notes)
+        if self.holidays is not None:
+            known.holidays = on_holiday(self.holidays, hours)
+            known.weekdays = days_of_week(self.holidays, hours)
+            self.notes.extend(holiday_notes(self.holidays, known.holidays, hours[issues[0]].year))
+        return known
+
+    def _pairs(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each forecast's issue and row, and which of all leads those are: none past the loads."""
+        targets = issues[:, None] + np.arange(self.schedule.horizon)
+        inside = targets < len(self.loads)
+        return issues[inside.nonzero()[0]], targets[inside], inside
 
     def _runner(self, units: int) -> Runner:
         report = self.progress
@@ -228,35 +232,5 @@ def _longer(loads: pd.DataFrame, hours: int) -> pd.DataFrame:
     return loads.reindex(loads.index.append(added.as_unit(loads.index.unit)))
 
 
-def _selection(history: History) -> Selection | str:
-    """The selection, or the reason why there is none."""
-    if np.isfinite(history.load).sum() < MIN_HISTORY_DAYS * DAY:
-        return f"choosing among them needs {MIN_HISTORY_DAYS} days of earlier readings"
-    from feedercast.models.igp import Igp  # here, since scikit-learn is slow to load
-
-    assert history.angles is not None
-    try:
-        selection = Selector().analyse(history.angles, history.load).selection
-        return Igp().shorten(replace(history, selection=selection))
-    except FitError as error:
-        return str(error)
-
-
-def _skip_notes(
-    skipped: dict[tuple[str, str], list[tuple[int, str]]], hours: pd.DatetimeIndex, blocks: int
-) -> list[str]:
-    """One line for each reason, however many customers and models share it."""
-    models_of = defaultdict(list)
-    for (customer, model), failures in skipped.items():
-        (first, reason), when = failures[0], ""
-        if len(failures) < blocks:
-            when = f" in {len(failures)} of {blocks} blocks, first from {stamp(hours[first])}"
-        reason = re.sub(r"\b1 ((?:hourly )?reading)s\b", r"1 \1", reason)
-        models_of[customer, f"{when}: {reason}"].append(model)
-    customers_of = defaultdict(list)
-    for (customer, why), models in models_of.items():
-        customers_of[", ".join(models), why].append(customer)
-    return [
-        f"No forecast by {models} for {listing(names, _NAMES_LISTED)}{why.rstrip('.')}."
-        for (models, why), names in customers_of.items()
-    ]
+def _looks_ahead(model: Model) -> bool:
+    return callable(getattr(model, "predict_ahead", None))

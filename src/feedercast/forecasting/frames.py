@@ -30,6 +30,7 @@ def job_of(
     schedule: Schedule,
     weather: Readings | str | Path | None,
     holidays: Holidays | None,
+    screen: bool = True,
 ) -> Job:
     chosen = check_models(models, angles is not None, schedule.next_hour_only)
     notes: list[str] = []
@@ -41,7 +42,7 @@ def job_of(
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
     known = None if weather is None else _weather(weather, hourly.index.tz is not None, notes)
-    job = Job(hourly, chosen, angles, extra, scheduler, notes=notes)
+    job = Job(hourly, chosen, angles, extra, scheduler, notes=notes, screen=bool(screen))
     return replace(job, schedule=schedule, weather=known, holidays=holidays)
 
 

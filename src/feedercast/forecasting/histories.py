@@ -7,6 +7,7 @@ import pandas as pd
 
 from feedercast.errors import InputError
 from feedercast.models.base import History
+from feedercast.models.bounds import reined_in
 from nngp_nigp.arrays import Array, fill_from_past
 
 
@@ -22,12 +23,14 @@ class Histories:
         loads: pd.DataFrame,
         angles: pd.DataFrame | None = None,
         extra: pd.DataFrame | None = None,
+        bounded: bool = False,
     ) -> None:
         if any(each is not None and not each.index.equals(loads.index) for each in (angles, extra)):
             raise ValueError("The frames must share one index: use `align`.")
         self.hours = pd.DatetimeIndex(loads.index)
         self._loads = dict(zip(map(str, loads.columns), loads.to_numpy(float).T, strict=True))
-        self._total = sum(map(_share_of_total, self._loads.values()))
+        self._bounded = bounded  # one meter's odd reading then moves the total only so far
+        self._total = sum(map(self._share_of_total, self._loads.values()))
         self._buses = [] if angles is None else [str(bus) for bus in angles.columns]
         self._angles = None if angles is None else angles.to_numpy(float)
         self._extra = {} if extra is None else {x: extra[x].to_numpy(float) for x in extra}
@@ -35,7 +38,7 @@ class Histories:
     def of(self, customer: str, without: Iterable[str] = ()) -> History:
         """`without` names extra series to leave out. `angles` are None if the customer has none."""
         load = np.array(self._loads[customer])
-        others = [self._total - _share_of_total(load)] if len(self._loads) > 1 else []
+        others = [self._total - self._share_of_total(load)] if len(self._loads) > 1 else []
         extra = [series for name, series in self._extra.items() if name not in without]
         context = np.column_stack([np.empty((len(load), 0)), *others, *extra])
         return History(self.hours, load, context, self._differences(customer))
@@ -53,13 +56,12 @@ class Histories:
         first = np.take_along_axis(differences, np.isfinite(differences).argmax(0)[None], axis=0)
         return differences - 2 * np.pi * np.round((differences - first) / (2 * np.pi))
 
-
-def _share_of_total(load: Array) -> Array:
-    """One meter's term in the total, such that its gaps and a late start cause no jump there."""
-    share, first = np.array(fill_from_past(load)), int(np.isfinite(load).argmax())
-    if first > 0:
-        share[first:] -= load[first]
-    return share
+    def _share_of_total(self, load: Array) -> Array:
+        """One meter's term in it, such that its gaps and a late start cause no jump there."""
+        share = np.array(fill_from_past(reined_in(load) if self._bounded else load))
+        if (first := int(np.isfinite(load).argmax())) > 0:
+            share[first:] -= load[first]
+        return share
 
 
 def check_zones(hours: pd.DatetimeIndex, of_loads: pd.DatetimeIndex, what: str) -> None:

@@ -1,10 +1,11 @@
-"""Holidays, from a calendar's code, a file of dates, or the dates themselves."""
+"""Holidays and weekends, from a calendar's code, a file of dates, or the dates themselves."""
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,12 @@ from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.time.candidates import find_candidates
+from feedercast.models.base import WEEKEND
 
 Holidays: TypeAlias = str | Path | Iterable[Start]
-_CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_]([\w ]+))?")
+_CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
+_MIDWEEK = 2
+_REGIONS_SAMPLED, _MOSTLY_REGIONAL = 8, 1.3  # a region's holidays over the whole country's
 
 
 def on_holiday(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray:
@@ -33,11 +37,41 @@ def holiday_dates(
         return _given(holidays, years)
     if Path(holidays).is_file():
         return _from_file(Path(holidays), date_order)
-    if not (code := _CODE.fullmatch(str(holidays).strip())):
+    if (calendar := _calendar(holidays, years)) is None:
         raise InputError(
             f"The holidays {str(holidays)!r} are neither a file nor a code like US or AU-VIC."
         )
-    return _from_code(code[1].upper(), code[2], years)
+    return pd.DatetimeIndex(sorted(calendar))
+
+
+def days_of_week(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray | None:
+    """`History.day_of_week` by a country's calendar. Dates alone say nothing of the weekend."""
+    dates = hours.tz_localize(None).normalize()
+    days = pd.date_range(dates[0] - pd.Timedelta(weeks=1), dates[-1] + pd.Timedelta(days=1))
+    if (calendar := _calendar(holidays, range(days[0].year, days[-1].year + 1))) is None:
+        return None
+    rests = np.array([calendar.is_weekend(day) for day in days.date])
+    rests_next, count = np.roll(rests, -1), np.arange(len(days))
+    since_rest = count - np.maximum.accumulate(np.where(rests, count, 0)) - 1
+    working = np.where(rests_next, WEEKEND - 1, np.minimum(since_rest, WEEKEND - 2))
+    numbers = np.where(rests, WEEKEND + ~rests_next, working)
+    numbers[days.isin(pd.DatetimeIndex(list(calendar.weekend_workdays)))] = _MIDWEEK
+    return numbers[days.get_indexer(dates)]
+
+
+def holiday_notes(holidays: Holidays, found: np.ndarray, year: int) -> list[str]:
+    notes = ["None of the holidays falls within the data or the forecasts."] * (not found.any())
+    calendar = _calendar(holidays, range(year, year + 1)) if isinstance(holidays, str) else None
+    if calendar is not None and calendar.subdivisions and not calendar.subdiv:
+        regions = calendar.subdivisions[:_REGIONS_SAMPLED]
+        usual = np.median([len(type(calendar)(subdiv=x, years=year)) for x in regions])
+        if usual > _MOSTLY_REGIONAL * len(calendar):
+            notes.append(
+                f"Most holidays of {calendar.country} need a region: it has {len(calendar)} a year "
+                f"of its own, and a region about {usual:.0f}. Give one, as in "
+                f"{calendar.country}-{regions[0]}."
+            )
+    return notes
 
 
 def _given(holidays: Iterable[Start], years: range) -> pd.DatetimeIndex:
@@ -51,21 +85,37 @@ def _given(holidays: Iterable[Start], years: range) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days).normalize()
 
 
-def _from_code(country: str, region: str | None, years: range) -> pd.DatetimeIndex:
+def _calendar(holidays: Holidays, years: range) -> Any:
+    """The `holidays` package's, if that or its code was given."""
+    if not isinstance(holidays, str | Path):
+        _given(holidays, years)
+        return holidays if hasattr(holidays, "weekend_workdays") else None
+    if Path(holidays).is_file() or not (code := _CODE.fullmatch(str(holidays).strip())):
+        return None
     from holidays import country_holidays
 
+    country, region = code[1].upper(), code[2]
     try:
-        regions = {name.upper(): name for name in country_holidays(country).subdivisions}
+        whole = country_holidays(country)
     except NotImplementedError:
         raise InputError(
-            f"There is no holiday calendar for {country!r}. Give an ISO country code such as US, "
-            "NL or AU-VIC, or a file of dates."
+            f"There is no file {str(holidays)!r}, and no holiday calendar for {country!r}. Give an "
+            "ISO country code such as US, NL or AU-VIC, or a file of dates."
         ) from None
-    if region and region.upper() not in regions:
-        choice = f"Choose from: {', '.join(regions)}." if regions else f"Give {country} alone."
-        raise InputError(f"The holiday calendar of {country} has no region {region!r}. {choice}")
-    calendar = country_holidays(country, region and regions[region.upper()], years)
-    return pd.DatetimeIndex(sorted(calendar))
+    names = whole.subdivisions_aliases | {name: name for name in whole.subdivisions}
+    regions = {_plain(name): own for name, own in names.items()}
+    if region and _plain(region) not in regions:
+        choice = f"Choose from: {', '.join(whole.subdivisions)}, or give a region's name."
+        raise InputError(
+            f"The holiday calendar of {country} has no region {region!r}. "
+            + (choice if regions else f"Give {country} alone.")
+        )
+    return country_holidays(country, region and regions[_plain(region)], years)
+
+
+def _plain(name: str) -> str:
+    """Without capitals, accents and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
 
 
 def _from_file(path: Path, date_order: str | None) -> pd.DatetimeIndex:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
 from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.screening import Screening
 from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import History
@@ -18,32 +19,49 @@ from nngp_nigp.arrays import DAY, Array, location_and_scale
 from nngp_nigp.selection import Selection
 
 _USUAL_DAYS = 14  # half-life of the usual load on days of rest, and on the others
+_OUTLOOKS_KEPT = 64
 
 
-@dataclass(frozen=True)
+@dataclass
 class Knowledge:
     """All series of a job, on hours that run `padding` rows past its last issue."""
 
     histories: Histories
+    screening: Screening
     first_issue: int
     weather: Weather | None = None
     holidays: np.ndarray | None = None
+    weekdays: np.ndarray | None = None
     selections: Mapping[str, Selection] = field(default_factory=dict)
 
-    def history(self, customer: str, hour_by_hour: bool) -> History:
-        """A model's `predict` gets no outlook, so the next hour's is part of its context."""
+    def __post_init__(self) -> None:
+        self._outlook = lru_cache(_OUTLOOKS_KEPT)(self._new_outlook)  # customers share them
+
+    def history(self, customer: str, known: int, hour_by_hour: bool) -> History:
+        """As screened by an issue that knows so many rows.
+
+        A model's `predict` gets no outlook, so the next hour's is part of its context.
+        """
+        observed = [] if hour_by_hour or self.weather is None else self.weather.paired.values()
+        history = replace(self.histories.of(customer, without=observed), weekdays=self.weekdays)
+        believed = self.screening.believed(customer, known)
+        history.load[: len(believed)] = believed
         if not hour_by_hour:
-            observed = [] if self.weather is None else self.weather.paired.values()
-            return replace(self.histories.of(customer, without=observed), angles=None)
-        history = self.histories.of(customer)
+            return replace(history, angles=None)
         resting = [] if self.holidays is None else [_next_hour_holiday(history, self.holidays)]
         context = np.column_stack([history.context, *self._next_hour_weather, *resting])
         return replace(history, context=context, selection=self.selections.get(customer))
 
-    def outlook(self, block: np.ndarray, schedule: Schedule, hour_by_hour: bool) -> Outlook:
-        if hour_by_hour:
-            return Outlook.of(self.histories.hours[: block[-1] + 1], block)
-        return outlook_of(self.histories.hours, block, schedule, self.holidays, self.weather)
+    def outlook(self, block: np.ndarray, schedule: Schedule, bare: bool) -> Outlook:
+        """A `bare` one has the block's own issues, and nothing else."""
+        if bare:
+            hours = self.histories.hours[: block[-1] + schedule.horizon]
+            return Outlook.of(hours, block, 0, schedule.horizon, schedule.delay)
+        return self._outlook(tuple(block), schedule)
+
+    def _new_outlook(self, block: tuple[int, ...], schedule: Schedule) -> Outlook:
+        hours = self.histories.hours
+        return outlook_of(hours, np.array(block), schedule, self.holidays, self.weather)
 
     @cached_property
     def _next_hour_weather(self) -> list[Array]:
@@ -83,7 +101,7 @@ def padding(schedule: Schedule) -> int:
 
 def _next_hour_holiday(history: History, holidays: np.ndarray) -> Array:
     """Row t has how far a day of rest usually moves the load of row t + 1, if that is a holiday."""
-    weekend = np.asarray(history.hours.day_of_week >= 5)
+    weekend = history.is_weekend
     resting, working = (
         past_average(np.where((weekend | holidays) == kind, history.load, np.nan), _USUAL_DAYS, DAY)
         for kind in (True, False)

@@ -12,6 +12,7 @@ from feedercast.models.outlook import FIRST_ISSUE
 from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY
 
+LONGEST_DELAY = 2 * WEEK
 _MOST_DAYS, _FEWEST_DAYS = 1100, 90  # of earlier issues to learn from
 _MOST_FORECASTS = 100_000  # issues times leads, which decides between those two
 
@@ -24,7 +25,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         check_whole("horizon in hours", self.horizon, 1, WEEK)
-        check_whole("delay in hours", self.delay, 0, 2 * WEEK)
+        check_whole("delay in hours", self.delay, 0, LONGEST_DELAY)
         if self.every is not None:
             check_whole("hours between issues (--every)", self.every, 1, 366 * DAY)
 

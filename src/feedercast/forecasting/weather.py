@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,10 @@ class Weather:
                 else f"The weather begins after the last forecast, {stamp(hours[targets.max()])}."
             )
         if (gaps := missing.any(1)).any():
-            at, names = gaps.argmax(), listing(np.array(self.names)[missing.any(0)])
+            at, names = (
+                gaps.argmax(),
+                listing(compress(self.names, np.any(missing, axis=0).tolist())),
+            )
             what = (
                 f"The weather ({names}) lacks {gaps.sum():,} of the {len(targets):,} hours to be "
                 f"forecast, first {stamp(hours[targets[at]])}"

@@ -31,7 +31,8 @@ class Inputs:
         self.observed = self.load[outlook.targets]
         self.last = outlook.last[:, None]
         self.same_hour = self.clock.latest(outlook.targets, self.last)
-        self.resting = (self.clock.weekday >= 5) | outlook.holidays
+        self.weekday, self._weekend = history.day_of_week, history.is_weekend
+        self.resting = self._weekend | outlook.holidays
         self._usual = np.nan_to_num(self.clock.average(self.load, USUAL_DAYS))
         self.usual = self._usual[self.same_hour]
         self.own = self._filled_out(self._loads() | self._context(history))
@@ -96,6 +97,9 @@ class Inputs:
             "this kind of day": kind,
             "this weekday": clock.average(working, 4, 7)[week],
         }
+        swapped = self._weekend[targets] != self._weekend[week]  # as by a working weekend day
+        for name in ("a week back", "two weeks back", "this weekday"):
+            levels[name] = np.where(swapped & (targets - week >= WEEK - 1), kind, levels[name])
         for name, step in (("the hour before", -1), ("the hour after", 1)):
             beside = clock.latest(np.minimum(targets + step, len(load) - 1), last)
             levels[name] = clock.average(load, 5)[beside]
@@ -123,14 +127,14 @@ class Inputs:
 
     def _calendar(self, history: History) -> Columns:
         outlook, clock = self.outlook, self.clock
-        targets, weekday = outlook.targets, clock.weekday[outlook.targets]
+        targets, weekday = outlook.targets, self.weekday[outlook.targets]
         columns = {f"weekday {day}": weekday == day for day in (0, 4, 5, 6)}
         columns |= {
             "resting": self.resting[targets],
             "rested a day back": self.resting[self.same_hour],
         }
         if outlook.holidays.any():
-            columns["holiday"] = outlook.holidays[targets] & (weekday < 5)
+            columns["holiday"] = outlook.holidays[targets] & ~self._weekend[targets]
             for name, days in (("after a holiday", -1), ("before a holiday", 1)):
                 columns[name] = outlook.holidays[clock.moved(targets, days)]
         if outlook.issues[outlook.first] - outlook.issues[0] >= _SEASON_FROM_DAYS * DAY:

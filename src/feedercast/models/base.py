@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
@@ -13,6 +14,7 @@ from nngp_nigp.selection import Selection
 __all__ = ["MEDIAN", "QUANTILES", "History", "Model", "gaussian_quantiles", "pinball"]
 
 MEDIAN = 3
+WEEKEND = 5
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,16 @@ class History:
     context: Array  # (hours, series): the other customers' total and extras such as weather
     angles: Array | None = None  # (hours, buses): this bus's angle minus each other's, eq. (1)
     selection: Selection | None = None
+    weekdays: np.ndarray | None = None  # where a calendar gives them: see `day_of_week`
+
+    @property
+    def day_of_week(self) -> np.ndarray:
+        """0 is the first working day and 4 the last. 5 and 6 are the weekend, wherever it falls."""
+        return self.hours.day_of_week.to_numpy() if self.weekdays is None else self.weekdays
+
+    @property
+    def is_weekend(self) -> np.ndarray:
+        return self.day_of_week >= WEEKEND
 
     def __getitem__(self, rows: slice) -> "History":
         angles = None if self.angles is None else self.angles[rows]
@@ -33,6 +45,7 @@ class History:
             load=self.load[rows],
             context=self.context[rows],
             angles=angles,
+            weekdays=None if self.weekdays is None else self.weekdays[rows],
         )
 
     def recent(self, start: int, hours: int) -> tuple["History", int]:

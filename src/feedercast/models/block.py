@@ -1,12 +1,15 @@
 """The unit of work of every forecast: one model, one customer, one block of issues."""
 
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from feedercast.errors import InputError
 from feedercast.models.base import QUANTILES, History, Model
+from feedercast.models.bounds import reined_in, within_signs
+from feedercast.models.fallback import Fallback
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
@@ -40,11 +43,19 @@ def shortfall(known: Array, horizon: int, delay: int) -> str:
 
 
 def forecast_issues(
-    model: Any, history: History, outlook: Outlook, issues: np.ndarray, horizon: int
+    model: Any,
+    history: History,
+    outlook: Outlook,
+    issues: np.ndarray,
+    horizon: int,
+    bounded: bool = False,
 ) -> Array | str:
     """These issues' quantiles, (issues, horizon, 7), or the reason why this customer has none."""
-    if reason := shortfall(history.load[: outlook.last[outlook.first] + 1], horizon, outlook.delay):
+    known, read = history.load[: outlook.last[outlook.first] + 1], history.load
+    if not isinstance(model, Fallback) and (reason := shortfall(known, horizon, outlook.delay)):
         return reason
+    if bounded:
+        history = replace(history, load=reined_in(read))
     given: tuple[History, int | Outlook]
     # Copies, so that a user's model cannot alter what the next one is given.
     if goes_hour_by_hour(model, horizon, outlook.delay):
@@ -72,7 +83,7 @@ def forecast_issues(
         return "the model gave no finite forecast"
     if (np.diff(quantiles) < -1e-9 * np.abs(quantiles).max()).any():
         return f"{name} gave quantiles that cross. Sort each row"
-    return quantiles
+    return within_signs(quantiles, read, issues - outlook.delay - 1) if bounded else quantiles
 
 
 def forecast_block(model: Model, history: History, start: int) -> Array | str:

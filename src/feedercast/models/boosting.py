@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,7 @@ class LightGBM:
     calibration_days: int = 28
     refit_days: int = 7
     leaf_factors: tuple[float, ...] = (0.5, 2.0)  # other multiples of `leaves` to try
+    is_bounded: ClassVar[bool] = True
 
     def predict(self, history: History, start: int) -> Array:
         history, start = history.recent(start, self.history_days * DAY)
@@ -192,7 +193,7 @@ def _features(history: History, load: Array) -> pd.DataFrame:
             f"{name} {hours}": window.agg(name).to_numpy() for name in ("mean", "std", "min")
         }
     columns["hour"] = history.hours.hour.to_numpy()
-    columns["weekday"] = history.hours.day_of_week.to_numpy()
+    columns["weekday"] = history.day_of_week
     others = history.context
     if history.angles is not None and history.selection is not None:
         others = np.hstack([others, history.angles[:, history.selection.explaining[:3]]])
@@ -214,6 +215,6 @@ def _ahead_features(inputs: Inputs, weather: Columns) -> Array:
         lately = weather[f"weather {number} lately"]
         for name in ("a day back", "usual"):
             columns[f"{number} against {name}"] = lately - weather[f"weather {number} {name}"]
-    columns["hour"], columns["weekday"] = inputs.clock.hour[targets], inputs.clock.weekday[targets]
+    columns["hour"], columns["weekday"] = inputs.clock.hour[targets], inputs.weekday[targets]
     columns["lead"] = targets - inputs.last
     return stacked(columns).reshape(targets.size, -1)

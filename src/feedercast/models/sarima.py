@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -34,6 +35,7 @@ class Sarima:
     window_days: int = 60
     members: Sequence[Sequence[int]] = ((1, 0, 0, 1), (2, 1, 0, 1), (3, 1, 1, 1))
     forgetting: float = 0.99
+    is_bounded: ClassVar[bool] = True
 
     def without_seasonal_ma(self) -> "Sarima":
         """The same bank with Q = 0. A member that had no other term gets one autoregressive lag."""
@@ -80,7 +82,7 @@ def _regression(history: History, outlook: Outlook, window: slice) -> tuple[Arra
     """What the weather and the days of rest explain: of each row, and of each issue's leads."""
     centre, scale = location_and_scale(outlook.settled[window])
     groups = weather_groups(outlook.settled[window])
-    resting = (history.hours.day_of_week >= 5) | outlook.holidays
+    resting = history.is_weekend | outlook.holidays
     rests = resting[:, None] & (history.hours.hour.to_numpy()[:, None] // 2 == np.arange(DAY // 2))
 
     def design(weather: Array, rows: np.ndarray | slice) -> Array:

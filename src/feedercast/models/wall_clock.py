@@ -11,7 +11,7 @@ class WallClock:
     def __init__(self, hours: pd.DatetimeIndex) -> None:
         wall = hours.tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
         self._wall = wall - wall[0] // DAY * DAY
-        self.hour, self.weekday = wall % DAY, (wall // DAY + 3) % 7
+        self.hour = wall % DAY
 
     def moved(self, rows: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The rows so many days later, within the record. A skipped hour gives the next one."""

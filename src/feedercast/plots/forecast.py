@@ -1,30 +1,44 @@
 """A forecast table beside the readings, for any number of customers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from feedercast.data.wording import plural
 from feedercast.plots.style import COLOURS, LABELS, WIDTH
 
-_PANELS = 6
+_PANELS, _SUM_PANELS = 6, 2
+_SCREENED = "#D55E00"
 _DAYS = 7
 _PATHS = 30
 _LEAD_IN = pd.Timedelta(hours=48)  # of readings, before a single issue
 _BANDS = {95: 0.15, 80: 0.2, 50: 0.3}  # opacities, which add up towards the middle
 
 
-def plot_forecasts(table: pd.DataFrame, loads: pd.DataFrame) -> Figure:
-    """The table's last week, for up to six customers that range from the largest to the smallest.
+def plot_forecasts(
+    table: pd.DataFrame,
+    loads: pd.DataFrame,
+    sums: Sequence[str] = (),
+    screened: pd.DataFrame | None = None,
+) -> Figure:
+    """The table's last week, for two `sums` and customers from the largest to the smallest.
 
-    The first model is drawn with its intervals and the others as lines.
+    The first model is drawn with its intervals and the others as lines. `screened` is true for
+    the readings that counted as gaps.
     """
     sizes = table["forecast"].abs().groupby(table["customer"], sort=False).mean()
-    customers = sizes.index
-    if len(sizes) > _PANELS:
-        ranks = np.linspace(0, len(sizes) - 1, _PANELS).round().astype(int)
-        customers = sizes.sort_values(ascending=False).index[ranks]
+    totals = sizes.index.intersection(list(sums), sort=False)
+    sizes, customers, chosen = sizes.drop(totals), sizes.index, ""
+    if len(customers) > _PANELS:
+        drawn = totals[-max(_SUM_PANELS, _PANELS - len(sizes)) :]
+        ranks = np.linspace(0, len(sizes) - 1, _PANELS - len(drawn)).round().astype(int)
+        customers = drawn.append(sizes.sort_values(ascending=False).index[ranks])
+        of_sums = f"{len(drawn)} of {plural(len(totals), '{} [total|totals]')} and " * bool(sums)
+        chosen = f": {of_sums}{len(ranks)} of {len(sizes):,} customers, the largest first"
     issues, horizon = table.get("issued", table["timestamp"]).nunique(), 1
     if "lead" in table:  # of overlapping issues, each hour's latest
         horizon = table["lead"].max()
@@ -35,20 +49,20 @@ def plot_forecasts(table: pd.DataFrame, loads: pd.DataFrame) -> Figure:
     earliest, last = table["timestamp"].agg(["min", "max"])
     first = max(earliest, last - pd.Timedelta(days=_DAYS, hours=-1))
     shown = table[table["customer"].isin(customers) & (table["timestamp"] >= first)]
-    since = loads.index[-1] - max(_LEAD_IN, last - first) if issues == 1 else first
+    end = min(loads.index[-1], first)
+    since = end - max(_LEAD_IN, last - first) if issues == 1 else first
     readings = loads.loc[min(since, first) : last, customers]
 
     figure = Figure(figsize=(WIDTH, 1.3 + 1.35 * len(customers)), layout="constrained")
     panels = figure.subplots(len(customers), sharex=True, squeeze=False)[:, 0]
     models = list(table["model"].unique())
     for axes, customer in zip(panels, customers, strict=True):
-        # With dots, since a line alone would hide a reading between two gaps.
-        axes.plot(_clock(readings.index), readings[customer], "k.-", lw=0.6, ms=2, label="Observed")
         for model, rows in shown[shown["customer"] == customer].groupby("model", sort=False):
             if first == last:
                 _draw_hour(axes, rows, model, models.index(model))
             else:
                 _draw_period(axes, rows, model, with_bands=model == models[0])
+        _draw_readings(axes, readings[customer], screened)
         axes.set_title(_printable(customer), loc="left", parse_math=False)
         axes.set_ylabel("Load (kW)")
     zone = "" if last.tz is None else f" ({last.tz})"
@@ -60,33 +74,51 @@ def plot_forecasts(table: pd.DataFrame, loads: pd.DataFrame) -> Figure:
         title = "Hour-ahead forecasts" if horizon == 1 else f"Forecasts up to {horizon} hours ahead"
     if first > earliest:
         title += f", last {_DAYS} days"
-    if len(sizes) > _PANELS:
-        title += f": {_PANELS} of {len(sizes):,} customers, from the largest to the smallest"
-    figure.suptitle(title, fontsize=10)
-    keys: dict[str, Artist] = {}
-    for axes in panels:
-        handles, labels = axes.get_legend_handles_labels()
-        keys |= dict(zip(labels, handles, strict=True))
-    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 4))
-    return figure
+    figure.suptitle(title + chosen, fontsize=10)
+    return _with_legend(figure)
 
 
-def plot_scenarios(table: pd.DataFrame, loads: pd.DataFrame, sums: list[str]) -> Figure:
+def plot_scenarios(
+    table: pd.DataFrame, loads: pd.DataFrame, sums: list[str], screened: pd.DataFrame | None = None
+) -> Figure:
     """The first scenarios after the last readings, for up to six columns, the `sums` first."""
     names = sorted(table.columns[2:], key=lambda name: name not in sums)[:_PANELS]
     shown = table[table["scenario"] <= _PATHS]
-    count, readings = shown["scenario"].nunique(), loads.loc[loads.index[-1] - _LEAD_IN :]
+    count, end = shown["scenario"].nunique(), min(loads.index[-1], table["timestamp"].iloc[0])
+    readings = loads.loc[end - _LEAD_IN : end]
     clock = _clock(shown["timestamp"][: len(shown) // count])
     look = {"color": COLOURS["joint"], "lw": 0.5, "alpha": 0.4, "marker": "." * (len(clock) == 1)}
     figure = Figure(figsize=(WIDTH, 1.0 + 1.35 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
-        axes.plot(_clock(readings.index), readings[name], "k.-", lw=0.6, ms=2)
         axes.plot(clock, shown[name].to_numpy().reshape(count, -1).T, **look)
+        _draw_readings(axes, readings[name], screened)
         axes.set_title(_printable(name), loc="left", parse_math=False)
         axes.set_ylabel("Load (kW)")
     drawn = f"{count} of {table['scenario'].nunique():,} scenarios"
     figure.suptitle(f"The last readings, and {drawn}", fontsize=10)
+    return _with_legend(figure)
+
+
+def _draw_readings(axes: Axes, readings: pd.Series, screened: pd.DataFrame | None) -> None:
+    """A screened reading gets a cross. A wild one stands at the edge, or it would flatten all."""
+    clock, is_out = _clock(readings.index), np.zeros(len(readings), bool)
+    if screened is not None:
+        is_out = screened.loc[readings.index, readings.name].to_numpy()
+    # With dots, since a line alone would hide a reading between two gaps.
+    axes.plot(clock, readings.mask(is_out), "k.-", lw=0.6, ms=2, label="Observed")
+    if is_out.any():
+        heights = readings[is_out].clip(*axes.set_ylim(axes.get_ylim()))
+        label = "Screened out (at the edge if beyond it)"
+        axes.plot(clock[is_out], heights, "x", color=_SCREENED, ms=4, clip_on=False, label=label)
+
+
+def _with_legend(figure: Figure) -> Figure:
+    keys: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        keys |= dict(zip(labels, handles, strict=True))
+    figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 4))
     return figure
 
 

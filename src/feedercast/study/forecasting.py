@@ -19,17 +19,22 @@ def backtest_case(
     blocks: list[tuple[str, int, int]] | None = None,
     history_of: Callable[[str], History] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The forecast table, and each unit's time or why it was skipped. By default, all of them."""
+    """The forecast table, and each unit's time or why it was skipped. By default, all of them.
+
+    This is the paper's protocol: the models get the readings as they are.
+    """
     customers, blocks = customers or list(case.customers.index), blocks or case.blocks
-    job = Job(case.study.table("loads", case.name)[customers], models)
+    job = Job(
+        case.study.table("loads", case.name)[customers], models, screen=False, safeguards=False
+    )
     job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
     issues, tables, log = [np.arange(start, end) for _, start, end in blocks], [], []
     history_of = history_of or case.history
-    for (customer, name, rows), (value, seconds) in job.outcomes(models, issues, history_of):
+    for (customer, name, first, part), (value, seconds) in job.outcomes(models, issues, history_of):
         skipped = value if isinstance(value, str) else ""
-        log.append((customer, seasons[rows[0]], name, seconds, skipped))
+        log.append((customer, seasons[first], name, seconds, skipped))
         if not isinstance(value, str):
-            tables.append(job.table(customer, name, rows, value))
+            tables.append(job.table(customer, name, part.issues, value))
     if not tables:
         raise InputError(f"No customer of {case.name} could be forecast: {log[0][-1]}.")
     columns = ["customer", "season", "model", "seconds", "skipped"]

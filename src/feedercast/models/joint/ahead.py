@@ -7,6 +7,7 @@ import numpy as np
 
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.base import History
+from feedercast.models.bounds import within_signs
 from feedercast.models.joint.combination import combine, tracked, widened
 from feedercast.models.joint.lead_gps import LeadGps
 from feedercast.models.joint.pilot import noise_shape
@@ -30,8 +31,7 @@ def predict_ahead(history: History, outlook: Outlook, propagate: bool = True) ->
         quantiles = widened(quantiles, members.weather_variance())
     quantiles = tracked(quantiles, inputs.observed[wanted], outlook, wanted)
     quantiles = inputs.centre + inputs.scale * quantiles[outlook.first - wanted.start :]
-    lowest = np.fmin.accumulate(history.load)[outlook.last[outlook.first :], None, None]
-    return np.where(lowest >= 0, np.maximum(quantiles, 0), quantiles)
+    return within_signs(quantiles, history.load, outlook.last[outlook.first :])
 
 
 class Members:

@@ -23,7 +23,7 @@ def analog_quantiles(inputs: Inputs, issues: slice) -> Array:
     same = earlier[inputs.same_hour[issues]]
     weights = 0.5 ** (days / _ANALOG_HALFLIFE) * (same > 0)
     weights *= np.where(inputs.resting[same] == inputs.resting[targets][..., None], 1, _OTHER_KIND)
-    weights *= np.where(clock.weekday[same] == clock.weekday[targets][..., None], _SAME_DAY, 1)
+    weights *= np.where(inputs.weekday[same] == inputs.weekday[targets][..., None], _SAME_DAY, 1)
     rows = np.concatenate([same - 1, same, same + 1], axis=-1)
     weights = np.concatenate([_NEXT_HOUR * weights, weights, _NEXT_HOUR * weights], axis=-1)
     loads = inputs.load[np.minimum(rows, last[..., None])]

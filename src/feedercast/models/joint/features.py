@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from feedercast.models.base import History
 from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, shifted
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
@@ -10,12 +11,12 @@ LOG_FLOOR = 0.05  # of a size over the recent errors, so that a size of zero has
 _SIZE_HOURS = 4 * DAY  # half-life of the recent errors
 
 
-def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array:
+def mean_features(history: History, load: Array, context: Array) -> Array:
     """What helps to predict the change since last hour. The series are standardised, with gaps."""
     filled = fill_from_past(load)
     last = shifted(filled, 1)
     step, known_step = load - last, filled - last
-    weekend = np.asarray(hours.day_of_week >= 5)
+    weekend = history.is_weekend
 
     def gap_to(level: Array) -> Array:
         return np.nan_to_num(level - last)
@@ -43,8 +44,7 @@ def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array
         for series in (load, step)
     )
     columns += [gap_to(level), np.where(np.isnan(change), usual_step, change)]
-    columns += [*_harmonics(hours, 3), hours.day_of_week == 5, hours.day_of_week == 6]
-    columns.append(hours.day_of_week == 0)
+    columns += [*_harmonics(history.hours, 3), *(history.day_of_week == day for day in (5, 6, 0))]
     for series in fill_from_past(context).T:
         departure = series - past_average(series, USUAL_DAYS, DAY)
         columns += [shifted(series, 1), shifted(departure, 1)]
@@ -52,7 +52,7 @@ def mean_features(hours: pd.DatetimeIndex, load: Array, context: Array) -> Array
     return np.nan_to_num(np.column_stack(columns))
 
 
-def spread_features(hours: pd.DatetimeIndex, load: Array, change: Array, errors: Array) -> Array:
+def spread_features(history: History, load: Array, change: Array, errors: Array) -> Array:
     """What helps to predict the size and the lean of an error.
 
     `change` is the predicted change since last hour, and `errors` are that prediction's. Sizes
@@ -76,7 +76,7 @@ def spread_features(hours: pd.DatetimeIndex, load: Array, change: Array, errors:
     columns += [log(np.maximum(room, 0)) for room in (forecast - floor, ceiling - forecast)]
     columns += [log(last - _rolling(last, DAY).min().to_numpy()), log(last)]
     columns += [log(forecast - usual), np.arcsinh((forecast - usual) / unit)]
-    columns += [log(shifted(load - usual, 1)), *_harmonics(hours, 2), hours.day_of_week >= 5]
+    columns += [log(shifted(load - usual, 1)), *_harmonics(history.hours, 2), history.is_weekend]
     columns.append(np.isnan(shifted(load, 1)))
     return np.nan_to_num(np.column_stack(columns))
 

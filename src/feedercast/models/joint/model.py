@@ -1,13 +1,13 @@
 """`joint`: one NNGP for the load and the angles together, with quantiles calibrated online."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from feedercast.models.base import History, gaussian_quantiles
 from feedercast.models.block import BLOCK_DAYS
+from feedercast.models.bounds import within_signs
 from feedercast.models.joint.ahead import predict_ahead
 from feedercast.models.joint.calibration import (
     Clues,
@@ -58,6 +58,7 @@ class Joint:
     window_days: int = 84
     calibrated: bool = True
     propagate: bool = True
+    is_bounded: ClassVar[bool] = True
 
     def predict(self, history: History, start: int) -> Array:
         history, start = history.recent(start, (self.window_days + _WARM_UP_DAYS) * DAY)
@@ -71,7 +72,7 @@ class Joint:
             angles = history.angles[:, history.selection.explaining]
 
         context = np.hstack([history.context, angles[:, :_ANGLES_AS_INPUTS]])
-        stage1 = _fit_stage1(history.hours, load, context, training, start)
+        stage1 = _fit_stage1(history, load, context, training, start)
         change = (
             _through_angles(stage1, angles, load, start) if angles.size else _alone(stage1, load)
         )
@@ -79,9 +80,8 @@ class Joint:
         if not self.calibrated:
             gaussian = gaussian_quantiles(change.mean, change.variance)
             return unit * (last + gaussian[start - training[0] :])
-        quantiles = last + _calibrate(change, stage1.pilot, history.hours, load, training, start)
-        never_exported = pd.Series(load).cummin().ffill().to_numpy()[start - 1 : -1, None] >= 0
-        return unit * np.where(never_exported, np.maximum(quantiles, 0), quantiles)
+        quantiles = last + _calibrate(change, stage1.pilot, history, load, training, start)
+        return within_signs(unit * quantiles, history.load, np.arange(start, len(load)) - 1)
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
         return predict_ahead(history, outlook, self.propagate)
@@ -121,16 +121,16 @@ class _Change(NamedTuple):
 
 
 def _fit_stage1(
-    hours: pd.DatetimeIndex, load: Array, context: Array, training: np.ndarray, start: int
+    history: History, load: Array, context: Array, training: np.ndarray, start: int
 ) -> _Stage1:
     centre, scale = location_and_scale(context[: training[-1] + 1])
-    x = mean_features(hours, load - load[training].mean(), (context - centre) / scale)
+    x = mean_features(history, load - load[training].mean(), (context - centre) / scale)
     x, change = standardised(x, training), _changes(load)
     usual = np.nan_to_num(past_average(change, USUAL_DAYS, DAY))
-    spread_x = standardised(spread_features(hours, load, usual, change - usual), training)
+    spread_x = standardised(spread_features(history, load, usual, change - usual), training)
     pilot = linear_pilot(x, change, spread_x, training)
     rows, window = training[-_WEIGHT_DAYS * DAY :], slice(training[0], None)
-    hour = hours.hour.to_numpy()
+    hour = history.hours.hour.to_numpy()
     weights, noise = fit_input_weights(x[rows], change[rows], pilot.noise[rows], hour[rows])
     return _Stage1(
         pilot.forecast,
@@ -163,7 +163,7 @@ def _through_angles(stage1: _Stage1, angles: Array, load: Array, start: int) -> 
 def _calibrate(
     change: _Change,
     pilot: Array,
-    hours: pd.DatetimeIndex,
+    history: History,
     load: Array,
     training: np.ndarray,
     start: int,
@@ -175,7 +175,7 @@ def _calibrate(
     predicted = np.concatenate([pilot[:warm], mean])
     errors = _changes(load) - predicted
     size, ahead = recent_size(errors)[warm:], start - warm
-    spread_x = spread_features(hours, load, predicted, errors)[warm:]
+    spread_x = spread_features(history, load, predicted, errors)[warm:]
     spread_x = np.column_stack([spread_x, np.log(np.sqrt(variance) / size + LOG_FLOOR)])
     last_error = np.nan_to_num(shifted(errors, 1))[warm:]
     shifts = np.column_stack([pilot[warm:] - mean, direct - mean, -mean, last_error])

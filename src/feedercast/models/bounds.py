@@ -1,0 +1,49 @@
+"""Bounds on what one odd reading can do to a model, and on the sign of its forecasts."""
+
+import numpy as np
+import pandas as pd
+
+from feedercast.models.lags import WEEK
+from nngp_nigp.arrays import Array
+
+_SEEN_HOURS = 8 * WEEK
+_LEVEL_MARGIN, _STEP_MARGIN = 0.25, 1.25  # of the range seen, and times the largest step seen
+_NOISE = 0.01  # of a meter's mean size: so small a reading of the other sign is no export
+_CROSSINGS = 3  # readings of the other sign show that it can occur
+
+
+def reined_in(load: Array) -> Array:
+    """Each reading, kept near the range and the hourly steps of the weeks before it.
+
+    Those weeks count as they were read, so a second such reading is believed in full.
+    """
+    series = pd.Series(load)
+    seen = series.shift().rolling(_SEEN_HOURS, min_periods=WEEK)
+    low, high = seen.min().to_numpy(), seen.max().to_numpy()
+    steps = series.diff().abs().shift().rolling(_SEEN_HOURS, min_periods=WEEK).max()
+    last, step = series.shift().to_numpy(), _STEP_MARGIN * steps.to_numpy()
+    lowest = np.fmax(low - _LEVEL_MARGIN * (high - low), last - step)
+    highest = np.fmin(high + _LEVEL_MARGIN * (high - low), last + step)
+    return np.where(load < lowest, lowest, np.where(load > highest, highest, load))
+
+
+def sign_limits(load: Array) -> tuple[Array, Array]:
+    """After each row: a floor if the meter only draws, and a ceiling if it only exports."""
+    seen, load = np.isfinite(load), np.nan_to_num(load)
+    noise = _NOISE * abs(load).cumsum(axis=0) / np.maximum(seen.cumsum(axis=0), 1)
+
+    def beyond_zero(signed: Array) -> tuple[np.ndarray, Array]:
+        """Whether it goes there, and else how far its noise does, as an inverter's at night."""
+        slight = (signed > 0) & (signed <= noise)
+        reach = np.maximum.accumulate(np.where(slight, signed, 0))
+        is_usual = slight.cumsum(axis=0) >= _CROSSINGS
+        return (signed > noise).cumsum(axis=0) >= _CROSSINGS, np.where(is_usual, reach, 0)
+
+    (draws, above), (exports, below) = beyond_zero(load), beyond_zero(-load)
+    return np.where(exports, -np.inf, 0 - below), np.where(exports & ~draws, above, np.inf)
+
+
+def within_signs(quantiles: Array, load: Array, last: np.ndarray) -> Array:
+    """`quantiles` has a row for each issue, which knows the load up to its `last` row."""
+    shape = (-1, *[1] * (quantiles.ndim - 1))
+    return np.clip(quantiles, *(limit[last].reshape(shape) for limit in sign_limits(load)))

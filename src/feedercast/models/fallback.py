@@ -1,0 +1,37 @@
+"""The plain, wide forecast that a meter gets when it has too few readings for any model."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from feedercast.models.base import MEDIAN, QUANTILES, History, gaussian_quantiles
+from feedercast.models.outlook import Outlook
+from nngp_nigp.arrays import DAY, Array
+
+_LATEST = 14 * DAY  # readings that are used
+_NEAR_HOURS = 1
+_UNSEEN = 0.5  # the doubt about days not yet seen, over the mean load, after one day of readings
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """The median at that time of day, with the spread of all hours and more for few days."""
+
+    is_bounded: ClassVar[bool] = True
+
+    def predict_ahead(self, history: History, outlook: Outlook) -> Array:
+        clock, seen = history.hours.hour.to_numpy(), np.flatnonzero(np.isfinite(history.load))
+        found = []
+        for last, targets in zip(outlook.last, outlook.targets, strict=True):
+            rows = seen[seen <= last][-_LATEST:]
+            load, apart = history.load[rows], (clock[rows] - np.arange(DAY)[:, None]) % DAY
+            apart = np.minimum(apart, DAY - apart)
+            near = apart <= np.maximum(apart.min(axis=1, keepdims=True), _NEAR_HOURS)
+            usual = np.nanmedian(np.where(near, load, np.nan), axis=1)
+            spread = np.quantile(load, QUANTILES) - np.median(load)
+            variance = (_UNSEEN * abs(load).mean()) ** 2 * DAY / len(rows)
+            doubt = gaussian_quantiles(np.zeros(1), np.array([variance]))[0]
+            offsets = np.sign(QUANTILES - QUANTILES[MEDIAN]) * np.hypot(spread, doubt)
+            found.append(usual[clock[targets], None] + offsets)
+        return np.array(found[outlook.first :])
