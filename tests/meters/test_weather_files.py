@@ -1,12 +1,15 @@
 """Weather and holiday files as people save them."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from feedercast import InputError
 from feedercast.forecasting.holidays import holiday_dates
-from feedercast.meters.weather import read_weather
+from feedercast.meters import read_series
+from feedercast.meters.weather import is_code, is_direction, read_weather
 
 HOURS = pd.date_range("2024-03-20", periods=72, freq="h")
 OPEN_METEO = (
@@ -30,11 +33,116 @@ def saved(tmp_path):
 @pytest.mark.parametrize("below", ["", DAILY])
 def test_open_meteo_as_downloaded(saved, below):
     local = read_weather(saved(OPEN_METEO + below), zoned=False)
-    assert list(local.hourly.index) == list(HOURS) and "taken as UTC+01:00" in local.summary
+    assert list(local.hourly.index) == list(HOURS) and "taken as Europe/Berlin" in local.summary
     assert list(local.hourly) == ["temperature_2m (°C)", "cloud_cover (%)"]
     np.testing.assert_allclose(local.hourly.iloc[:, 0], np.arange(72) / 10)
     zoned = read_weather(saved(OPEN_METEO + below), zoned=True, timezone="UTC").hourly
     assert zoned.index[0] == pd.Timestamp("2024-03-19 23:00", tz="UTC")
+
+
+def download(*tables, offset=3600, stamps="%Y-%m-%dT%H:%M"):
+    head = OPEN_METEO.split("time,")[0].replace("3600", str(offset))
+    return head + "\n".join(x.to_csv(index_label="time", date_format=stamps) for x in tables)
+
+
+COUNT = np.arange(72.0)
+INSTANTS = ["temperature_2m", "shortwave_radiation_instant", "snow_depth", "snowfall_height"]
+BEFORE = ["shortwave_radiation", "direct_normal_irradiance", "wind_gusts_10m", "rain_icon_d2"]
+BEFORE += ["precipitation", "precipitation_probability", "sunshine_duration", "snowfall"]
+EVERYTHING = pd.DataFrame({f"{name} (x)": COUNT for name in INSTANTS + BEFORE}, HOURS)
+
+
+def as_json(table):
+    names = [name.split()[0] for name in table]
+    hourly = dict(zip(names, table.T.to_numpy().tolist(), strict=True))
+    return json.dumps(
+        {
+            "utc_offset_seconds": 3600,
+            "timezone": "Europe/Berlin",
+            "hourly_units": dict.fromkeys(names, "x"),
+            "hourly": {"time": list(table.index.strftime("%Y-%m-%dT%H:%M")), **hourly},
+            "daily": {"time": ["2024-03-20"], "sunrise": ["2024-03-20T06:10"]},
+        }
+    )
+
+
+SUNRISE = "\ntime,sunrise (iso8601)\n2024-03-20,2024-03-20T06:10\n2024-03-21,2024-03-21T06:08\n"
+DOWNLOADS = {
+    "CSV": download(EVERYTHING),
+    "with the present and days": download(EVERYTHING[:1], EVERYTHING) + SUNRISE,
+    "in Unix time": download(EVERYTHING.set_axis(1710889200 + 3600 * np.arange(72))),
+    "without its first lines": download(EVERYTHING).split("\n\n")[1],
+    "JSON": as_json(EVERYTHING),
+}
+
+
+@pytest.mark.parametrize("read", [read_weather, read_series])
+@pytest.mark.parametrize("form", DOWNLOADS)
+def test_what_covers_the_hour_before_its_stamp_is_moved_there_once(saved, read, form):
+    weather = read(saved(DOWNLOADS[form]), zoned=False)
+    assert list(weather.hourly.index) == list(HOURS) and "moved back" in weather.summary
+    expected = [COUNT] * len(INSTANTS) + [np.r_[COUNT[1:], np.nan]] * len(BEFORE)
+    np.testing.assert_allclose(weather.hourly.T, expected)
+    again = read(weather.hourly, zoned=False)
+    np.testing.assert_allclose(again.hourly.T, expected)
+    assert "Assumed" not in again.summary
+
+
+def test_names_alone_move_nothing_but_get_a_note():
+    weather = read_weather(pd.DataFrame({"shortwave_radiation": COUNT}, HOURS), zoned=False)
+    np.testing.assert_allclose(weather.hourly.iloc[:, 0], COUNT)
+    assert "Assumed: 'shortwave_radiation' cover the hour after" in weather.summary
+
+
+def test_quarter_hours_beside_hours(saved):
+    stamps = pd.date_range(HOURS[0], periods=9, freq="15min")
+    quarters = pd.DataFrame(dict.fromkeys(["rain (mm)", "direct_radiation (x)"], COUNT[:9]), stamps)
+    hours = EVERYTHING.iloc[:, :1]
+    text = download(quarters.assign(**{"temperature_2m (x)": -5}), hours)
+    found = read_weather(saved(text), zoned=False).hourly
+    np.testing.assert_allclose(found[:2], [[1 + 2 + 3 + 4, 2.5, 0], [5 + 6 + 7 + 8, 6.5, 1]])
+    np.testing.assert_allclose(found["temperature_2m (x)"], COUNT)
+
+
+def test_three_hourly_sums_are_shared_among_their_hours(saved):
+    table = pd.DataFrame({"rain (mm)": 3 * COUNT}, HOURS)[::3]
+    found = read_weather(saved(download(table)), zoned=False).hourly
+    np.testing.assert_allclose(found.iloc[:68, 0], COUNT[2:70])
+
+
+@pytest.mark.parametrize("read", [read_weather, read_series])
+@pytest.mark.parametrize("offset", [3600, 7200])
+@pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26"])
+def test_one_offset_becomes_the_true_local_clock(saved, read, offset, day):
+    utc = pd.date_range(day, periods=72, freq="h")
+    table = pd.DataFrame({"temperature_2m (°C)": COUNT}, utc + pd.Timedelta(seconds=offset))
+    wall = utc.tz_localize("UTC").tz_convert("Europe/Berlin").tz_localize(None)
+    found = read(saved(download(table, offset=offset)), zoned=False).hourly.iloc[:, 0]
+    assert found.dropna().to_dict() == pd.Series(COUNT).groupby(wall).mean().to_dict()
+
+
+def test_weather_from_one_in_the_morning_stays_there():
+    frame = pd.DataFrame({"temperature": COUNT}, HOURS + pd.Timedelta("1h"))
+    assert list(read_weather(frame, zoned=False).hourly.index) == list(frame.index)
+
+
+@pytest.mark.parametrize("archive", [{}, {"issued": HOURS[0]}])
+def test_directions_meet_at_north_and_codes_are_never_mixed(archive):
+    def read(freq):
+        columns = {"wind_direction_10m": [350, 20, 360, 360], "weather_code": [3, 95, 61, 0]}
+        frame = pd.DataFrame(columns | archive, pd.date_range(HOURS[0], periods=4, freq=freq))
+        return read_weather(frame, zoned=False).hourly[list(columns)].T
+
+    np.testing.assert_allclose(read("30min"), [[5, 360], [3, 61]])
+    np.testing.assert_allclose(read("3h").iloc[:, :4], [[350, 0, 10, 20], [3, 3, 3, 95]])
+
+
+def test_directions_and_codes_by_their_names():
+    directions = ["winddirection_10m (°)", "WD10m", "Windrichtung", "wind_dir", "Direction du vent"]
+    codes = ["weathercode", "weather_code (wmo code)", "coco", "Wettercode"]
+    others = ["direct_radiation", "wind_speed_10m", "rain_icon_d2", "postcode", "WS10m"]
+    assert list(filter(is_direction, directions + codes + others)) == directions
+    assert list(filter(is_code, directions + codes + others)) == codes
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M+01:00"])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
-from feedercast.meters import limits
+from feedercast.meters import limits, variables
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.labels import with_names_carried_down
 from feedercast.meters.channels.roles import Kind, assign_roles
@@ -20,6 +20,7 @@ from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter, Readings
 from feedercast.meters.hours.intervals import Intervals
+from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.notes import Notes, listing
 from feedercast.meters.options import Options
 from feedercast.meters.table.loading import load_table
@@ -91,12 +92,16 @@ def read_angles(source: Source, **options: Any) -> Meters:
     return _read(source, Options(**options), "angles")
 
 
-def read_series(source: Source, **options: Any) -> Meters:
-    """Read any numeric columns, such as weather, as hourly means in their own units."""
-    return _read(source, Options(**options), "series")
+def read_series(source: Source, *, zoned: bool = True, **options: Any) -> Meters:
+    """Read any numeric columns, such as weather, as hourly means in their own units.
+
+    `zoned=False` is for meters without a zone. A file that states its zone above the table then
+    comes on that zone's wall clock.
+    """
+    return _read(source, Options(**options), "series", zoned)
 
 
-def _read(source: Source, options: Options, kind: Kind) -> Meters:
+def _read(source: Source, options: Options, kind: Kind, zoned: bool = True) -> Meters:
     if isinstance(source, pd.Series):
         source = source.to_frame(kind if source.name is None else source.name)
     notes = Notes()
@@ -118,6 +123,10 @@ def _read(source: Source, options: Options, kind: Kind) -> Meters:
             # Whoever builds a frame has chosen its columns.
             hourly = checks.without_totals(hourly, isinstance(source, pd.DataFrame), notes)
         hourly.attrs[FRAME_MARK] = json.dumps(list(hourly.columns))
+    if kind == "series":
+        if not zoned and has_local_clock(table, clock):
+            hourly = on_local_clock(hourly, notes).asfreq("h")
+        describe_weather(source, table, hourly, options, notes)
     _describe(hourly, kind, notes)
     return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
 
@@ -138,7 +147,7 @@ def _channels(
         meters = [
             list({id(x.rows): x.rows for x in channels}.values()) for channels in owned.values()
         ]
-        clock = settle_sides(clock, meters, options.stamps, notes)
+        clock = settle_sides(clock, meters, options.stamps, kind != "series", notes)
     customers = customers_of(owned, table, clock, options, kind, notes)
     span = int(np.ptp(clock.stamps) // HOUR) + 1
     limits.check(span * len(customers), limits.CUSTOMER_HOURS, "hours times customers")
@@ -155,6 +164,8 @@ def _hourly(readings: Readings, clock: Clock, kind: Kind, notes: Notes) -> pd.Da
     for row, (name, channels) in zip(values, readings.items(), strict=True):
         if kind == "angles":
             row[:] = averaging.mean_angle(channels[0][1], first, count, name, notes)
+        elif kind == "series" and (variables.is_code(name) or variables.is_direction(name)):
+            row[:] = averaging.weather(channels[0][1], first, count, name, notes)
         else:
             row[:] = averaging.net_load(channels, first, count, name, notes)
     if np.isnan(values).all():

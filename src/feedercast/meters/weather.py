@@ -9,6 +9,14 @@ import pandas as pd
 
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
+from feedercast.meters.cells.open_meteo import is_sum
+from feedercast.meters.hours.intervals import commonest_step
+from feedercast.meters.hours.weather import (
+    describe_weather,
+    has_local_clock,
+    on_local_clock,
+    preceding,
+)
 from feedercast.meters.notes import Notes, listing
 from feedercast.meters.options import Options
 from feedercast.meters.reader import Meters, Source, read_series
@@ -19,6 +27,9 @@ from feedercast.meters.time import zones
 from feedercast.meters.time.candidates import find_candidates
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
+from feedercast.meters.variables import between, combined, is_code, is_direction
+
+__all__ = ["ISSUED", "is_code", "is_direction", "is_issued", "read_weather"]
 
 ISSUED = "issued"
 _ISSUED = re.compile(r"(?i)(issued?|init|reference|model.run)([ _]?(at|on|time|date))?(\W+utc\W*)?")
@@ -47,25 +58,21 @@ def read_weather(source: Source, zoned: bool, **given: Any) -> Meters:
         weather = None
         if made or (len(steps) and np.median(steps) > HOUR):
             issued = made[0].take(np.searchsorted(table.lines, timed.lines)) if made else None
-            weather = _by_issue(timed, clock, issued, options, notes)
+            hourly = _by_issue(timed, clock, issued, options, notes)
+            if not zoned and has_local_clock(table, clock):
+                hourly = on_local_clock(hourly, notes, ISSUED)
+            describe_weather(source, table, hourly, options, notes)
+            weather = Meters(hourly, notes.summary(several_customers=False))
     except InputError as error:
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
         raise InputError(f"{origin}: {error}") from None
-    weather = weather or read_series(source, **given)
-    hourly = weather.hourly.dropna(axis=1, how="all")
-    if zoned or clock.absolute or clock.zone is None:
-        return replace(weather, hourly=hourly)
-    # As in Open-Meteo's files, which state their offset above the table.
-    hourly = hourly.tz_localize(None)
-    if ISSUED in hourly:
-        hourly[ISSUED] = hourly[ISSUED].dt.tz_localize(None)
-    assumed = f"The meters have no zone, so their clock is taken as {clock.zone} too"
-    return Meters(hourly, f"{weather.summary}\nAssumed: {assumed} (--timezone if not)")
+    weather = weather or read_series(source, zoned=zoned, **given)
+    return replace(weather, hourly=weather.hourly.dropna(axis=1, how="all"))
 
 
 def _by_issue(
     table: Table, clock: Clock, issued: Column | None, options: Options, notes: Notes
-) -> Meters:
+) -> pd.DataFrame:
     others = [x for x in table.columns if x not in clock.columns and not _LEAD.fullmatch(x.name)]
     columns = [column for column in others if not is_blank(column) and is_numeric(column)]
     if not columns:
@@ -94,7 +101,13 @@ def _by_issue(
     notes.count(
         "Gaps", "{} [row is|rows are] at a time that the clock skips", "", np.isnan(stamps).sum()
     )
-    hourly = _joined(values.groupby([made, stamps - wall % HOUR]).mean(), notes)
+    real = np.isfinite(stamps)
+    hourly = _joined(combined(values[real], [made[real], (stamps - wall % HOUR)[real]]), notes)
+    step = max(commonest_step(np.unique(stamps[real]))[0], HOUR) if issued is None else HOUR
+    for name in set(preceding(table, options, notes)) & set(hourly):
+        # A value over several hours goes to the middle one, and a sum is shared among them.
+        later = hourly[name].rename(lambda hour: hour - (step // HOUR + 1) // 2 * HOUR, level=1)
+        hourly[name] = later * (HOUR / step if is_sum(name) else 1)
 
     def shown(seconds: np.ndarray) -> pd.DatetimeIndex:
         index = pd.to_datetime(np.where(np.isinf(seconds), np.nan, seconds), unit="s")
@@ -109,7 +122,7 @@ def _by_issue(
         blank = "{} [row|rows] without an issue, known once the hour is over"
         notes.count("Layout", blank, "", made.isna().sum())
         hourly[ISSUED] = made
-    return Meters(hourly, notes.summary(several_customers=False))
+    return hourly
 
 
 def _moments(
@@ -140,7 +153,7 @@ def _moments(
 
 
 def _joined(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """With the hours between a forecast's values, on a straight line."""
+    """With the hours between a forecast's values."""
     made, hours = (hourly.index.get_level_values(level).to_numpy() for level in (0, 1))
     steps = np.append(np.diff(hours) // HOUR, 1).astype(int)
     same = np.append(made[1:] == made[:-1], False) & np.isfinite(made)
@@ -150,8 +163,7 @@ def _joined(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     notes.count(
         "Gaps", "{} [hour is|hours are] interpolated within a forecast", "", (into > 0).sum()
     )
-    values = hourly.to_numpy()
-    values = (
-        values[rows] + (values[rows + (into > 0)] - values[rows]) * (into / steps[rows])[:, None]
-    )
-    return pd.DataFrame(values, [made[rows], hours[rows] + into * HOUR], hourly.columns)
+    before, after = hourly.to_numpy()[rows].T, hourly.to_numpy()[rows + (into > 0)].T
+    columns = zip(hourly.columns, before, after, strict=True)
+    values = {name: between(name, a, b, into / steps[rows]) for name, a, b in columns}
+    return pd.DataFrame(values, [made[rows], hours[rows] + into * HOUR])

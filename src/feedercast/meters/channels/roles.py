@@ -23,6 +23,7 @@ from feedercast.meters.options import Options
 from feedercast.meters.table.numbers import is_blank, is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock
+from feedercast.meters.variables import is_code
 
 Kind = Literal["load", "pv", "angles", "series"]
 
@@ -47,7 +48,9 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
     free = [column for column in rest if column not in values + customers]
     stamps = pd.factorize(clock.stamps)[0]
     stamps_repeat = repeats(stamps) > len(stamps) / 4
-    numeric = [x for x in free if is_numeric(x) and not _is_identifier(x, stamps_repeat)]
+    codes = [x for x in free if kind == "series" and is_code(x.name)]
+    numeric = [x for x in free if is_numeric(x)]
+    numeric = [x for x in numeric if x in codes or not _is_identifier(x, stamps_repeat)]
     numeric = [x for x in numeric if not is_numbered_label(x)]
     if stamps_repeat and not customers and not table.stacked:
         numeric = _without_meter_numbers(numeric, free, stamps)
@@ -105,13 +108,13 @@ def _without_codes(
 ) -> list[Column]:
     """An empty or nearly constant column is a dead meter among meters, and otherwise a code."""
 
-    def is_code(column: Column) -> bool:
+    def is_flat(column: Column) -> bool:
         if len(column.distinct) > min(4, len(column.codes) / 12) and not is_blank(column):
             return len(column.distinct) == 1 and column.cell(0) == "0"
         is_whole = bool(matching(column.distinct, CODE).all()) or is_blank(column)
         return is_whole and not words.unit_in(column.name) and not words.flow_in(column.name)
 
-    codes = set(filter(is_code, values))
+    codes = set(filter(is_flat, values))
     live = [column for column in values if column not in codes]
     if not live or not codes:
         return values

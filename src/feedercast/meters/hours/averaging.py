@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedercast.meters import variables
 from feedercast.meters.hours.checks import sum_of_the_others
 from feedercast.meters.hours.intervals import Intervals
 from feedercast.meters.notes import Notes
@@ -50,6 +51,20 @@ def mean_angle(
     turns = np.round((readings.value - readings.value[starts][hour]) / (2 * np.pi))
     unwrapped = readings._replace(value=readings.value - 2 * np.pi * turns)
     return mean(into_hours(unwrapped, first, count), name, notes)
+
+
+def weather(readings: Intervals, first: float, count: int, name: str, notes: Notes) -> np.ndarray:
+    """For a code, the first of each hour. For a direction, the mean on the circle."""
+    plain = mean(into_hours(readings, first, count), name, notes)
+    opening = np.searchsorted(
+        readings.start + readings.length, first + HOUR * np.arange(count), "right"
+    )
+    earliest = np.where(np.isnan(plain), np.nan, np.r_[readings.value, np.nan][opening])
+    if variables.is_code(name):
+        return earliest
+    waves = (readings._replace(value=x(np.radians(readings.value))) for x in (np.sin, np.cos))
+    sine, cosine = (into_hours(wave, first, count).total for wave in waves)
+    return variables.mean_direction(sine, cosine, earliest) + 0 * plain
 
 
 def net_load(

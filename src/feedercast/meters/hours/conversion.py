@@ -11,7 +11,7 @@ from feedercast.meters import words
 from feedercast.meters.channels import units
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.roles import Kind
-from feedercast.meters.hours import checks, intervals, registers
+from feedercast.meters.hours import checks, intervals, registers, weather
 from feedercast.meters.hours.intervals import Intervals, TooSparse, show_length, show_time
 from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.options import Options
@@ -19,6 +19,7 @@ from feedercast.meters.table.store import Table
 from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
+from feedercast.meters.variables import is_code, is_direction
 
 Readings = dict[str, list[tuple[words.Flow | None, Intervals]]]
 
@@ -28,6 +29,7 @@ class Converter:
         self._table, self._clock, self._options, self._notes = table, clock, options, notes
         self._kind = "series" if table.cleaned and kind != "angles" else kind
         self._is_power = self._kind in ("load", "pv")
+        self._preceding = weather.preceding(table, options, notes) if kind == "series" else []
         self._registers: set[int] = set()
         self._sums: dict[str, list[float]] = {}
         self._usual = intervals.commonest_step(np.sort(pd.unique(clock.stamps)))[0]
@@ -113,12 +115,16 @@ class Converter:
         )
         if clock.lengths is not None and not cumulative:
             readings = intervals.finest(readings, name, notes)
+        has_no_mean = self._kind == "series" and (is_code(name) or is_direction(name))
+        usual = "first" if has_no_mean and not self._table.cleaned else "mean"
         readings, autumn = intervals.merge_duplicates(
-            readings, self._options.duplicates, clock.zone is None, name, notes
+            readings, self._options.duplicates, usual, clock.zone is None, name, notes
         )
         if cumulative:
             readings = registers.differences(readings, name, notes)
         self._note_lengths(readings.length, regular)
+        if channel.column.name in self._preceding:
+            readings = weather.moved_back(readings, channel.column.name, np.nanmin(starts))
         if self._kind == "angles":
             preamble = (cell for row in self._table.preamble for cell in row)
             hints = " ".join([channel.label, *channel.column.sample(1), *preamble])
@@ -136,9 +142,8 @@ class Converter:
             sums = np.array([np.nansum(values), kwh / unit.to_kilo, kwh])
             self._sums[channel.column.name] = list(sums + self._sums.get(channel.column.name, 0))
         if len(autumn.start):
-            template = (
-                "{} [hour comes|hours come] twice as the clocks go back, with the mean of both"
-            )
+            template = "{} [hour comes|hours come] twice as the clocks go back"
+            template += f", with the {usual} of both"
             notes.count("Duplicates", template, name, autumn.length.sum() / HOUR)
             if self._is_power and not cumulative:
                 template = "so the hourly total lacks {} kWh (--timezone keeps both passes)"

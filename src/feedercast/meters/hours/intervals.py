@@ -108,7 +108,7 @@ def finest(readings: Intervals, name: str, notes: Notes) -> Intervals:
 
 
 def merge_duplicates(
-    readings: Intervals, how: str | None, wall_clock: bool, name: str, notes: Notes
+    readings: Intervals, how: str | None, usual: str, wall_clock: bool, name: str, notes: Notes
 ) -> tuple[Intervals, Intervals]:
     """Sorted intervals with one value each, and what merging a repeated autumn hour left out."""
     readings = readings.take(np.argsort(readings.start, kind="stable"))
@@ -143,12 +143,12 @@ def merge_duplicates(
             (copies > 1).sum(),
         )
     else:
-        value = np.where(differ, values.agg(how or "mean"), values.first())
+        value = np.where(differ, values.agg(how or usual), values.first())
         extra = (copies - 1)[~differ & ~autumn].sum()
         notes.count(
             "Duplicates", "{} repeated [reading was|readings were] counted once", name, extra
         )
-        template = f"{{}} [stamp|stamps] with different values got the {how or 'mean'}"
+        template = f"{{}} [stamp|stamps] with different values got the {how or usual}"
         notes.count("Duplicates", f"{template} (--duplicates chooses)", name, clashes.sum())
     merged = merged._replace(value=value)
     return merged, merged.take(np.flatnonzero(autumn))

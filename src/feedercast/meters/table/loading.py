@@ -16,7 +16,7 @@ from feedercast.data.files import unescape_text
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
 from feedercast.meters import cleaned, limits
-from feedercast.meters.cells import green_button, markup, nem12, sources, workbooks
+from feedercast.meters.cells import green_button, markup, nem12, open_meteo, sources, workbooks
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.beside import one_of_side_by_side
@@ -24,14 +24,17 @@ from feedercast.meters.table.header import Header, find_header, stamps_run_acros
 from feedercast.meters.table.sections import without_sections
 from feedercast.meters.table.slots import one_row_per_reading
 from feedercast.meters.table.store import Column, Table
+from feedercast.meters.time.preamble import named_zone
 
 _CELLS_PER_BATCH = 20_000
 
 
 def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
     table = _as_saved(source, options, notes)
-    if table.cleaned:
+    if table.cleaned or table.service:
         return table
+    if open_meteo.has_its_header([column.name for column in table.columns]):
+        table = replace(table, service=open_meteo.NAME)
     return one_row_per_reading(without_sections(one_of_side_by_side(table, notes), notes), notes)
 
 
@@ -50,6 +53,8 @@ def _as_saved(source: str | Path | pd.DataFrame, options: Options, notes: Notes)
         rows = sources.text_rows(sources.decode(data, "utf-8", notes), ",")
         names = [unescape_text(name) for name in next(rows)]
         return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
+    if open_meteo.is_json(data):
+        return _from_rows(partial(open_meteo.json_rows, data), options, notes)
     data = sources.decode(data, options.encoding, notes)
     if markup.is_markup(data):
         if green_button.is_green_button(data):
@@ -66,6 +71,11 @@ def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes)
     if nem12.is_nem12(sample):
         rows = nem12.long_rows(read, bool(options.timezone), notes)
         return _body(rows, Header([], next(rows), 1))
+    if open_meteo.is_download(sample):
+        notes.say("File", f"from {open_meteo.NAME}")
+        above, names, body = open_meteo.one_table(chain(sample, rows), notes)
+        table = _body(iter(body), Header(above, names, len(above) + 2))
+        return replace(table, service=open_meteo.NAME, zone=named_zone(above), stacked=True)
     if (at := stamps_run_across(sample)) is not None:
         notes.say("Layout", "one column per stamp")
         across = [row for row in chain(sample[at:], rows) if any(row)]

@@ -72,7 +72,8 @@ class Table:
     lines: np.ndarray  # each row's line in the file, for messages
     preamble: Sequence[list[str]] = ()
     separator: str | None = None
-    zone: tzinfo | None = None  # of stamps that came with one
+    zone: tzinfo | None = None  # of stamps that came with one, or of a weather file's place
+    service: str = ""  # the source of weather whose format it has
     cleaned: bool = False  # written by this package: names mean nothing, and values are kW
     by_day: bool = False  # made from one row a day: the readings are in the last column
     stacked: bool = False  # made from several tables: a blank cell belongs to another one

@@ -61,7 +61,8 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
         zone = zone or zones.zone_of(stamps, offset, notes)
     else:
         zone = _if_it_fits(stated, wall, notes) or given
-    notes.say("Clock", _describe(given or zone, bool(given)))
+    shown = given or table.zone or zone
+    notes.say("Clock", _describe(shown, bool(given)))
 
     ranged = bool(np.isfinite(lengths).any())
     known = np.full(len(wall), HOUR) if table.cleaned else _usual(lengths) if ranged else None
@@ -74,7 +75,7 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
         known,
         absolute,
         zone,
-        given or zone,
+        shown,
         chosen.has_hour_24,
         at_end,
     )
@@ -170,15 +171,8 @@ def _stated_offset(table: Table, candidate: Candidate) -> float:
 
 
 def _zone_in_preamble(table: Table, instants: np.ndarray, offsets: np.ndarray) -> tzinfo | None:
-    text = " ".join(cell for row in table.preamble for cell in row)
-    for name in re.findall(r"\b[A-Z][a-z]+/[A-Z][\w/]+", text)[:3]:
-        try:
-            zone = zones.zone_named(name)
-        except InputError:
-            continue
-        if (zones.to_wall(instants, zone) - instants == offsets).all():
-            return zone
-    return None
+    zone = preamble.named_zone(table.preamble)
+    return zone if zone and (zones.to_wall(instants, zone) - instants == offsets).all() else None
 
 
 def _describe(zone: tzinfo | None, given: bool) -> str:

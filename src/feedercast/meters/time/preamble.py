@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 
 import numpy as np
@@ -30,6 +31,19 @@ def stated_zone(preamble: Sequence[list[str]]) -> tzinfo | None:
     return next(filter(None, (_zone(key, value.strip()) for key, value in pairs)), None)
 
 
+def named_zone(preamble: Sequence[list[str]]) -> tzinfo | None:
+    """The first zone that is named after a place, whether or not the stamps are on its clock."""
+    text = " ".join(cell for row in preamble for cell in row)
+    return _first_known(re.findall(r"\b[A-Z][a-z]+/[A-Z][\w/-]+", text)[:3])
+
+
+def _first_known(names: list[str]) -> tzinfo | None:
+    for name in names:
+        with suppress(InputError):
+            return zones.zone_named(name)
+    return None
+
+
 def _statements(preamble: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
     """Each cell that speaks of the zone, with the rest of it, the next cell, and the one below."""
     for row, below in zip(preamble, [*preamble[1:], []], strict=False):
@@ -46,11 +60,8 @@ def _statements(preamble: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
 
 def _zone(key: str, value: str) -> tzinfo | None:
     names = [zone for pattern, zone in _SPOKEN.items() if re.search(pattern, value, re.IGNORECASE)]
-    for name in names + re.findall(r"^\(?([A-Z]\w+/[A-Z][\w/+-]+)", value):
-        try:
-            return zones.zone_named(name)
-        except InputError:
-            continue
+    if zone := _first_known(names + re.findall(r"^\(?([A-Z]\w+/[A-Z][\w/+-]+)", value)):
+        return zone
     if re.fullmatch(r"[-+]?\d{1,5}(\.\d+)?", value) and not re.fullmatch(r"[-+]0\d[03]0", value):
         offset = float(value) * (1 if "second" in key.lower() else HOUR)
     elif found := re.match(

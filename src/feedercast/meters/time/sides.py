@@ -13,7 +13,11 @@ from feedercast.meters.time.dates import DAY, HOUR
 
 
 def settle_sides(
-    clock: Clock, meters: Sequence[Sequence[np.ndarray]], given: str | None, notes: Notes
+    clock: Clock,
+    meters: Sequence[Sequence[np.ndarray]],
+    given: str | None,
+    is_metered: bool,
+    notes: Notes,
 ) -> Clock:
     """`meters` has the rows of each channel of each meter, in the file's order."""
     closing = np.zeros(len(clock.wall), bool)
@@ -32,6 +36,8 @@ def settle_sides(
         at_end[:], reason = says_end, "as the header says"
     elif clock.has_hour_24:
         at_end[:], reason = True, "as days close at midnight; --stamps start if not"
+    elif not (is_metered or closing.any()):  # weather may begin at any hour
+        reason = "assumed; --stamps end if not"
     else:
         rows_of = [np.concatenate(channels) for channels in meters]
         shown = [closing[rows].any() or _shown_side(clock.wall[rows]) for rows in rows_of]

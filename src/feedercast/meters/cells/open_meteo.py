@@ -1,0 +1,119 @@
+"""Open-Meteo's downloads, as CSV, xlsx or JSON, rewritten as one table.
+
+A file states one UTC offset and a zone, and then has a table for each of: the present moment,
+quarter hours, hours and days. The times that variables cover are from the service's documentation.
+"""
+
+import json
+import re
+from collections.abc import Iterable
+
+from feedercast.errors import InputError
+from feedercast.meters.cells.sources import Rows
+from feedercast.meters.notes import Notes, listing
+from feedercast.meters.time.dates import DAY, parts_of
+
+NAME = "Open-Meteo"
+_Lines = list[list[str]]
+_OFFSET = "utc_offset_seconds"
+_SUMS = (
+    r"(precipitation|rain|showers|snowfall|sunshine_duration|(et0_fao_)?evapotranspiration)"
+    r"(?![a-z]|_(probability|height|type))"
+)
+_OWN_NAMES = (
+    r"((shortwave|direct|diffuse|terrestrial)_radiation|(direct_normal|global_tilted)_irradiance"
+    r"|wind_?gusts_10m|[a-z_]+_probability)(?!\w*_instant)"
+)
+_TYPICAL = r"[a-z_]+_(2|10)m\b|shortwave_radiation"
+
+
+def is_sum(name: str) -> bool:
+    return re.match(_SUMS, name) is not None
+
+
+def preceding(names: Iterable[str]) -> list[str]:
+    """The variables that cover the interval before their stamp. The others are instants."""
+    return [name for name in names if re.match(f"{_SUMS}|{_OWN_NAMES}", name)]
+
+
+def has_its_names(names: Iterable[str]) -> bool:
+    return any(re.match(f"{_TYPICAL}|{_OWN_NAMES}", name) for name in names)
+
+
+def has_its_header(names: list[str]) -> bool:
+    """As its table is headed, should the lines above have been cut off."""
+    with_units = all(re.fullmatch(r"\w+ \(.*\)", name) for name in names[1:])
+    return names[0] == "time" and with_units and has_its_names(names)
+
+
+def is_download(sample: _Lines) -> bool:
+    return any({_OFFSET, "timezone_abbreviation"} <= set(map(str.strip, x)) for x in sample[:9])
+
+
+def is_json(data: bytes) -> bool:
+    return f'"{_OFFSET}"'.encode() in data[:2000] and b"{" in data[:20]
+
+
+def json_rows(data: bytes) -> Rows:
+    """The rows that its CSV would have."""
+    try:
+        content = json.loads(data)
+        places = content if isinstance(content, list) else [content]
+        yield [_OFFSET, "timezone", "timezone_abbreviation"]
+        yield from ([str(place[_OFFSET]), place.get("timezone", "")] for place in places)
+        for key in (key for key in ("minutely_15", "hourly", "daily") if key in places[0]):
+            units, several = places[0].get(f"{key}_units", {}), len(places) > 1
+            names = [name for name in places[0][key] if name != "time"]
+            headings = [f"{name} ({units[name]})" if name in units else name for name in names]
+            yield ["location_id"] * several + ["time", *headings]
+            for number, place in enumerate(places):
+                for row in zip(*(place[key][name] for name in ["time", *names]), strict=True):
+                    yield [str(number)] * several + ["" if x is None else str(x) for x in row]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"It is damaged JSON from {NAME}. Download it again.") from error
+
+
+def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[_Lines, list[str], _Lines]:
+    """The lines above, a header, and the rows of its hours and quarter hours."""
+    blocks: list[_Lines] = [[]]
+    for row in rows:
+        row = [cell.strip() for cell in row]
+        if any(re.fullmatch(r"(current\w*_)?time", cell) for cell in row[:2]):
+            blocks.append([])
+        blocks[-1] += [row] * any(row)
+    above, *tables = blocks
+    at = next(at for at, row in enumerate(above) if _OFFSET in row)
+    if len({"".join(row[above[at].index(_OFFSET) :][:1]) for row in above[at + 1 :]} - {""}) > 1:
+        raise InputError("Its places have different UTC offsets. Download them in one zone.")
+    source: dict[str, _Lines] = {}
+    for table in tables:  # hours come last, and win over quarter hours
+        if _is_within_days(table):
+            source |= dict.fromkeys(filter(None, table[0]), table)
+        else:
+            notes.say("Ignored", f"a table of days or of one moment ({listing(table[0][1:])})")
+    if not source:
+        raise InputError("It has no hourly values. Download hourly or 15-minutely variables.")
+    body = []
+    for table in filter(_is_within_days, tables):
+        own = [name for name in table[0] if source.get(name) is table]
+        if own:
+            places = {name: table[0].index(name) for name in [*_keys(table), *own]}
+            body += [_picked(row, [places.get(name) for name in source]) for row in table[1:]]
+        if twice := [name for name in table[0] if name and name not in own + _keys(table)]:
+            notes.say("Ignored", f"the quarter hours of {listing(twice)}, also given by the hour")
+    return above, list(source), body
+
+
+def _keys(table: _Lines) -> list[str]:
+    return table[0][: 1 + (table[0][0] == "location_id")]
+
+
+def _picked(row: list[str], places: list[int | None]) -> list[str]:
+    return [row[at] if at is not None and at < len(row) else "" for at in places]
+
+
+def _is_within_days(table: _Lines) -> bool:
+    stamps = list(dict.fromkeys(row[len(_keys(table)) - 1] for row in table[1:9]))
+    if len(stamps) > 1 and all(map(str.isdigit, stamps)):
+        return abs(int(stamps[1]) - int(stamps[0])) < DAY / 2
+    return len(stamps) > 1 and any(parts_of(stamp)[1] for stamp in stamps)
