@@ -1,4 +1,4 @@
-"""The cleaned format: `timestamp` and one column of hourly mean kW per customer.
+"""The cleaned format: `timestamp` and one column of mean kW per customer, a row a step.
 
 An export can have the same header, with names that mean something ("cost", "AEP_MW"). So the
 first stamp, and no other, is written in quotes. CSV readers do not see the difference; this
@@ -13,6 +13,7 @@ import pandas as pd
 
 from feedercast.data.files import atomic_path, escape_text
 from feedercast.errors import InputError
+from feedercast.meters.options import STEPS
 
 # Does the same for a frame. It holds the names as one string, which pandas copies cheaply.
 FRAME_MARK = "feedercast.hourly"
@@ -48,4 +49,5 @@ def is_cleaned_frame(frame: pd.DataFrame) -> bool:
     if FRAME_MARK not in frame.attrs or not isinstance(index, pd.DatetimeIndex):
         return False
     known = set(map(str, frame.columns)) <= set(json.loads(frame.attrs[FRAME_MARK]))
-    return known and bool((index[1:] - index[:-1] == pd.Timedelta(hours=1)).all())
+    gaps = index[1:] - index[:-1]
+    return known and any((gaps == pd.Timedelta(step)).all() for step in STEPS)

@@ -7,6 +7,7 @@ from typing import Any
 
 from feedercast.errors import InputError
 
+STEPS = {"15min": 4, "30min": 2, "1h": 1}  # steps in an hour
 _CHOICES = {
     "stamps": ("start", "end"),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -54,6 +55,12 @@ class Options:
             if value is not None and value not in choices:
                 allowed = " or ".join(map(repr, choices))
                 raise InputError(f"{_flag(name)} must be {allowed}, not {value!r}.")
+
+
+def steps_per_hour(step: str) -> int:
+    if not isinstance(step, str) or step not in STEPS:
+        raise InputError(f"--step must be {' or '.join(map(repr, STEPS))}, not {step!r}.")
+    return STEPS[step]
 
 
 def add_reader_options(parser: argparse.ArgumentParser) -> None:

@@ -18,15 +18,14 @@ from feedercast.meters.channels.roles import Kind, assign_roles
 from feedercast.meters.channels.split import channels_of_rows, customers_of
 from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
-from feedercast.meters.hours.conversion import Converter, Readings
-from feedercast.meters.hours.intervals import Intervals
+from feedercast.meters.hours.conversion import Converter
+from feedercast.meters.hours.steps import Grid, Readings, grid_for, keep_fitting
 from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.notes import Notes, listing
-from feedercast.meters.options import Options
+from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import NumberReader
 from feedercast.meters.table.store import Table
-from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
 from feedercast.meters.time.sides import settle_sides
@@ -36,7 +35,7 @@ Source: TypeAlias = str | Path | pd.DataFrame | pd.Series
 
 @dataclass(frozen=True)
 class Meters:
-    """`hourly` has a row for every hour, stamped at its start, and NaN where a reading is missing.
+    """`hourly` has a row for every step, stamped at its start, and NaN where a reading is missing.
 
     `summary` says what the reader understood and what it assumed.
     """
@@ -60,10 +59,12 @@ def read_meters(
     customer_column: str | Sequence[str] | None = None,
     readings: str | None = None,
     duplicates: str | None = None,
+    step: str = "1h",
 ) -> Meters:
     """Read a meter export or a DataFrame as hourly mean net kW, one column per customer.
 
     Each option is detected unless given. If the data leave one open, the `InputError` names it.
+    A `step` of "15min" or "30min" gives a row for each of those, from readings that are as fine.
     """
     options = Options(
         unit=unit,
@@ -79,7 +80,7 @@ def read_meters(
         readings=readings,
         duplicates=duplicates,
     )
-    return _read(source, options, "load")
+    return _read(source, options, "load", step=HOUR // steps_per_hour(step))
 
 
 def read_pv(source: Source, **options: Any) -> Meters:
@@ -101,7 +102,9 @@ def read_series(source: Source, *, zoned: bool = True, **options: Any) -> Meters
     return _read(source, Options(**options), "series", zoned)
 
 
-def _read(source: Source, options: Options, kind: Kind, zoned: bool = True) -> Meters:
+def _read(
+    source: Source, options: Options, kind: Kind, zoned: bool = True, step: int = HOUR
+) -> Meters:
     if isinstance(source, pd.Series):
         source = source.to_frame(kind if source.name is None else source.name)
     notes = Notes()
@@ -110,7 +113,8 @@ def _read(source: Source, options: Options, kind: Kind, zoned: bool = True) -> M
         table = with_names_carried_down(table, clock, notes)
         clock, customers = _channels(table, clock, options, kind, notes)
         readings = Converter(table, clock, options, kind, notes).convert_all(customers)
-        hourly = _hourly(readings, clock, kind, notes)
+        grid = grid_for(readings, clock, step)
+        hourly = _averaged(readings, grid, clock, kind, notes)
     except InputError as error:
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
         raise InputError(f"{origin}: {error}") from None
@@ -127,7 +131,7 @@ def _read(source: Source, options: Options, kind: Kind, zoned: bool = True) -> M
         if not zoned and has_local_clock(table, clock):
             hourly = on_local_clock(hourly, notes).asfreq("h")
         describe_weather(source, table, hourly, options, notes)
-    _describe(hourly, kind, notes)
+    _describe(hourly, grid, kind, notes)
     return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
 
 
@@ -149,56 +153,47 @@ def _channels(
         ]
         clock = settle_sides(clock, meters, options.stamps, kind != "series", notes)
     customers = customers_of(owned, table, clock, options, kind, notes)
-    span = int(np.ptp(clock.stamps) // HOUR) + 1
-    limits.check(span * len(customers), limits.CUSTOMER_HOURS, "hours times customers")
     return clock, customers
 
 
-def _hourly(readings: Readings, clock: Clock, kind: Kind, notes: Notes) -> pd.DataFrame:
-    parts = [part for channels in readings.values() for _, part in channels if len(part.start)]
-    if not parts:
-        raise InputError("It has no usable readings: every value is missing.")
-    first, last = _extent(parts, clock)
-    count = int(np.ceil((last - first) / HOUR))
-    values = np.empty((len(readings), count))
+def _averaged(
+    readings: Readings, grid: Grid, clock: Clock, kind: Kind, notes: Notes
+) -> pd.DataFrame:
+    limits.check(
+        grid.size * len(readings), limits.CUSTOMER_HOURS, grid.worded("hours times customers")
+    )
+    if grid.step < HOUR:
+        keep_fitting(readings, grid, clock, notes)
+    values = np.empty((len(readings), grid.size))
     for row, (name, channels) in zip(values, readings.items(), strict=True):
         if kind == "angles":
-            row[:] = averaging.mean_angle(channels[0][1], first, count, name, notes)
+            row[:] = averaging.mean_angle(channels[0][1], grid, name, notes)
         elif kind == "series" and (variables.is_code(name) or variables.is_direction(name)):
-            row[:] = averaging.weather(channels[0][1], first, count, name, notes)
+            row[:] = averaging.weather(channels[0][1], grid, name, notes)
         else:
-            row[:] = averaging.net_load(channels, first, count, name, notes)
+            row[:] = averaging.net_load(channels, grid, name, notes)
     if np.isnan(values).all():
-        raise InputError("No hour is even half covered by readings. Export a longer period.")
-    start = pd.Timestamp(int(first), unit="s", tz="UTC").tz_convert(clock.shown)
-    index = pd.date_range(start, periods=count, freq="h", name="timestamp", unit="us")
+        raise InputError(
+            grid.worded("No hour is even half covered by readings. Export a longer period.")
+        )
+    start = pd.Timestamp(int(grid.first), unit="s", tz="UTC").tz_convert(clock.shown)
+    step = pd.Timedelta(seconds=grid.step)
+    index = pd.date_range(start, periods=grid.size, freq=step, name="timestamp", unit="us")
     return pd.DataFrame(values.T, index, list(readings))
 
 
-def _extent(parts: list[Intervals], clock: Clock) -> tuple[float, float]:
-    """From the local hour of the first row to the end of the last, with or without a value."""
-    first = min(part.start[0] for part in parts)
-    last = max(part.start[-1] + part.length[-1] for part in parts)
-    rows = [clock.stamps.argmin(), clock.stamps.argmax()]
-    ends = clock.stamps[rows]
-    if clock.zone is not None and not clock.absolute:
-        ends = zones.to_instants(ends, clock.zone)
-    if not all(part.from_register for part in parts):  # whose last row only closes an interval
-        ends = ends - clock.at_end[rows] * np.array([parts[0].length[0], 1])
-        first, last = np.fmin(first, ends[0]), np.fmax(last, ends[1] + 1)
-    wall = first if clock.shown is None else zones.to_wall(np.array([first]), clock.shown)[0]
-    return first - wall % HOUR, last
-
-
-def _describe(hourly: pd.DataFrame, kind: Kind, notes: Notes) -> None:
+def _describe(hourly: pd.DataFrame, grid: Grid, kind: Kind, notes: Notes) -> None:
     index, present = hourly.index, hourly.notna()
     first, last = (stamp.isoformat(" ", "minutes") for stamp in index[[0, -1]])
-    notes.say("Span", plural(len(index), f"{{}} [hour|hours] from {first} to {last}"))
+    notes.say("Span", plural(len(index), grid.worded(f"{{}} [hour|hours] from {first} to {last}")))
     notes.say("Columns", f"{hourly.shape[1]:,} in the result: {listing(hourly.columns)}")
     counts = present.sum()
     for name, count in counts[counts > 0].items():
         notes.count(
-            "Gaps", "{} missing [hour is|hours are] left empty", str(name), len(index) - count
+            "Gaps",
+            grid.worded("{} missing [hour is|hours are] left empty"),
+            str(name),
+            len(index) - count,
         )
     gaps = ~present.loc[:, counts > 0].all(axis=1)
     if gaps.any():

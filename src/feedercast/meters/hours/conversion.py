@@ -13,6 +13,7 @@ from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.roles import Kind
 from feedercast.meters.hours import checks, intervals, registers, weather
 from feedercast.meters.hours.intervals import Intervals, TooSparse, show_length, show_time
+from feedercast.meters.hours.steps import Readings
 from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.options import Options
 from feedercast.meters.table.store import Table
@@ -20,8 +21,6 @@ from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.variables import is_code, is_direction
-
-Readings = dict[str, list[tuple[words.Flow | None, Intervals]]]
 
 
 class Converter:
@@ -110,7 +109,7 @@ class Converter:
         else:
             lengths, regular = intervals.infer_lengths(stamps, values, at_end, self._usual)
         starts = self._starts(stamps, lengths * (at_end and not cumulative), values)
-        readings = Intervals(starts, lengths, values).take(
+        readings = Intervals(starts, lengths, values, uneven=not regular).take(
             np.flatnonzero(np.isfinite(starts + values))
         )
         if clock.lengths is not None and not cumulative:

@@ -10,7 +10,7 @@ from feedercast.meters.notes import Notes, quoted
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import DAY, HOUR, MINUTE
 
-_SETTLED = 12 * HOUR  # a new spacing that lasts this long is a new interval, not missing rows
+SETTLED = 12 * HOUR  # a new spacing that lasts this long is a new interval, not missing rows
 
 
 class TooSparse(InputError):
@@ -22,9 +22,12 @@ class Intervals(NamedTuple):
     length: np.ndarray
     value: np.ndarray
     from_register: bool = False
+    uneven: bool = False  # the stamps keep no interval
 
     def take(self, rows: np.ndarray) -> "Intervals":
-        return Intervals(self.start[rows], self.length[rows], self.value[rows], self.from_register)
+        return self._replace(
+            start=self.start[rows], length=self.length[rows], value=self.value[rows]
+        )
 
 
 def show_time(seconds: float) -> str:
@@ -80,7 +83,7 @@ def infer_lengths(
         return lengths[position], True
     run = np.r_[0, np.cumsum(np.diff(steps) != 0)]
     repeats = np.bincount(run)[run]
-    settled = (steps <= HOUR) & (repeats * steps >= _SETTLED) | (steps == step)
+    settled = (steps <= HOUR) & (repeats * steps >= SETTLED) | (steps == step)
     if settled.any():
         lengths = pd.Series(np.r_[np.where(settled, steps, np.nan), np.nan]).ffill().bfill()
         lengths = lengths.to_numpy(copy=True)

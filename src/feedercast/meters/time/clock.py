@@ -65,7 +65,9 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
     notes.say("Clock", _describe(shown, bool(given)))
 
     ranged = bool(np.isfinite(lengths).any())
-    known = np.full(len(wall), HOUR) if table.cleaned else _usual(lengths) if ranged else None
+    known = _usual(lengths) if ranged else None
+    if table.cleaned:  # it has a row for every step
+        known = np.full(len(wall), np.diff(np.unique(stamps)).min(initial=HOUR))
     columns, at_end = [table.columns[at] for at in used], np.zeros(len(wall), bool)
     return replace(table, totals=totals), Clock(
         columns,
