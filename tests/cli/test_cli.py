@@ -265,3 +265,41 @@ def test_risk_names_the_worst_element_and_what_it_assumed(run):
     table = pd.read_csv("r.csv")
     assert len(table) == 3 * 15 and table["probability"].isna().sum() == 3 * 6
     assert run(f"{line} --rating heavy")[0] == 2
+
+
+def test_screening_is_noted_and_drawn_and_changes_no_reading(run, monkeypatch):
+    loads, figures = homes(list("abcdefg")), []
+    loads.iloc[-3, 0] = 5000.0
+    write_hourly(loads, "in.csv")
+    monkeypatch.setattr("feedercast.plots.saving.save_figure", lambda x, _: figures.append(x))
+    line = "backtest in.csv --days 1 --model persistence --total --out f.csv --plot"
+    code, _, notes = run(line)
+    assert code == 0 and "'a' is far outside its usual range at 2024-03-20 21:00" in notes
+    table = pd.read_csv("f.csv")
+    assert table["observed"].max() > 5000 and table["forecast"].max() < 20
+    assert "1 of 1 total and 5 of 7 customers" in figures[0].get_suptitle()
+    (mark,) = (x for x in figures[0].axes[0].lines if x.get_label().startswith("Screened"))
+    assert pd.Timestamp(mark.get_xdata()[0]) == loads.index[-3] and mark.get_ydata()[0] < 50
+    assert "usual range" not in run(f"{line} --no-screen")[2]
+    assert run("clean in.csv --out h.csv")[0] == 0 and pd.read_csv("h.csv")["a"].max() == 5000
+
+
+def test_a_code_of_holidays_brings_its_weekend_and_its_note(run):
+    assert "need a region" in run("forecast in.csv --model yesterday --holidays GB --out f.csv")[2]
+
+
+def test_a_huge_count_is_refused_by_its_name(run):
+    code, _, error = run("scenarios in.csv --count 100000000 --horizon 1 --out p.csv")
+    assert code == 1 and "--count of 100,000,000" in error and "at most 5,000,000" in error
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no process outlives its termination there")
+def test_a_terminated_run_leaves_no_temporary_file(tmp_path):
+    script = (
+        "import signal; from feedercast.data.files import atomic_path\n"
+        "with atomic_path('out.csv') as path:\n"
+        "    path.write_text('half'); signal.raise_signal(signal.SIGTERM)"
+    )
+    (tmp_path / "out.csv").write_text("before")
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -15
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]

@@ -167,7 +167,7 @@ def test_the_least_history_is_enough_and_less_is_explained(horizon, delay, days)
     table = forecast(loads, models=AHEAD, **options)
     assert len(table) == horizon * len(AHEAD)
     assert table["forecast"].between(0, 120).all()
-    with pytest.raises(InputError, match=f"{24 * days} are needed"):
+    with pytest.warns(UserWarning, match=f"fallback .* {24 * days} are needed"):
         forecast(loads[1:], **options)
 
 
@@ -197,3 +197,27 @@ def test_the_least_history_is_enough_and_less_is_explained(horizon, delay, days)
 def test_bad_input_is_refused_with_its_cause(options, message):
     with pytest.raises(InputError, match=message):
         forecast(town()[0], **options)
+
+
+def test_a_gap_in_the_weather_names_the_series_plainly():
+    loads, observed, _ = town()
+    observed.iloc[len(loads) + 2 : len(loads) + 9] = np.nan
+    with pytest.raises(InputError, match=r"The weather \('temperature'\) lacks 7"):
+        forecast(loads, horizon=24, weather=observed)
+
+
+def test_north_is_the_same_direction_from_either_side():
+    loads, observed, _ = town(12)
+    degrees = (10 * (observed["temperature"] - 15)).rename("wind_direction_10m")
+    one, other = (forecast(loads, horizon=24, weather=x) for x in (degrees, degrees % 360))
+    np.testing.assert_allclose(one[QUANTILE_COLUMNS], other[QUANTILE_COLUMNS], rtol=1e-5)
+
+
+def test_a_model_that_only_looks_ahead_also_forecasts_the_next_hour():
+    class Ahead:
+        predict_ahead = staticmethod(MODELS["persistence"].predict_ahead)
+
+    loads = town(12)[0]
+    table = backtest(loads, days=1, models={"mine": Ahead()})
+    assert list(table) == COLUMNS
+    np.testing.assert_allclose(table["forecast"], loads["a"].shift()[-24:])

@@ -118,7 +118,7 @@ def test_a_meter_that_stopped_is_forecast_for_the_same_hour_as_the_rest(loads):
     [
         (lambda loads: forecast("meters.csv"), "read_meters"),
         (lambda loads: forecast(loads.iloc[:0]), "no readings"),
-        (lambda loads: forecast(loads.iloc[:100]), "No customer could be forecast"),
+        (lambda loads: forecast(loads.iloc[:20]), "No customer could be forecast"),
         (lambda loads: forecast(loads.set_axis([1, "1"], axis=1)), "two columns named '1'"),
         (lambda loads: forecast(loads, models="arima"), "Choose from: joint, "),
         (lambda loads: forecast(loads, models=[]), "at least one model"),

@@ -41,6 +41,15 @@ def test_banded_fit_is_as_likely_as_statsmodels(process, order):
     assert likelihood(change, order, fit_member(change, order)) > theirs.llf - 0.01
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_the_fit_with_gaps_is_as_likely_as_statsmodels(process):
+    change, order = (process[0][DAY:] - process[0][:-DAY])[: 15 * DAY], (1, 1, 0, 1)
+    change[[0, 1, 9, 100, *range(200, 250), -1]] = np.nan
+    theirs = member(change, order).fit(disp=False, cov_type="none")
+    ours = np.append(fit_member(change, order), theirs.params[-1])
+    assert member(change, order).loglike(ours) > theirs.llf - 0.01
+
+
 def test_bank_follows_the_member_that_is_right(process):
     load, shocks = process
     quantiles = Sarima(members=((0, 0, 0, 1), (1, 1, 0, 1))).predict(history_of(load), START)

@@ -20,8 +20,8 @@ WILD, STUCK, ZERO = "far outside its usual range", "stuck on one value", "stuck 
 _WINDOW_DAYS, _FEWEST_DAYS = 60, 3  # that give the usual range
 _HABIT_DAYS = 4  # a peak that so many of those days reach is usual
 _MARGIN = 2.0  # a real peak can top the usual one by twice its size, or by the whole usual range
-_ABSURD = 30  # times a busy day's peak: no habit, unless a fifth of the days have it
-_BUSY = 0.8  # the share of days that are less busy
+_ABSURD, _BUSY_DAYS = 30, 8  # so many times a busy day's peak is no habit until it comes weekly
+_IDLE_KW = 0.2  # on standby: a machine that is mostly off is judged by its days of work
 # Any home can plug in a car or put up panels, so this much is believed even the first time.
 _APPLIANCE_KW, _APPLIANCE_TIMES = 25.0, 60  # but no more than so many times its mean load
 _CONFIRMING_HOURS, _CONFIRMING_ABSURD = 6, DAY  # of wild readings make a new level
@@ -60,7 +60,8 @@ class _Ranges(NamedTuple):
         days = np.append(load, np.full(-len(load) % DAY, np.nan)).reshape(-1, DAY)
         highs, lows = np.fmax.reduce(days, axis=1), np.fmax.reduce(-days, axis=1)
         means = np.nansum(abs(days), axis=1) / np.maximum(np.isfinite(days).sum(axis=1), 1)
-        daily = np.array([highs, lows, np.fmax(highs, lows), means + 0 * highs])
+        peaks = np.fmax(highs, lows)
+        daily = np.array([highs, lows, peaks, means + 0 * peaks])
         padded = np.pad(daily, ((0, 0), (_WINDOW_DAYS, 0)), constant_values=np.nan)
         ranked = -np.sort(-sliding_window_view(padded, _WINDOW_DAYS, axis=1))
         count = np.isfinite(ranked[0]).sum(axis=1)
@@ -70,9 +71,11 @@ class _Ranges(NamedTuple):
             return np.where(count >= _FEWEST_DAYS, found, np.nan)
 
         habit = np.clip(count // 4, 2, _HABIT_DAYS)
-        busy = largest(2, np.maximum((1 - _BUSY) * count, habit))
+        working = (ranked[2] > _IDLE_KW).sum(axis=1)
+        busy = largest(2, np.clip(working // 3, habit, _BUSY_DAYS))
         absurd = np.maximum(_ABSURD * busy, _APPLIANCE_KW)
-        usual = np.minimum(largest(slice(2), habit), absurd)
+        usual = largest(slice(2), habit)
+        usual = np.where(usual > absurd, busy, usual)
         appliance = np.minimum(_APPLIANCE_KW, _APPLIANCE_TIMES * largest(3, (count + 1) // 2))
         margin = np.maximum(usual.sum(axis=0), _MARGIN * usual)
         margin = np.where(busy > 0, np.maximum(margin, appliance), margin + _APPLIANCE_KW)

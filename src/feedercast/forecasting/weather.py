@@ -13,7 +13,7 @@ from feedercast.forecasting.histories import check_zones
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
 from feedercast.meters.notes import listing, quoted
-from feedercast.meters.weather import ISSUED
+from feedercast.meters.weather import ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
@@ -30,6 +30,8 @@ class Weather:
     def __init__(
         self, table: pd.DataFrame, hours: pd.DatetimeIndex, observed: pd.DataFrame | None = None
     ) -> None:
+        table = _with_directions_resolved(table)
+        observed = None if observed is None else _with_directions_resolved(observed)
         self.hours, self.names = hours, [str(name) for name in table if name != ISSUED]
         self.is_archive = ISSUED in table
         rows = _hours_from(hours, pd.DatetimeIndex(table.index))
@@ -147,6 +149,7 @@ class Weather:
         errors = forecasts - settled[targets]
         # A day without any error is an observation that stands in for a forecast.
         errors[:, :, :] = np.where(_varied_so_far(errors), errors, np.nan)
+        errors[..., np.array(list(map(is_code, self.names)), bool)] = np.nan  # a code has no bias
         bias = over_leads(outlook.known_average(errors, _ERROR_DAYS, prior=10), 2)
         squares = over_leads(outlook.known_average((errors - bias) ** 2, _ERROR_DAYS), 2)
 
@@ -161,6 +164,14 @@ class Weather:
             np.copyto(paths[:, DAY + lead], paths[:, lead], where=np.isnan(paths[:, DAY + lead]))
         spread = np.sqrt(np.nan_to_num(squares))
         return replace(outlook, settled=settled, forecasts=paths[:, DAY:], spread=spread)
+
+
+def _with_directions_resolved(table: pd.DataFrame) -> pd.DataFrame:
+    """North is both 0 and 360 degrees, so models get a direction's two components."""
+    names = list(filter(is_direction, table.columns))
+    waves = {"east": np.sin, "north": np.cos}
+    parts = {f"{x}, {to}": wave(np.radians(table[x])) for x in names for to, wave in waves.items()}
+    return table.drop(columns=names).assign(**parts)
 
 
 def _varied_so_far(errors: Array) -> np.ndarray:

@@ -7,7 +7,7 @@ from feedercast.models.lags import WEEK
 from nngp_nigp.arrays import Array
 
 _SEEN_HOURS = 8 * WEEK
-_LEVEL_MARGIN, _STEP_MARGIN = 0.25, 1.25  # of the range seen, and times the largest step seen
+_MARGIN = 0.1  # of the range seen, since a heat wave sets one record after another
 _NOISE = 0.01  # of a meter's mean size: so small a reading of the other sign is no export
 _CROSSINGS = 3  # readings of the other sign show that it can occur
 
@@ -21,9 +21,9 @@ def reined_in(load: Array) -> Array:
     seen = series.shift().rolling(_SEEN_HOURS, min_periods=WEEK)
     low, high = seen.min().to_numpy(), seen.max().to_numpy()
     steps = series.diff().abs().shift().rolling(_SEEN_HOURS, min_periods=WEEK).max()
-    last, step = series.shift().to_numpy(), _STEP_MARGIN * steps.to_numpy()
-    lowest = np.fmax(low - _LEVEL_MARGIN * (high - low), last - step)
-    highest = np.fmin(high + _LEVEL_MARGIN * (high - low), last + step)
+    last, step = series.shift().to_numpy(), steps.to_numpy()
+    lowest = np.fmax(low - _MARGIN * (high - low), last - step)
+    highest = np.fmin(high + _MARGIN * (high - low), last + step)
     return np.where(load < lowest, lowest, np.where(load > highest, highest, load))
 
 

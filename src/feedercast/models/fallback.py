@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import stdtrit
 
-from feedercast.models.base import MEDIAN, QUANTILES, History, gaussian_quantiles
+from feedercast.models.base import QUANTILES, History
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array
 
 _LATEST = 14 * DAY  # readings that are used
 _NEAR_HOURS = 1
-_UNSEEN = 0.5  # the doubt about days not yet seen, over the mean load, after one day of readings
+_UNSEEN = 0.45  # the doubt about days not yet seen, in the load's size, after one day of readings
+_FADING = 0.25  # it fades slowly with more days, since those are alike
+_TAILS = stdtrit(3, QUANTILES).round(9)  # Student's t: the next day may be of another kind
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,7 @@ class Fallback:
             near = apart <= np.maximum(apart.min(axis=1, keepdims=True), _NEAR_HOURS)
             usual = np.nanmedian(np.where(near, load, np.nan), axis=1)
             spread = np.quantile(load, QUANTILES) - np.median(load)
-            variance = (_UNSEEN * abs(load).mean()) ** 2 * DAY / len(rows)
-            doubt = gaussian_quantiles(np.zeros(1), np.array([variance]))[0]
-            offsets = np.sign(QUANTILES - QUANTILES[MEDIAN]) * np.hypot(spread, doubt)
+            doubt = _UNSEEN * np.sqrt(np.mean(load**2)) * (DAY / len(rows)) ** _FADING * _TAILS
+            offsets = np.sign(_TAILS) * np.hypot(spread, doubt)
             found.append(usual[clock[targets], None] + offsets)
         return np.array(found[outlook.first :])

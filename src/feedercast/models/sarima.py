@@ -1,12 +1,11 @@
 """SARIMA with multi-model partitioning: a bank of filters, weighted by posterior probability."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import softmax
@@ -141,16 +140,16 @@ def fit_member(change: Array, order: Sequence[int]) -> Array:
 
     With the autoregression filtered out, what remains is a moving average, whose covariance is
     banded. A banded Cholesky factor then gives the exact likelihood far faster than a Kalman
-    filter. Gaps break the band, so statsmodels fits those series itself.
+    filter. A gap counts as an outlier of unknown size, which keeps both the band and the exact
+    likelihood (Gomez, Maravall and Pena, 1999).
     """
     model = member(change, order)
     if not np.nansum(change**2):
         return np.zeros(sum(order))
-    if np.isnan(change).any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about its starting values and iteration limit
-            start = np.append(np.zeros(sum(order)), np.nanmean(change**2))
-            return model.fit(start, disp=False, return_params=True)[:-1]
+    seen = np.flatnonzero(np.isfinite(change))
+    change = change[seen[0] : seen[-1] + 1]
+    gaps = np.arange(len(change))[:, None] == np.flatnonzero(np.isnan(change))
+    columns = np.column_stack([np.nan_to_num(change), gaps])
 
     def coefficients(free: Array) -> Array:
         return model.transform_params(np.append(free, 1.0))[:-1]
@@ -158,14 +157,20 @@ def fit_member(change: Array, order: Sequence[int]) -> Array:
     def residuals(free: Array) -> Array:
         ar, ma, seasonal_ar, seasonal_ma = np.split(coefficients(free), np.cumsum(order)[:-1])
         autoregression = _polynomial(-ar, -seasonal_ar)
-        filtered, head = lfilter(autoregression, 1, change), len(autoregression) - 1
-        filtered[:head] = change[:head]
+        filtered, head = lfilter(autoregression, 1, columns, axis=0), len(autoregression) - 1
+        filtered[:head] = columns[:head]
         band = _banded_covariance(autoregression, _polynomial(ma, seasonal_ma), len(change))
         factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
         if failed:  # rounding, next to a unit root; the search then takes a shorter step
             return np.full(len(change), np.inf)
         whitened, _ = lapack.dtbtrs(factor, filtered, uplo="L")
-        return whitened * np.exp(np.log(factor[0]).mean())
+        errors, log_size = whitened[:, 0], np.log(factor[0]).sum()
+        if gaps.size:
+            effects = whitened[:, 1:]
+            root = cho_factor(effects.T @ effects, check_finite=False)
+            errors = errors - effects @ cho_solve(root, effects.T @ errors)
+            log_size += np.log(root[0].diagonal()).sum()
+        return errors * np.exp(log_size / len(seen))
 
     # From zero, the AR and MA terms can settle on roots that cancel, so start persistent.
     guess = np.concatenate(
