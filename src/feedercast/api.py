@@ -10,7 +10,8 @@ from feedercast.ensemble.totals import with_totals
 from feedercast.forecasting.frames import Readings, job_of
 from feedercast.forecasting.holidays import Holidays
 from feedercast.forecasting.period import Start
-from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.schedule import ClockTime, Schedule
+from feedercast.forecasting.table import Levels
 from feedercast.models.registry import Models
 
 
@@ -23,7 +24,7 @@ def backtest(
     angles: Readings | None = None,
     extra: Readings | None = None,
     scheduler: str | None = None,
-    horizon: int = 1,
+    horizon: int | None = None,
     every: int | None = None,
     delay: int = 0,
     weather: Readings | str | Path | None = None,
@@ -31,6 +32,10 @@ def backtest(
     total: bool = False,
     groups: Pairs | None = None,
     screen: bool = True,
+    step: str = "1h",
+    day: int | None = None,
+    at: ClockTime | None = None,
+    level: Levels | None = None,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
 
@@ -39,10 +44,14 @@ def backtest(
     of a shorter record. `angles` are in radians, with columns named like the customers. `extra`
     holds other observed series, such as weather. `scheduler` is the address of a Dask scheduler.
 
-    Each issue forecasts `horizon` hours, without the loads of the last `delay` hours. Issues are
+    Each issue forecasts `horizon` hours (1), without the loads of the last `delay` hours. They are
     `every` hours apart: by default the horizon, and at most 24. `weather` is a frame or a file of
     series known ahead, and with a column `issued` an archive of forecasts. `holidays` is a code
     such as "AU-VIC", a file of dates, or the dates.
+
+    `step` is "15min", "30min" or "1h". `day` replaces the horizon by the calendar day so many days
+    after the issue's, and `at`, as in "10:00", is the time of each day's issue. `level`, one or
+    several in percent, adds intervals such as `lower_99` and `upper_99`.
 
     `total` adds a customer of that name, the sum of all. `groups` adds one for each group: it maps
     customers to groups, or is a frame or a file with those two columns.
@@ -54,8 +63,10 @@ def backtest(
 
     Those, gaps and skipped customers give warnings. If nothing can be forecast, `InputError`.
     """
-    schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays, screen)
+    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
+    job = job_of(
+        loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step, level
+    )
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.backtest(start, days), sums), job.notes)
 
@@ -67,7 +78,7 @@ def forecast(
     angles: Readings | None = None,
     extra: Readings | None = None,
     scheduler: str | None = None,
-    horizon: int = 1,
+    horizon: int | None = None,
     every: int | None = None,
     delay: int = 0,
     weather: Readings | str | Path | None = None,
@@ -75,13 +86,19 @@ def forecast(
     total: bool = False,
     groups: Pairs | None = None,
     screen: bool = True,
+    step: str = "1h",
+    day: int | None = None,
+    at: ClockTime | None = None,
+    level: Levels | None = None,
 ) -> pd.DataFrame:
-    """The forecast table for one issue, `delay` hours after the end of the loads.
+    """The forecast table for one issue, `delay` hours after the loads end, or next `at` that time.
 
     The arguments are those of `backtest`. With one issue, `every` changes no forecast.
     """
-    schedule = Schedule(horizon, every, delay)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays, screen)
+    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
+    job = job_of(
+        loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step, level
+    )
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.forecast(), sums), job.notes)
 

@@ -11,10 +11,11 @@ import feedercast
 from feedercast.cli.grid_options import add_grid_options
 from feedercast.errors import InputError
 from feedercast.meters import add_reader_options
+from feedercast.meters.options import STEPS
 
 _COMMANDS = {
     "clean": (
-        "turn a meter export into hourly mean kW, and say what was understood",
+        "turn a meter export into mean kW, and say what was understood",
         "feedercast clean export.csv --out hourly.csv",
         "feedercast clean export.xlsx --unit kWh --timezone Europe/Paris --out hourly.csv",
     ),
@@ -26,6 +27,7 @@ _COMMANDS = {
     ),
     "forecast": (
         "forecast the hours after the readings, for every customer",
+        "feedercast forecast meters.csv --step 15min --day 1 --at 10:00 --level 99 --out day.csv",
         "feedercast forecast hourly.csv --horizon 24 --holidays NL --out tomorrow.csv --plot",
         "feedercast forecast hourly.csv --out next.csv",
         "feedercast forecast hourly.csv --extra weather.csv --angles angles.csv --out next.csv",
@@ -108,6 +110,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--out", type=Path, required=True, metavar=kinds, help="the file to write"
         )
+        command.add_argument(
+            "--step", choices=STEPS, default="1h", help="the step of the result (default: 1h)"
+        )
         if name == "backtest":
             _add_period(command)
         if name == "risk":
@@ -116,6 +121,14 @@ def _parser() -> argparse.ArgumentParser:
             _add_draws(command)
         if name != "clean":
             _add_forecasting(command, horizon=24 if draws else 1)
+        if name in ("backtest", "forecast", "risk"):
+            command.add_argument(
+                "--level",
+                action="append",
+                type=float,
+                metavar="PERCENT",
+                help="add an interval, such as lower_99 and upper_99 (repeatable; up to 99)",
+            )
         add_reader_options(command)
     return parser
 
@@ -147,9 +160,18 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
     command.add_argument(
         "--horizon",
         type=int,
-        default=horizon,
         metavar="H",
         help=f"hours to forecast from each issue, 1 to 168 (default: {horizon})",
+    )
+    command.set_defaults(usual_horizon=horizon)
+    command.add_argument(
+        "--day",
+        type=int,
+        metavar="N",
+        help="in place of --horizon: the whole calendar day N days after the issue's, 0 to 6",
+    )
+    command.add_argument(
+        "--at", metavar="HH:MM", help="the clock time of each day's issue, on the hour"
     )
     command.add_argument(
         "--every",

@@ -19,7 +19,7 @@ __all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "study"]
 
 def clean(args: Namespace) -> None:
     check_outputs(args.out, None, [args.file])
-    meters = read_meters(args.file, **reader_options(args))
+    meters = read_meters(args.file, step=args.step, **reader_options(args))
     write_hourly(meters.hourly, args.out)
     print(meters.summary)
     print(f"Wrote {args.out}")

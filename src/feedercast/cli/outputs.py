@@ -14,7 +14,7 @@ from feedercast.data.files import atomic_path, escape_text
 from feedercast.ensemble.groups import TOTAL
 from feedercast.errors import InputError
 from feedercast.forecasting.scores import hourly_scores
-from feedercast.forecasting.table import LEVELS
+from feedercast.forecasting.table import levels_in
 from feedercast.meters.notes import quoted
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -86,7 +86,7 @@ def _name_cell(name: str) -> str:
 
 
 def forecast_report(table: pd.DataFrame, sums: Sequence[str] = ()) -> str:
-    """The first model's medians and 80% intervals: a line for each hour, or for each customer."""
+    """The first model's medians and 80% intervals: a line for each step, or for each customer."""
     model = table["model"].iloc[0]
     table = table[table["model"] == model]
     names = sorted(table["customer"].unique(), key=lambda x: (x != TOTAL, x not in sums))
@@ -106,7 +106,7 @@ def forecast_report(table: pd.DataFrame, sums: Sequence[str] = ()) -> str:
     sides = ["left"] + ["right"] * shown.shape[1]
     lines.append(tabulate(shown, "keys", disable_numparse=True, colalign=sides))
     if len(names) > most or hours > _HOURS_LISTED:
-        lines.append("The file has the other customers and hours.")
+        lines.append("The file has the other customers and times.")
     return "\n".join(lines)
 
 
@@ -133,8 +133,9 @@ def score_report(table: pd.DataFrame, baseline: str, sums: Sequence[str] = ()) -
         rows += _score_rows(f"all {len(complete):,}", sum(complete), baseline)
     for name, total in list(of_sums.items())[-_CUSTOMERS_LISTED:]:
         rows += _score_rows(quoted(name), total, baseline)
-    headers = ["customer", "model", "hours", "MAE\nkW", "pinball\nkW", f"pinball vs\n{baseline}"]
-    headers += ["MAPE\n%", *(f"inside\n{level}%" for level in LEVELS)]
+    counted = "steps" if table["timestamp"][:4].dt.minute.any() else "hours"
+    headers = ["customer", "model", counted, "MAE\nkW", "pinball\nkW", f"pinball vs\n{baseline}"]
+    headers += ["MAPE\n%", *(f"inside\n{level}%" for level in levels_in(table))]
     sides = ["left"] * 2 + ["right"] * (len(headers) - 2)
     return tabulate(rows, headers, disable_numparse=True, colalign=sides)
 
@@ -146,7 +147,7 @@ def _score_rows(label: str, total: pd.DataFrame, baseline: str) -> list[list[str
         compared = reference > 0 and model != baseline
         change = f"{row['pinball'] / reference - 1:+.1%}" if compared else ""
         losses = [f"{x:,.0f}" if x >= 1000 else f"{x:#.4g}" for x in row[["mae", "pinball"]]]
-        percents = row[["mape", *(f"coverage_{level}" for level in LEVELS)]]
+        percents = row[["mape", *(name for name in row.index if name.startswith("coverage_"))]]
         shares = ["" if pd.isna(x) else f"{x:.1f}" for x in percents]
         rows.append([label, model, f"{row['hours']:,.0f}", *losses, change, *shares])
     return rows

@@ -20,6 +20,7 @@ from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.holidays import holiday_dates
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.table import extra_levels
 from feedercast.meters import Meters, read_angles, read_meters, read_series, reader_options
 from feedercast.meters.weather import read_weather
 from feedercast.models.registry import check_models
@@ -33,14 +34,17 @@ Groups = dict[str, list[str]]
 
 
 def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
-    schedule = Schedule(args.horizon, args.every, args.delay)
+    schedule = Schedule.asked(
+        args.horizon, args.every, args.delay, args.day, args.at, args.usual_horizon
+    )
+    levels = extra_levels(getattr(args, "level", None))
     models = check_models(
         args.model or DEFAULT_MODEL, args.angles is not None, schedule.next_hour_only
     )
     calendar = None if args.holidays is None else Path(args.holidays)
     inputs = [args.file, args.angles, args.extra, args.weather, args.groups, calendar, *others]
     check_outputs(args.out, plot_path(args), inputs, parquet=args.command == "scenarios")
-    meters = read_meters(args.file, **reader_options(args))
+    meters = read_meters(args.file, step=args.step, **reader_options(args))
     print(meters.summary, flush=True)
     groups = groups_of(meters.hourly.columns, args.total, args.groups)
     angles = _side_file(read_angles, args.angles, args)
@@ -55,7 +59,8 @@ def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     job = Job(
         meters.hourly, models, angles, extra, args.scheduler, progress=progress, screen=args.screen
     )
-    return replace(job, schedule=schedule, weather=weather, holidays=holidays), groups
+    job = replace(job, schedule=schedule, weather=weather, holidays=holidays, levels=levels)
+    return job.on(meters.hourly), groups
 
 
 def _side_file(
@@ -80,7 +85,7 @@ def to_draw(job: Job, groups: Groups) -> tuple[pd.DataFrame, list[str], pd.DataF
         sums = (loads[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
         return pd.concat([loads, *sums], axis=1)
 
-    readings, believed = with_sums(job.loads), with_sums(job.screening.frame(len(job.loads)))
+    readings, believed = with_sums(job.frame()), with_sums(job.frame(len(job.loads)))
     return readings, list(groups), readings.notna() & believed.isna()
 
 

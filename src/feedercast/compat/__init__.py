@@ -47,7 +47,7 @@ MOVED = {
         f"meters.{old}": [f"feedercast.meters.{x}" for x in new.split()]
         for old, new in _METERS.items()
     },
-    "models.calibration": ["feedercast.models.joint.calibration"],
+    "models.joint.calibration": ["feedercast.models.calibration"],
     "models.features": ["feedercast.models.joint.features"],
     "models.shared_kernel": [f"feedercast.models.joint.{x}" for x in ("shared_kernel", "pilot")],
     "models.stage1": ["nngp_nigp.stage1"],

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from feedercast.ensemble import marginals
+from feedercast.ensemble import doubt, marginals
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
 from feedercast.ensemble.record import earlier_issues, forecasts_of, record_of, table_parts
 from feedercast.forecasting.backtesting import Job
+from feedercast.forecasting.holidays import on_holiday
+from feedercast.forecasting.loads import HOUR
+from feedercast.models.base import MEDIAN, QUANTILES
 from feedercast.models.bounds import reined_in, sign_limits
 from feedercast.models.registry import MODELS, check_models
 from nngp_nigp.arrays import DAY, Array, fill_from_past
@@ -37,42 +41,59 @@ class Ensemble:
     def __init__(
         self, job: Job, table: pd.DataFrame, groups: Mapping[str, Sequence[str]] | None = None
     ) -> None:
-        schedule, name = job.schedule, table["model"].iloc[0]
-        future = (table["timestamp"].max() - job.loads.index[-1]) // pd.Timedelta(hours=1)
-        job = job.extended(max(future, 0))
-        loads, self._delay = job.loads, schedule.delay
-        self.customers, self.hours = loads.columns, pd.DatetimeIndex(loads.index)
+        name, start = table["model"].iloc[0], job.loads.index[0]
+        issued = (table.get("issued", table["timestamp"]).drop_duplicates() - start) // HOUR
+        self.issues = np.unique(issued)
+        job, future = job.issuing(self.issues), (table["timestamp"].max() - start) // HOUR + 1
+        self.job = job = job.extended(max(future - len(job.loads), 0))
+        self.customers, self.hours = job.loads.columns, pd.DatetimeIndex(job.loads.index)
+        first, self._delay = int(self.issues[0]), job.schedule.delay
 
-        own = list(table_parts(table, self.hours))
-        self.issues = np.unique(np.concatenate([issues for _, issues, _ in own]))
-        first = int(self.issues[0])
-        believed = job.screening.frame(first - self._delay)
+        own, known, observed = list(table_parts(table, job)), first - self._delay, job.frame()
+        believed = job.frame(known)
         self._floors, self._ceilings = sign_limits(believed.to_numpy(float))
         model = check_models(job.models, has_angles=True).get(name) or MODELS[name]
-        job = replace(job, loads=believed, models={name: model}, baselines=(), screen=False)
+        job = replace(job, models={name: model}, baselines=(), screen=False).on(believed)
         earlier, period = earlier_issues(job, first, is_single=len(self.issues) == 1)
         before = earlier.schedule.issues(self.hours, period) if period else self.issues[:0]
         issues = np.concatenate([before, self.issues])
-        self.record = record_of(
-            forecasts_of(earlier, period) + own, issues, loads, believed, schedule.horizon
-        )
+        self.record = record_of(forecasts_of(earlier, period) + own, issues, job, observed)
 
         from_the_start = [customer for customer, issued, _ in own if issued[0] == first]
         sets = [*(groups or {}).values(), from_the_start]
         places = {tuple(np.sort(self.customers.get_indexer(each))) for each in sets}
         self._sets = [np.array(x) for x in sorted(places, key=lambda x: (len(x), x)) if len(x) > 1]
-        summed = {
-            str(at): _summed(believed.iloc[:, x], first - self._delay)
-            for at, x in enumerate(self._sets)
-        }
-        sums, direct = pd.DataFrame(summed, loads.index), []
+        sums = pd.DataFrame(index=believed.index)
+        for column, members in enumerate(self._sets):
+            sums[str(column)] = _summed(believed.iloc[:, members], known * job.steps, job.steps)
+        # A fallback would only blur the members' forecasts, and so would a sum that is late.
+        job, direct = replace(job, angles=None, safeguards=False).on(sums), []
         for each, rows in ((earlier, period), (job, range(first, self.issues[-1] + 1))):
-            # A fallback would only blur the members' forecasts, and so would a sum that is late.
-            each = replace(each, loads=sums, angles=None, safeguards=False)
-            for column, block, quantiles in forecasts_of(each, rows) if summed else ():
-                kept = np.isin(block, issues) & np.isfinite(summed[column][block - self._delay - 1])
-                direct.append((column, block[kept], quantiles[kept]))
-        self._direct = record_of(direct, issues, sums, sums, schedule.horizon)
+            each = replace(job, schedule=each.schedule)
+            for summed, block, quantiles in forecasts_of(each, rows) if self._sets else ():
+                is_on_time = job.loads[summed].notna().to_numpy()[block - self._delay - 1]
+                kept = np.isin(block, issues) & is_on_time
+                direct.append((summed, block[kept], quantiles[kept]))
+        self._direct = record_of(direct, issues, job)
+
+    @cached_property
+    def _near_holiday(self) -> np.ndarray:
+        rows = len(self.hours) + self.job.schedule.horizon
+        hours = pd.date_range(self.hours[0] - DAY * HOUR, periods=rows + 2 * DAY, freq="h")
+        is_off = on_holiday([] if self.job.holidays is None else self.job.holidays, hours)
+        return is_off[:rows] | is_off[DAY:-DAY] | is_off[2 * DAY :]
+
+    def leads(self, issue: int) -> np.ndarray:
+        """The steps that are drawn, counted from the issue."""
+        wanted = self.job.schedule.wanted(self.hours, np.array([issue]))[0]
+        return np.flatnonzero(wanted.repeat(self.job.steps))
+
+    def stamps(self, issue: int) -> pd.DatetimeIndex:
+        return self.job.stamps[issue * self.job.steps + self.leads(issue)]
+
+    def quantiles(self, issue: int) -> Array:
+        """(leads, customers, 7), of the steps that are drawn."""
+        return self.record.quantiles[np.searchsorted(self.record.issues, issue), self.leads(issue)]
 
     @property
     def notes(self) -> list[str]:
@@ -84,19 +105,20 @@ class Ensemble:
         ] * int(learnt < FEWEST_ISSUES)
 
     def draws(self, issue: int, count: int, seed: int) -> Iterator[Array]:
-        """For each lead of the issue at this row, (customers, count) in kW.
+        """For each of the `leads` of the issue at this row, (customers, count) in kW.
 
         A customer without a forecast has NaN. Only outcomes that the issue knew are used.
         """
         record, (past, known) = self.record, self._past(issue)
         now = int(np.searchsorted(record.issues, issue))
-        scores = np.where(known[..., None], record.scores[past], np.nan)
+        leads, last = self.leads(issue), (issue - self._delay) * self.job.steps - 1
+        scores = np.where(known[..., None], record.scores[past], np.nan)[:, leads]
         tails = marginals.tail_scales(record.excesses[:, past][:, known])
         sums = [self._sum(column, tails, past, known) for column in range(len(self._sets))]
-        lowest, highest = (x[issue - self._delay - 1] for x in (self._floors, self._ceilings))
+        lowest, highest = self._floors[last], self._ceilings[last]
         latent = latent_draws(scores, count, np.random.default_rng([seed, issue]))
         for quantiles, direct, values in zip(
-            record.quantiles[now], self._direct.quantiles[now], latent, strict=True
+            record.quantiles[now, leads], self._direct.quantiles[now, leads], latent, strict=True
         ):
             absent, quantiles = np.isnan(quantiles[:, 0]), np.nan_to_num(quantiles)
             floor = np.where(quantiles[:, 0] >= lowest, lowest, -np.inf)
@@ -116,12 +138,41 @@ class Ensemble:
             draws[absent] = np.nan
             yield np.minimum(draws, ceiling[:, None])
 
+    def totals(self, issue: int, groups: list[np.ndarray], count: int) -> Array:
+        """(groups, leads, 7): the quantiles of each group's sums, with the doubt about them."""
+        sums = ([draws[x].sum(axis=0) for x in groups] for draws in self.draws(issue, count, 0))
+        found = np.stack([np.quantile(each, QUANTILES, axis=1).T for each in sums], axis=1)
+        leads, (past, known), record = self.leads(issue), self._past(issue), self.record
+        now, last = (
+            np.searchsorted(record.issues, issue),
+            (issue - self._delay) * self.job.steps - 1,
+        )
+        near_holiday = self._near_holiday[issue + leads // self.job.steps]
+        medians = record.quantiles[..., MEDIAN]
+        columns = {tuple(members): column for column, members in enumerate(self._sets)}
+        for quantiles, members in zip(found, groups, strict=True):
+            if (column := columns.get(tuple(np.sort(members)))) is None:
+                continue
+            direct, added = self._direct.quantiles[:, :, column], medians[..., members].sum(axis=2)
+            observed = np.where(known, self._direct.believed[past, :, column], np.nan)
+            ago = issue - record.issues[past]
+            factor = doubt.from_misses(
+                direct[past][:, leads], added[past][:, leads], observed[:, leads], ago
+            )
+            gap = (direct[now, :, MEDIAN] - added[now])[leads]
+            wider = doubt.widened(quantiles, factor, gap, near_holiday)
+            floor = np.minimum(self._floors[last, members].sum(), quantiles[:, :1])
+            ceiling = np.maximum(self._ceilings[last, members].sum(), quantiles[:, -1:])
+            quantiles[:] = wider.clip(floor, ceiling)
+        return found
+
     def _past(self, issue: int) -> tuple[slice, np.ndarray]:
         """The issues to learn from, and which of their leads' outcomes are known."""
         issues, last = self.record.issues, issue - self._delay - 1
         oldest, stop = np.searchsorted(issues, [last - _MEMORY_DAYS * DAY, last + 1])
         past = slice(max(oldest, stop - _MOST_ISSUES), stop)
-        return past, issues[past, None] + np.arange(self.record.observed.shape[1]) <= last
+        hours = np.arange(self.record.observed.shape[1]) // self.job.steps
+        return past, issues[past, None] + hours <= last
 
     def _sum(self, column: int, tails: Array, past: slice, known: np.ndarray) -> _Sum:
         """The weight is MinT's for two forecasts of one mean: least squares on past errors."""
@@ -134,16 +185,17 @@ class Ensemble:
         apart, missed, weight = apart[usable], missed[usable], _DIRECT_WEIGHT
         if apart.any():
             best = np.clip(apart @ missed / (apart @ apart), 0, 1)
-            weight += (best - weight) * len(apart) / (len(apart) + _PRIOR_HOURS)
+            weight += (best - weight) * len(apart) / (len(apart) + _PRIOR_HOURS * self.job.steps)
         return _Sum(members, column, weight, own_tails)
 
 
-def _summed(loads: pd.DataFrame, known: int) -> Array:
-    """NaN in the hours where more than a small share of it, by the members' sizes, is missing."""
+def _summed(loads: pd.DataFrame, known: int, steps: int) -> Array:
+    """NaN in the steps where more than a small share of it, by the members' sizes, is missing."""
     values = np.column_stack([reined_in(x) for x in loads.to_numpy(float).T])
     sizes = loads.iloc[:known].abs().mean().fillna(0).to_numpy()
     is_usable = np.isnan(values) @ sizes <= _FILLED_SHARE * sizes.sum()
-    return np.where(is_usable, fill_from_past(values).sum(axis=1), np.nan)
+    filled = fill_from_past(values.reshape(len(values) // steps, -1)).reshape(values.shape)
+    return np.where(is_usable, filled.sum(axis=1), np.nan)
 
 
 def _ranked_like(values: Array, *ordered: Array) -> list[Array]:

@@ -20,7 +20,7 @@ _EARLIER_DAYS = 60
 @dataclass(frozen=True)
 class Record:
     issues: np.ndarray  # rows of the loads, rising
-    quantiles: Array  # (issues, leads, customers, 7), NaN where there is no forecast
+    quantiles: Array  # (issues, leads, customers, 7), NaN where there is none. A lead is one step.
     observed: Array  # (issues, leads, customers)
     believed: Array  # the same, without what screening took out
 
@@ -56,12 +56,15 @@ def forecasts_of(job: Job, period: range) -> list[tuple[str, np.ndarray, Array]]
     return []
 
 
-def table_parts(table: pd.DataFrame, hours: pd.Index) -> Iterable[tuple[str, np.ndarray, Array]]:
+def table_parts(table: pd.DataFrame, job: Job) -> Iterable[tuple[str, np.ndarray, Array]]:
     """The same from one model's forecast table."""
     for customer, rows in table.groupby("customer", sort=False):
-        issued = hours.get_indexer(rows.get("issued", rows["timestamp"]))
+        steps = job.stamps.get_indexer(rows["timestamp"])
+        issued = (
+            job.loads.index.get_indexer(rows["issued"]) if "issued" in rows else steps // job.steps
+        )
         issues, place = np.unique(issued, return_inverse=True)
-        leads = hours.get_indexer(rows["timestamp"]) - issued
+        leads = steps - issued * job.steps
         quantiles = np.full((len(issues), leads.max() + 1, len(QUANTILE_COLUMNS)), np.nan)
         quantiles[place, leads] = rows[QUANTILE_COLUMNS]
         yield str(customer), issues, quantiles
@@ -70,13 +73,18 @@ def table_parts(table: pd.DataFrame, hours: pd.Index) -> Iterable[tuple[str, np.
 def record_of(
     parts: Iterable[tuple[str, np.ndarray, Array]],
     issues: np.ndarray,
-    loads: pd.DataFrame,
-    believed: pd.DataFrame,
-    horizon: int,
+    job: Job,
+    observed: pd.DataFrame | None = None,
 ) -> Record:
-    quantiles = np.full((len(issues), horizon, loads.shape[1], len(QUANTILE_COLUMNS)), np.nan)
+    """The job's readings are those believed. `observed` has them all, if they differ."""
+    believed, leads = job.frame(), job.schedule.horizon * job.steps
+    quantiles = np.full((len(issues), leads, believed.shape[1], len(QUANTILE_COLUMNS)), np.nan)
     for customer, block, found in parts:
-        column = loads.columns.get_loc(customer)
+        column = believed.columns.get_loc(customer)
         quantiles[np.searchsorted(issues, block), : found.shape[1], column] = np.sort(found)
-    padded = (np.vstack([x, np.full((horizon, x.shape[1]), np.nan)]) for x in (loads, believed))
-    return Record(issues, quantiles, *(x[issues[:, None] + np.arange(horizon)] for x in padded))
+    rows, after = (
+        job.steps * issues[:, None] + np.arange(leads),
+        np.full((leads, believed.shape[1]), np.nan),
+    )
+    frames = believed if observed is None else observed, believed
+    return Record(issues, quantiles, *(np.vstack([x, after])[rows] for x in frames))

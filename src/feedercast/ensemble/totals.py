@@ -9,7 +9,6 @@ from feedercast.data.wording import plural
 from feedercast.ensemble.draws import Ensemble
 from feedercast.errors import InputError, check_whole
 from feedercast.forecasting.backtesting import Job
-from feedercast.forecasting.table import forecast_table
 from feedercast.meters.notes import listing, quoted
 from feedercast.models.base import QUANTILES
 
@@ -21,7 +20,7 @@ _LEAST_VALUES = 100  # that drawing takes for each scenario, however small
 
 
 def with_totals(job: Job, table: pd.DataFrame, groups: Groups) -> pd.DataFrame:
-    """The job's table, and each group's rows: the quantiles of the sums of its members' draws."""
+    """The job's table, and each group's rows: from the sums of its members' draws."""
     if not groups:
         return table
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in groups}
@@ -29,27 +28,20 @@ def with_totals(job: Job, table: pd.DataFrame, groups: Groups) -> pd.DataFrame:
     for model, rows in table.groupby("model", sort=False):
         ensemble = Ensemble(job, rows, groups)
         notes += ensemble.notes
+        issuing, issues = ensemble.job, ensemble.issues
         members = [ensemble.customers.get_indexer(names) for names in groups.values()]
-        quantiles = np.array(
-            [
-                np.quantile([draws[each].sum(axis=0) for each in members], QUANTILES, axis=1).T
-                for issue in ensemble.issues
-                for draws in ensemble.draws(issue, COUNT, seed=0)
-            ]
-        )
-        issued = np.repeat(ensemble.issues, job.schedule.horizon)
-        targets = issued + np.tile(np.arange(job.schedule.horizon), len(ensemble.issues))
-        observed = ensemble.record.observed[-len(ensemble.issues) :].reshape(len(issued), -1)
-        absent = np.isnan(ensemble.record.quantiles[-len(ensemble.issues) :, 0, :, 0])
-        for name, each, own in zip(groups, members, quantiles.swapaxes(0, 1), strict=True):
-            lacking[name] |= dict.fromkeys(ensemble.customers[each[absent[:, each].any(axis=0)]])
-            if (kept := np.isfinite(own[:, 0])).any():
-                hours, summed = ensemble.hours[targets[kept]], observed[kept][:, each].sum(axis=1)
-                part = forecast_table(hours, name, str(model), summed, own[kept])
-                if "lead" in table:
-                    part["issued"] = ensemble.hours[issued[kept]]
-                    part["lead"] = (targets - issued + 1)[kept]
-                parts[name].append(part)
+        shape = len(groups), len(issues), issuing.schedule.horizon * job.steps, len(QUANTILES)
+        quantiles, absent = np.full(shape, np.nan), np.zeros(len(ensemble.customers), bool)
+        for at, issue in enumerate(issues):
+            absent |= np.isnan(ensemble.quantiles(issue)[0, :, 0])
+            quantiles[:, at, ensemble.leads(issue)] = ensemble.totals(issue, members, COUNT)
+        for (name, names), each, own in zip(groups.items(), members, quantiles, strict=True):
+            lacking[name] |= dict.fromkeys(ensemble.customers[each[absent[each]]])
+            if (kept := np.isfinite(own).any(axis=(1, 2))).any():
+                summed = np.sum([issuing.readings(member) for member in names], axis=0)
+                parts[name].append(
+                    issuing.table_of(name, summed, str(model), issues[kept], own[kept])
+                )
     job.notes.extend(dict.fromkeys(notes))
     job.notes.extend(_lacking_note(name, list(names)) for name, names in lacking.items() if names)
     if gappy := [name for name, names in groups.items() if job.loads[names].isna().any(axis=None)]:
@@ -70,7 +62,7 @@ def next_issue(job: Job, groups: Groups, count: int) -> Ensemble:
     if len(job.models) > 1:
         raise InputError("Scenarios come from one model. Name only one.")
     customers, horizon = job.loads.shape[1], job.schedule.horizon
-    if count > (most := _MOST_VALUES // max(customers * horizon, _LEAST_VALUES)):
+    if count > (most := _MOST_VALUES // max(customers * horizon * job.steps, _LEAST_VALUES)):
         size = plural(customers, "{} [customer|customers] and ") + plural(
             horizon, "{} [hour|hours]"
         )
@@ -84,13 +76,16 @@ def next_issue(job: Job, groups: Groups, count: int) -> Ensemble:
 
 
 def scenario_table(job: Job, groups: Groups, count: int, seed: int) -> pd.DataFrame:
-    """A row for each scenario and hour, and a column in kW for each customer and total."""
+    """A row for each scenario and step, and a column in kW for each customer and total."""
     check_draws(count, seed)
     if clash := [name for name in [*job.loads.columns, *groups] if name in _KEYS]:
         raise InputError(f"The scenarios have a column {clash[0]!r} of their own. Rename yours.")
-    ensemble, horizon = next_issue(job, groups, count), job.schedule.horizon
+    ensemble = next_issue(job, groups, count)
     (issue,), customers = ensemble.issues, ensemble.customers
-    drawn = customers[np.isfinite(ensemble.record.quantiles[-1, 0, :, 0])]
+    drawn, stamps = (
+        customers[np.isfinite(ensemble.quantiles(issue)[0, :, 0])],
+        ensemble.stamps(issue),
+    )
     sums = {name: [name] for name in drawn}
     for name, members in groups.items():
         if lacking := [member for member in members if member not in drawn]:
@@ -98,12 +93,12 @@ def scenario_table(job: Job, groups: Groups, count: int, seed: int) -> pd.DataFr
         else:
             sums[name] = members
     places = [customers.get_indexer(members) for members in sums.values()]
-    values = np.empty((len(sums), count, horizon))
+    values = np.empty((len(sums), count, len(stamps)))
     for lead, draws in enumerate(ensemble.draws(issue, count, seed)):
         values[..., lead] = [draws[each].sum(axis=0) for each in places]
     table = pd.DataFrame(values.reshape(len(sums), -1).T, columns=list(sums), copy=False)
-    table.insert(0, "timestamp", ensemble.hours[issue + np.tile(np.arange(horizon), count)])
-    table.insert(0, "scenario", np.repeat(np.arange(1, count + 1), horizon))
+    table.insert(0, "timestamp", stamps[np.tile(np.arange(len(stamps)), count)])
+    table.insert(0, "scenario", np.repeat(np.arange(1, count + 1), len(stamps)))
     return table
 
 

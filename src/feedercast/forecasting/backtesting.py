@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby, product
 from pathlib import Path
 from typing import NamedTuple
@@ -16,18 +16,20 @@ from feedercast.forecasting.angles import select_angles
 from feedercast.forecasting.histories import Histories, align
 from feedercast.forecasting.holidays import Holidays, days_of_week, holiday_notes, on_holiday
 from feedercast.forecasting.knowledge import Knowledge, padding
+from feedercast.forecasting.loads import Loads, longer
 from feedercast.forecasting.notes import Events, block_notes, gap_notes, late_notes, named
 from feedercast.forecasting.period import Start, backtest_rows
 from feedercast.forecasting.plan import Part, parts_of
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.screening import Screening, without_stray_rows
-from feedercast.forecasting.table import forecast_table
+from feedercast.forecasting.table import forecast_table, level_columns
 from feedercast.forecasting.weather import Weather
 from feedercast.meters.weather import ISSUED
 from feedercast.models.base import History, Model
 from feedercast.models.block import forecast_issues, goes_hour_by_hour
+from feedercast.models.bounds import sign_limits
 from feedercast.models.fallback import Fallback
+from feedercast.models.levels import at_chances
 from feedercast.models.registry import MODELS, Models, check_models
 from nngp_nigp.arrays import Array
 
@@ -43,10 +45,9 @@ class Unit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
-    """Hourly frames and the models to run on them. `notes` collects what a user should know."""
+class Job(Loads):
+    """The loads, the other series and the models to run. `notes` collects what a user should know."""
 
-    loads: pd.DataFrame
     models: Models
     angles: pd.DataFrame | None = None
     extra: pd.DataFrame | None = None
@@ -58,17 +59,13 @@ class Job:
     weather: pd.DataFrame | None = None  # known ahead, as `read_weather` gives it
     holidays: Holidays | None = None
     kept_units: Path | None = None
-    screen: bool = True
     safeguards: bool = True  # bounded inputs, a late meter's own delay, and the fallback
-
-    @cached_property
-    def screening(self) -> Screening:
-        return Screening(self.loads, self.screen)
+    levels: tuple[float, ...] = ()  # of further intervals
 
     def backtest(self, start: Start | None, days: int | None) -> pd.DataFrame:
-        loads = self._until_the_end()
+        loads = self.until_the_end(self.notes)
         rows = backtest_rows(loads, start, days, self.notes, self.schedule)
-        self.notes.extend(gap_notes(loads.iloc[: rows.stop], "loads"))
+        self._note_gaps(rows.stop)
         table = replace(self, loads=loads).over([rows])
         if self.weather is not None and ISSUED not in self.weather:
             self.notes.append(
@@ -79,16 +76,18 @@ class Job:
         if len(unseen):
             names = named(unseen["customer"].unique())
             self.notes.append(
-                f"Forecast hours without a reading, not scored: {len(unseen):,} (in {names})."
+                f"Forecast {self._rows} without a reading, not scored: {len(unseen):,} "
+                f"(in {names})."
             )
         return table
 
     def forecast(self) -> pd.DataFrame:
-        """One issue, the delay after the end of the loads."""
-        loads, schedule = self._until_the_end(), self.schedule
-        self.notes.extend(gap_notes(loads, "loads"))
-        issue = len(loads) + schedule.delay
-        job = replace(self, loads=loads).extended(schedule.delay + schedule.horizon)
+        """The first issue that knows all the loads."""
+        loads = self.until_the_end(self.notes)
+        self._note_gaps(len(loads))
+        issue = self.schedule.next_issue(pd.DatetimeIndex(loads.index))
+        job = self.issuing(np.array([issue]))
+        job = replace(job, loads=longer(loads, job.schedule.delay + job.schedule.horizon))
         table = job.over([range(issue, issue + 1)])
         believed = job.screening.frame(len(loads)).iloc[: len(loads)]
         filling = [name for name, model in self._asked.items() if not _looks_ahead(model)]
@@ -97,18 +96,30 @@ class Job:
 
     next_hour = forecast
 
-    def extended(self, hours: int) -> "Job":
-        """With rows for hours to come."""
-        return replace(self, loads=_longer(self.loads, hours))
+    def issuing(self, issues: np.ndarray) -> "Job":
+        """With the horizon that a calendar day needs, and the delay until a gate time."""
+        schedule = self.schedule.reaching(self.hours, issues)
+        if schedule.at is not None:
+            end = len(self.until_the_end([]))
+            schedule = replace(schedule, delay=max(schedule.delay, int(issues[0]) - end))
+        return self if schedule == self.schedule else replace(self, schedule=schedule)
 
     def over(self, periods: Sequence[range]) -> pd.DataFrame:
         """The forecasts issued in these periods, which are ranges of rows."""
-        return pd.concat([self.table(*each) for each in self.results(periods)], ignore_index=True)
+        blocks = self._blocks(periods)
+        job = self.issuing(np.concatenate(blocks)) if blocks else self
+        if not any(job._pairs(block)[2].any() for block in blocks):
+            raise InputError("No issue of this period has its day within the data. Start earlier.")
+        return pd.concat([job.table(*each) for each in job.results(periods)], ignore_index=True)
 
     def results(self, periods: Sequence[range]) -> Iterator[tuple[str, str, np.ndarray, Array]]:
-        """The same as arrays: a customer, a model, a block's issues, and (issues, horizon, 7)."""
-        hours, schedule, asked = pd.DatetimeIndex(self.loads.index), self.schedule, self._asked
-        blocks = [x for rows in periods for x in schedule.blocks(schedule.issues(hours, rows))]
+        """The same as arrays: a customer, a model, a block's issues, and (issues, steps, 7)."""
+        hours, schedule, asked, blocks = (
+            self.hours,
+            self.schedule,
+            self._asked,
+            self._blocks(periods),
+        )
         models = asked | {name: MODELS[name] for name in self.baselines if name not in asked}
         self.notes.extend(self.screening.notes(max(x[-1] for x in blocks) - schedule.delay))
         skipped: Events = defaultdict(dict)
@@ -148,32 +159,64 @@ class Job:
             part, horizon = unit.part, self.schedule.horizon
             model = Fallback() if part.fallback else models[unit.model]
             way = goes_hour_by_hour(model, horizon, part.schedule.delay)
-            outlook = knowledge.outlook(part.fitted, part.schedule, bare=way or bool(part.fallback))
+            outlook = knowledge.outlook(part.fitted, part.schedule, model, self.steps > 1)
             if history_of:
                 history = history_of(unit.customer)
             else:
                 history = knowledge.history(unit.customer, part.known, way)
             bounded = self.safeguards and getattr(model, "is_bounded", False)
             history = history[: len(outlook.holidays)]
-            return partial(forecast_issues, model, history, outlook, part.issues, horizon, bounded)
+            fine = None if self.fine is None else self.readings(unit.customer, history.load)
+            return partial(
+                forecast_issues, model, history, outlook, part.issues, horizon, bounded, fine
+            )
 
         results = self._runner(len(units)).suited_to(models).run(map(task, units))
         return zip(units, results, strict=True)
 
     def table(self, customer: str, model: str, block: np.ndarray, found: Array) -> pd.DataFrame:
-        hours, (issues, rows, inside) = pd.DatetimeIndex(self.loads.index), self._pairs(block)
-        observed = self.loads[customer].to_numpy()[rows]
-        table = forecast_table(hours[rows], customer, model, observed, found[inside])
+        return self.table_of(customer, self.readings(customer), model, block, found)
+
+    def table_of(
+        self, name: str, readings: Array, model: str, block: np.ndarray, found: Array
+    ) -> pd.DataFrame:
+        """For a customer or a total, with these readings."""
+        issues, hours, inside = (x.repeat(self.steps, axis=-1) for x in self._pairs(block))
+        rows = hours * self.steps + np.arange(len(hours)) % self.steps
+        quantiles, readings = found[inside], readings.ravel()
+        table = forecast_table(self.stamps[rows], name, model, readings[rows], quantiles)
         if self.schedule.has_leads:
-            return table.assign(issued=hours[issues], lead=rows - issues + 1)
+            table = table.assign(issued=self.hours[issues], lead=hours - issues + 1)
+        if self.levels and len(table):
+            columns, last = (
+                level_columns(self.levels),
+                (issues - self.schedule.delay) * self.steps - 1,
+            )
+            floor, ceiling = (limit[last, None] for limit in sign_limits(readings))
+            floor, ceiling = (
+                np.minimum(floor, quantiles[:, :1]),
+                np.maximum(ceiling, quantiles[:, -1:]),
+            )
+            table[list(columns)] = at_chances(quantiles, list(columns.values())).clip(
+                floor, ceiling
+            )
         return table
+
+    @property
+    def _rows(self) -> str:
+        return "hours" if self.fine is None else "steps"
+
+    def _note_gaps(self, hours: int) -> None:
+        loads = self.loads if self.fine is None else self.fine
+        self.notes.extend(gap_notes(loads.iloc[: hours * self.steps], "loads", self._rows))
+
+    def _blocks(self, periods: Sequence[range]) -> list[np.ndarray]:
+        issues = (self.schedule.issues(self.hours, rows) for rows in periods)
+        return [block for each in issues if len(each) for block in self.schedule.blocks(each)]
 
     @property
     def _asked(self) -> dict[str, Model]:
         return check_models(self.models, self.angles is not None, self.schedule.next_hour_only)
-
-    def _until_the_end(self) -> pd.DataFrame:
-        return without_stray_rows(self.loads, self.notes) if self.screen else self.loads
 
     def _units(self, models: Mapping[str, Model], blocks: list[np.ndarray]) -> Iterator[Unit]:
         schedule = self.schedule
@@ -186,7 +229,7 @@ class Job:
 
     def _knowledge(self, blocks: list[np.ndarray]) -> Knowledge:
         schedule, issues = self.schedule, np.concatenate(blocks)
-        loads = _longer(self.screening.frame(issues[0] - schedule.delay), padding(schedule))
+        loads = longer(self.screening.frame(issues[0] - schedule.delay), padding(schedule))
         hours, angles = pd.DatetimeIndex(loads.index), self.angles
         if angles is not None and not schedule.next_hour_only:
             self.notes.append("The angles are not used: they help only with the next hour.")
@@ -214,7 +257,7 @@ class Job:
     def _pairs(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each forecast's issue and row, and which of all leads those are: none past the loads."""
         targets = issues[:, None] + np.arange(self.schedule.horizon)
-        inside = targets < len(self.loads)
+        inside = (targets < len(self.loads)) & self.schedule.wanted(self.hours, issues)
         return issues[inside.nonzero()[0]], targets[inside], inside
 
     def _runner(self, units: int) -> Runner:
@@ -225,11 +268,6 @@ class Job:
             jobs=1 if units <= _UNITS_WITHOUT_WORKERS else -1,
             progress=(lambda done: report(done, units)) if report else None,
         )
-
-
-def _longer(loads: pd.DataFrame, hours: int) -> pd.DataFrame:
-    added = loads.index[-1] + pd.to_timedelta(np.arange(1, hours + 1), "h")
-    return loads.reindex(loads.index.append(added.as_unit(loads.index.unit)))
 
 
 def _looks_ahead(model: Model) -> bool:

@@ -13,7 +13,10 @@ import pandas as pd
 from feedercast.errors import InputError
 from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.holidays import Holidays
+from feedercast.forecasting.loads import HOUR, by_the_hour
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.table import Levels, extra_levels
+from feedercast.meters.options import steps_per_hour
 from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
 from feedercast.meters.weather import is_issued, read_weather
 from feedercast.models.registry import Models, check_models
@@ -31,18 +34,32 @@ def job_of(
     weather: Readings | str | Path | None,
     holidays: Holidays | None,
     screen: bool = True,
+    step: str = "1h",
+    level: Levels | None = None,
 ) -> Job:
     chosen = check_models(models, angles is not None, schedule.next_hour_only)
     notes: list[str] = []
-    hourly = _hourly(loads, "loads", partial(read_meters, unit="kW"), notes)
+    levels, length = extra_levels(level), HOUR / steps_per_hour(step)
+    readings = _regular(loads, "loads", partial(read_meters, unit="kW", step=step), notes, length)
+    hourly, fine = by_the_hour(readings)
     if angles is not None:
-        angles = _hourly(angles, "angles", partial(read_angles, unit="rad"), notes)
+        angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
     if extra is not None:
-        extra = _hourly(extra, "extra series", read_series, notes)
+        extra = _regular(extra, "extra series", read_series, notes)
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
     known = None if weather is None else _weather(weather, hourly.index.tz is not None, notes)
-    job = Job(hourly, chosen, angles, extra, scheduler, notes=notes, screen=bool(screen))
+    job = Job(
+        hourly,
+        chosen,
+        angles,
+        extra,
+        scheduler,
+        notes=notes,
+        screen=bool(screen),
+        fine=fine,
+        levels=levels,
+    )
     return replace(job, schedule=schedule, weather=known, holidays=holidays)
 
 
@@ -50,17 +67,21 @@ def _weather(source: Readings | str | Path, zoned: bool, notes: list[str]) -> pd
     if not isinstance(source, str | Path):
         source = _frame(source, "weather")
         if not any(map(is_issued, [*source.columns, *source.index.names])):
-            return _hourly(source, "weather", lambda x, columns: read_weather(x, zoned), notes)
+            return _regular(source, "weather", lambda x, columns: read_weather(x, zoned), notes)
     weather = read_weather(source, zoned)
     if re.search("Assumed:|interpolated|averaged|not used", weather.summary):
         notes.append(f"The weather was read as follows.\n{weather.summary}")
     return weather.hourly
 
 
-def _hourly(
-    source: Readings, what: str, read: Callable[..., Meters], notes: list[str]
+def _regular(
+    source: Readings,
+    what: str,
+    read: Callable[..., Meters],
+    notes: list[str],
+    step: pd.Timedelta = HOUR,
 ) -> pd.DataFrame:
-    """Hourly numbers pass as they are. Anything else goes through the reader."""
+    """Numbers at that step pass as they are. Anything else goes through the reader."""
     frame = _frame(source, what)
     hours = frame.index
     wide = (
@@ -68,7 +89,7 @@ def _hourly(
         and hours.is_unique
         and all(dtype.kind in "fiu" for dtype in frame.dtypes)
     )
-    if wide and _is_hourly(hours):
+    if wide and _is_at(step, hours):
         values = frame.to_numpy(float, na_value=np.nan)
         if infinite := int(np.isinf(values).sum()):
             notes.append(f"Infinite values in the {what}, taken as missing: {infinite:,}.")
@@ -76,7 +97,8 @@ def _hourly(
         return pd.DataFrame(values, hours.as_unit("us"), frame.columns, copy=False)  # as the reader
     # Naming the columns keeps a customer whose name looks like an ID or a cost.
     meters = read(frame, columns=list(frame.columns) if wide else None)
-    notes.append(f"The {what} were converted to one row an hour.\n{meters.summary}")
+    each = "an hour" if step == HOUR else "a step"
+    notes.append(f"The {what} were converted to one row {each}.\n{meters.summary}")
     return meters.hourly
 
 
@@ -102,6 +124,6 @@ def _frame(source: Readings, what: str) -> pd.DataFrame:
     return frame
 
 
-def _is_hourly(hours: pd.DatetimeIndex) -> bool:
-    steady = (hours[1:] - hours[:-1] == pd.Timedelta(hours=1)).all()
-    return bool(steady) and hours[0].minute == hours[0].second == 0
+def _is_at(step: pd.Timedelta, stamps: pd.DatetimeIndex) -> bool:
+    into_hour = pd.Timedelta(minutes=stamps[0].minute, seconds=stamps[0].second)
+    return bool((stamps[1:] - stamps[:-1] == step).all()) and not into_hour % step

@@ -13,8 +13,10 @@ from feedercast.forecasting.screening import Screening
 from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import History
+from feedercast.models.block import goes_hour_by_hour
+from feedercast.models.fallback import Fallback
 from feedercast.models.lags import past_average
-from feedercast.models.outlook import Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
 from nngp_nigp.selection import Selection
 
@@ -52,11 +54,19 @@ class Knowledge:
         context = np.column_stack([history.context, *self._next_hour_weather, *resting])
         return replace(history, context=context, selection=self.selections.get(customer))
 
-    def outlook(self, block: np.ndarray, schedule: Schedule, bare: bool) -> Outlook:
-        """A `bare` one has the block's own issues, and nothing else."""
-        if bare:
-            hours = self.histories.hours[: block[-1] + schedule.horizon]
-            return Outlook.of(hours, block, 0, schedule.horizon, schedule.delay)
+    def outlook(
+        self, block: np.ndarray, schedule: Schedule, model: object, in_steps: bool
+    ) -> Outlook:
+        """`predict` and the fallback need only the issues, and `predict` the hours before them."""
+        hour_by_hour = goes_hour_by_hour(model, schedule.horizon, schedule.delay)
+        hour_by_hour &= not (in_steps and hasattr(model, "predict_steps"))
+        if hour_by_hour or isinstance(model, Fallback):
+            earlier = np.arange(max(block[0] - hour_by_hour * HINDCAST_DAYS * DAY, 1), block[0])
+            hours, issues = (
+                self.histories.hours[: block[-1] + schedule.horizon],
+                np.r_[earlier, block],
+            )
+            return Outlook.of(hours, issues, len(earlier), schedule.horizon, schedule.delay)
         return self._outlook(tuple(block), schedule)
 
     def _new_outlook(self, block: tuple[int, ...], schedule: Schedule) -> Outlook:

@@ -18,14 +18,14 @@ def named(customers: Iterable[str]) -> str:
     return listing(customers, _NAMES_LISTED)
 
 
-def gap_notes(frame: pd.DataFrame, what: str) -> list[str]:
+def gap_notes(frame: pd.DataFrame, what: str, rows: str = "hours") -> list[str]:
     present = frame.count()
     if what == "loads":  # a dead meter is not filled, and gets a note of its own
         present = present[present > 0]
     missing = len(frame) - present
     return [
-        f"Missing hours in the {what}: {missing.sum():,} (in {named(missing.index[missing > 0])}). "
-        "Where a model needs one as an input, it is filled from earlier hours."
+        f"Missing {rows} in the {what}: {missing.sum():,} (in {named(missing.index[missing > 0])})."
+        " Where a model needs one as an input, it is filled from earlier hours."
     ] * bool(missing.any())
 
 

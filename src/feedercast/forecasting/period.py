@@ -53,6 +53,8 @@ def backtest_rows(
             "days of history that a forecast needs, "
             + plural((end - earliest) // DAY, "{} whole [day is|days are] left.")
         )
+    if start is None and schedule.day:  # so that the last issue's day is the data's last
+        end = max(end - schedule.day * DAY, earliest + 1)
     if start is not None:
         first = _row_at(hours, parse_start(start))
     elif days is not None:

@@ -1,18 +1,22 @@
 """When forecasts are issued, how far they look, and how late the loads arrive."""
 
-from dataclasses import dataclass
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import check_whole
+from feedercast.errors import InputError, check_whole
 from feedercast.models.block import BLOCK_DAYS, history_days
 from feedercast.models.lags import WEEK
 from feedercast.models.outlook import FIRST_ISSUE
-from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY
 
+ClockTime: TypeAlias = str | dt.time
 LONGEST_DELAY = 2 * WEEK
+_LAST_DAY = 6  # which ends within a week of the issue
 _MOST_DAYS, _FEWEST_DAYS = 1100, 90  # of earlier issues to learn from
 _MOST_FORECASTS = 100_000  # issues times leads, which decides between those two
 
@@ -22,16 +26,43 @@ class Schedule:
     horizon: int = 1
     every: int | None = None
     delay: int = 0
+    day: int | None = None  # only that calendar day after the issue's is wanted
+    at: int | None = None  # the clock hour of each issue
 
     def __post_init__(self) -> None:
-        check_whole("horizon in hours", self.horizon, 1, WEEK)
+        check_whole("horizon in hours", self.horizon, 1, WEEK + (self.day is not None))
         check_whole("delay in hours", self.delay, 0, LONGEST_DELAY)
         if self.every is not None:
             check_whole("hours between issues (--every)", self.every, 1, 366 * DAY)
+        if self.is_daily and self.spacing % DAY:
+            raise InputError("With --day or --at, issues are whole days apart: leave --every out.")
+
+    @classmethod
+    def asked(
+        cls,
+        horizon: int | None,
+        every: int | None,
+        delay: int,
+        day: int | None,
+        at: ClockTime | None,
+        usual_horizon: int,
+    ) -> "Schedule":
+        """From a user's options. A day's horizon is only rough until `reaching` settles it."""
+        hour = None if at is None else _clock_hour(at)
+        if day is not None:
+            check_whole("day (--day)", day, 0, _LAST_DAY)
+            if horizon is not None:
+                raise InputError("--day replaces --horizon. Give only one of them.")
+            horizon = (day + 1) * DAY - (hour or 0)
+        return cls(usual_horizon if horizon is None else horizon, every, delay, day, hour)
+
+    @property
+    def is_daily(self) -> bool:
+        return self.day is not None or self.at is not None
 
     @property
     def spacing(self) -> int:
-        return self.every or min(self.horizon, DAY)
+        return self.every or (DAY if self.is_daily else min(self.horizon, DAY))
 
     @property
     def next_hour_only(self) -> bool:
@@ -49,10 +80,38 @@ class Schedule:
         """Issues that are whole days apart keep their time on the wall clock."""
         if self.spacing % DAY:
             return np.array(rows[:: self.spacing])
-        longer = pd.date_range(hours[0], periods=rows.stop + 3 * DAY, freq="h")
-        days = np.arange(0, len(rows) // DAY + 2, self.spacing // DAY)
-        issues = np.append(rows.start, WallClock(longer).moved(np.array(rows.start), days[1:]))
+        clock = _wall_clock(hours, rows.stop + 3 * DAY)
+        first = clock[rows.start]
+        if self.at is not None:
+            first += (self.at - first) % DAY
+            first -= DAY * (first - DAY > clock[rows.start - 1])  # in the hour that spring skips
+        issues = np.searchsorted(clock, np.arange(first, clock[-1], self.spacing))
+        issues = np.maximum(issues, rows.start)
         return issues[issues < rows.stop]
+
+    def next_issue(self, hours: pd.DatetimeIndex) -> int:
+        """The row of the first issue that knows all these hours."""
+        earliest = len(hours) + self.delay
+        return int(self.issues(hours, range(earliest, earliest + 2 * DAY))[0])
+
+    def reaching(self, hours: pd.DatetimeIndex, issues: np.ndarray) -> "Schedule":
+        """With the horizon that these issues need to cover their day."""
+        if self.day is None:
+            return self
+        wanted = replace(self, horizon=min((self.day + 2) * DAY, WEEK + 1)).wanted(hours, issues)
+        if self.day == 0 and (_wall_clock(hours, issues.max() + 1)[issues - 1] % DAY < 23).any():
+            raise InputError(
+                "--day 0 is the issue's own day, which has already begun. Give --day 1 for the "
+                "next one, or --at 00:00."
+            )
+        return replace(self, horizon=int(wanted.nonzero()[1].max()) + 1)
+
+    def wanted(self, hours: pd.DatetimeIndex, issues: np.ndarray) -> np.ndarray:
+        """(issues, horizon): which leads belong in the result."""
+        if self.day is None:
+            return np.ones((len(issues), self.horizon), bool)
+        dates = _wall_clock(hours, issues.max(initial=0) + self.horizon) // DAY
+        return dates[issues[:, None] + np.arange(self.horizon)] == dates[issues, None] + self.day
 
     def blocks(self, issues: np.ndarray) -> list[np.ndarray]:
         """The issues that share one fit of a model."""
@@ -74,3 +133,17 @@ class Schedule:
         rows = np.arange(max(block[0] - days * DAY, earliest, FIRST_ISSUE + self.delay), block[-1])
         once = np.isin(clock[rows], clocks) & (clock[rows] != clock[rows - 1])
         return np.union1d(rows[once], block), leads
+
+
+def _wall_clock(hours: pd.DatetimeIndex, rows: int) -> np.ndarray:
+    """Hours since 1970 on the meters' clock, for so many rows."""
+    wall = pd.date_range(hours[0], periods=rows, freq="h").tz_localize(None)
+    return wall.to_numpy().astype("datetime64[h]").astype(np.int64)
+
+
+def _clock_hour(at: ClockTime) -> int:
+    text = f"{at:%H:%M:%S%z}" if isinstance(at, dt.time) else at
+    found = re.fullmatch(r"(\d\d?)(:00){1,2}", text.strip()) if isinstance(text, str) else None
+    if not found or int(found[1]) >= DAY:
+        raise InputError(f"--at must be a time on the hour, 00:00 to 23:00, not {at!r}.")
+    return int(found[1])

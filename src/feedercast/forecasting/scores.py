@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
-from feedercast.forecasting.table import LEVELS, QUANTILE_COLUMNS
+from feedercast.forecasting.table import QUANTILE_COLUMNS, levels_in
 from feedercast.models.base import pinball
 
 
@@ -19,7 +19,7 @@ def hourly_scores(table: pd.DataFrame) -> pd.DataFrame:
         "pinball": pinball(observed.to_numpy(float), table[QUANTILE_COLUMNS].to_numpy(float)),
         "mape": 100 * error / observed.abs().replace(0, np.nan),  # undefined at zero load
     }
-    for level in LEVELS:
+    for level in levels_in(table):
         lower, upper = table[f"lower_{level}"], table[f"upper_{level}"]
         scores[f"coverage_{level}"] = 100.0 * observed.between(lower, upper)
     scores["width_95"] = table["upper_95"] - table["lower_95"]
@@ -33,7 +33,7 @@ def interval_score(table: pd.DataFrame) -> pd.Series:
 
 
 def score(table: pd.DataFrame, by: str | Sequence[str] = ("customer", "model")) -> pd.DataFrame:
-    """Mean scores of a forecast table for each group of rows, with the hours scored.
+    """Mean scores of a forecast table for each group of rows, with the rows scored as `hours`.
 
     MAE, pinball loss (averaged over the seven quantiles) and width are in kW. MAPE and coverage
     are in percent. MAPE leaves out hours of exactly zero load, and means little near zero.

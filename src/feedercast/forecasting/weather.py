@@ -10,6 +10,7 @@ import pandas as pd
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
 from feedercast.forecasting.histories import check_zones
+from feedercast.forecasting.loads import HOUR
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
 from feedercast.meters.notes import listing, quoted
@@ -17,7 +18,6 @@ from feedercast.meters.weather import ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
-_HOUR = pd.Timedelta(hours=1)
 _SPAN = 2**31  # more than the rows of any record, so that a row and an issue make one key
 _MOST_MISSING = 0.1  # of the hours to be forecast; more is no gap, but weather that falls short
 _ERROR_DAYS = 30
@@ -181,7 +181,7 @@ def _varied_so_far(errors: Array) -> np.ndarray:
 def _hours_from(hours: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> Array:
     check_zones(stamps, hours, "weather")
     stamps = stamps if hours.tz is None else stamps.tz_convert(hours.tz)
-    return ((stamps - hours[0]) / _HOUR).to_numpy(float)
+    return ((stamps - hours[0]) / HOUR).to_numpy(float)
 
 
 def _core(name: str) -> str:

@@ -1,7 +1,9 @@
 """The unit of work of every forecast: one model, one customer, one block of issues."""
 
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ from feedercast.errors import InputError
 from feedercast.models.base import QUANTILES, History, Model
 from feedercast.models.bounds import reined_in, within_signs
 from feedercast.models.fallback import Fallback
-from feedercast.models.outlook import Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
+from feedercast.models.steps import in_steps
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
 
@@ -49,41 +52,104 @@ def forecast_issues(
     issues: np.ndarray,
     horizon: int,
     bounded: bool = False,
+    readings: Array | None = None,
 ) -> Array | str:
-    """These issues' quantiles, (issues, horizon, 7), or the reason why this customer has none."""
+    """These issues' quantiles, (issues, horizon, 7), or the reason why this customer has none.
+
+    With `readings`, (hours, steps), each hour of the horizon has that many steps.
+    """
     known, read = history.load[: outlook.last[outlook.first] + 1], history.load
     if not isinstance(model, Fallback) and (reason := shortfall(known, horizon, outlook.delay)):
         return reason
-    if bounded:
-        history = replace(history, load=reined_in(read))
+    last = issues - outlook.delay - 1
+    history = replace(history, load=reined_in(read)) if bounded else history
+    run = partial(_run, model, history, horizon=horizon)
+    try:
+        if readings is None:
+            made, quantiles = run(outlook, issues)
+        elif hasattr(model, "predict_steps"):
+            made, shown = outlook.issues[outlook.first :], outlook.after_start_of(history)
+            quantiles = model.predict_steps(history, shown, _until(readings, last[-1]))[:, :horizon]
+            quantiles = quantiles.reshape(len(made), -1, len(QUANTILES))
+        else:
+            made, hourly = _with_hindcasts(run, model, history, outlook, issues)
+            first = int(np.searchsorted(made, outlook.issues[outlook.first]))
+            steps = _until(reined_in(readings.ravel()).reshape(readings.shape), last[-1])
+            quantiles = in_steps(hourly, made, first, outlook.delay, history.hours, steps)
+            made, bounded = made[first:], True
+            read, last = readings.ravel(), (last + 1) * readings.shape[1] - 1
+    except _NoForecast as error:
+        return str(error)
+    quantiles = quantiles[np.searchsorted(made, issues)]
+    if not np.isfinite(quantiles).all():
+        return "the model gave no finite forecast"
+    return within_signs(quantiles, read, last) if bounded else quantiles
+
+
+class _NoForecast(Exception):
+    """For one customer, which does not stop the others."""
+
+
+def _run(
+    model: Any,
+    history: History,
+    outlook: Outlook,
+    issues: np.ndarray,
+    horizon: int,
+    verb: str = "predict",
+) -> tuple[np.ndarray, Array]:
+    """The issues that the model forecasts, which include those wanted, and their quantiles."""
     given: tuple[History, int | Outlook]
     # Copies, so that a user's model cannot alter what the next one is given.
     if goes_hour_by_hour(model, horizon, outlook.delay):
-        made = np.arange(outlook.issues[outlook.first], issues[-1] + 1)
-        method, given = "predict", (deepcopy(history[: made[-1] + 1]), int(made[0]))
-        shape: tuple[int, ...] = (len(made), len(QUANTILES))
+        start, every = int(outlook.issues[outlook.first]), np.arange(issues[-1] + 1)
+        method, given = verb, (deepcopy(history[: len(every)]), start)
+        shape: tuple[int, ...] = (len(every) - start, len(QUANTILES))
     else:
-        history, unknown = deepcopy(history[: len(outlook.holidays)]), issues[-1] - outlook.delay
-        history.load[unknown:] = history.context[unknown:] = np.nan
-        made = outlook.issues[outlook.first :]
-        method, given = "predict_ahead", (history, deepcopy(outlook.after_start_of(history)))
-        shape = (len(made), outlook.horizon, len(QUANTILES))
+        history, outlook = deepcopy(history), deepcopy(outlook.after_start_of(history))
+        history.load[issues[-1] - outlook.delay :] = np.nan
+        history.context[issues[-1] - outlook.delay :] = np.nan
+        method, given, every = f"{verb}_ahead", (history, outlook), outlook.issues.copy()
+        shape = (len(every) - outlook.first, outlook.horizon, len(QUANTILES))
     try:
         quantiles = np.asarray(getattr(model, method)(*given), float)
     except (InputError, FitError) as error:
-        return str(error)
+        raise _NoForecast(str(error)) from None
     name = f"{type(model).__name__}.{method}"
-    if quantiles.shape != shape:
+    if verb == "predict" and quantiles.shape != shape:
         raise InputError(
             f"{name} returned the shape {quantiles.shape}, not {shape}. Return the quantiles "
             f"{', '.join(map(str, QUANTILES))} for each hour that is to be forecast."
         )
-    quantiles = quantiles.reshape(len(made), -1, shape[-1])[np.searchsorted(made, issues), :horizon]
-    if not np.isfinite(quantiles).all():
-        return "the model gave no finite forecast"
-    if (np.diff(quantiles) < -1e-9 * np.abs(quantiles).max()).any():
-        return f"{name} gave quantiles that cross. Sort each row"
-    return within_signs(quantiles, read, issues - outlook.delay - 1) if bounded else quantiles
+    made = every[-len(quantiles) :]
+    quantiles = quantiles.reshape(len(made), -1, len(QUANTILES))[:, :horizon]
+    wanted = quantiles[np.searchsorted(made, issues)]
+    if (np.diff(wanted) < -1e-9 * np.abs(wanted).max()).any():
+        raise _NoForecast(f"{name} gave quantiles that cross. Sort each row")
+    return made, quantiles
+
+
+def _with_hindcasts(
+    run: partial, model: Any, history: History, outlook: Outlook, issues: np.ndarray
+) -> tuple[np.ndarray, Array]:
+    """The block's forecasts after some weeks of earlier ones, whose errors can be learnt from."""
+    if hasattr(model, "hindcast_ahead"):
+        return run(outlook, issues, verb="hindcast")
+    found, first, horizon = [run(outlook, issues)], outlook.first, run.keywords["horizon"]
+    counts = np.isfinite(history.load).cumsum()[outlook.last[:first]]
+    usable = counts >= history_days(horizon, outlook.delay) * DAY
+    usable &= outlook.issues[:first] >= outlook.issues[first] - HINDCAST_DAYS * DAY
+    if usable.any():
+        earlier = outlook.between(0, first, int(usable.argmax()))
+        with suppress(_NoForecast):
+            found.insert(0, run(earlier, earlier.issues[earlier.first :]))
+    made, quantiles = map(np.concatenate, zip(*found, strict=True))
+    return made, quantiles
+
+
+def _until(values: Array, last: int) -> Array:
+    """With NaN in the rows after the last one that is known."""
+    return np.concatenate([values[: last + 1], np.full_like(values[last + 1 :], np.nan)])
 
 
 def forecast_block(model: Model, history: History, start: int) -> Array | str:

@@ -28,18 +28,27 @@ class Repeat:
         return with_recent_errors(forecast, errors, start, self.error_days)
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
-        """The latest known load that is a multiple of `lag` hours earlier, on the wall clock."""
+        return self.predict_steps(history, outlook, history.load[:, None])[:, :, 0]
+
+    def predict_steps(self, history: History, outlook: Outlook, readings: Array) -> Array:
+        """The latest known reading that is a multiple of `lag` hours earlier, on the wall clock.
+
+        `readings` is (hours, steps), and the result (issues, horizon, steps, 7).
+        """
         targets, last = outlook.targets, outlook.last[:, None]
         if self.lag % DAY:
             rows = targets + self.lag * ((last - targets) // self.lag)
         else:
             rows = WallClock(history.hours).latest(targets, last, self.lag // DAY)
-        forecast = fill_from_past(history.load)[np.maximum(rows, 0)]
-        errors = history.load[targets] - forecast
+        forecast = fill_from_past(readings)[np.maximum(rows, 0)]
+        if self.lag == 1:  # persistence repeats the very last step
+            forecast[:] = forecast[..., -1:]
+        errors = readings[targets] - forecast
         begun = np.isfinite(history.load).argmax()
         errors[(rows < begun) | (targets < begun + self.lag)] = np.nan
-        offsets = recent_quantiles(errors[..., None], outlook, 2 * self.error_days, reach=2)
-        return forecast[outlook.first :, :, None] + offsets - offsets[..., [MEDIAN]]
+        days, steps = 2 * self.error_days, np.split(errors, readings.shape[1], axis=-1)
+        offsets = np.stack([recent_quantiles(x, outlook, days, reach=2) for x in steps], axis=2)
+        return forecast[outlook.first :, ..., None] + offsets - offsets[..., [MEDIAN]]
 
 
 def with_recent_errors(forecast: Array, errors: pd.Series, start: int, days: int) -> Array:

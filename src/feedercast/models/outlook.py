@@ -12,6 +12,7 @@ from feedercast.models.base import QUANTILES, History
 from feedercast.models.lags import running_mean
 from nngp_nigp.arrays import DAY, Array
 
+HINDCAST_DAYS = 28  # of forecasts before a block, whose errors a calibration starts from
 FIRST_ISSUE = 2 * DAY  # readings that the earliest issue to learn from needs
 
 
@@ -50,9 +51,14 @@ class Outlook:
     def after_start_of(self, history: History) -> "Outlook":
         """Without the issues from before a meter's first readings."""
         begun = np.isfinite(history.load).cumsum()[self.last[: self.first]] >= FIRST_ISSUE
-        old = int((~begun).sum())
-        kept = {x: getattr(self, x)[old:] for x in ("issues", "clock", "forecasts", "spread")}
-        return replace(self, first=self.first - old, **kept)
+        return self.between(int((~begun).sum()), len(self.issues), self.first)
+
+    def between(self, start: int, stop: int, first: int) -> "Outlook":
+        """Only those issues, to be forecast from the one that is now the `first`."""
+        names = ("issues", "clock", "forecasts", "spread")
+        return replace(
+            self, first=first - start, **{x: getattr(self, x)[start:stop] for x in names}
+        )
 
     @cached_property
     def targets(self) -> np.ndarray:

@@ -15,6 +15,7 @@ _PANELS, _SUM_PANELS = 6, 2
 _SCREENED = "#D55E00"
 _DAYS = 7
 _PATHS = 30
+_HOUR = pd.Timedelta(hours=1)
 _LEAD_IN = pd.Timedelta(hours=48)  # of readings, before a single issue
 _BANDS = {95: 0.15, 80: 0.2, 50: 0.3}  # opacities, which add up towards the middle
 
@@ -40,6 +41,9 @@ def plot_forecasts(
         of_sums = f"{len(drawn)} of {plural(len(totals), '{} [total|totals]')} and " * bool(sums)
         chosen = f": {of_sums}{len(ranks)} of {len(sizes):,} customers, the largest first"
     issues, horizon = table.get("issued", table["timestamp"]).nunique(), 1
+    step = loads.index[1] - loads.index[0]
+    if "issued" not in table:  # each hour is an issue
+        issues //= _HOUR // step
     if "lead" in table:  # of overlapping issues, each hour's latest
         horizon = table["lead"].max()
         latest = table[table["customer"].isin(customers)].groupby(
@@ -47,7 +51,7 @@ def plot_forecasts(
         )
         table = table.loc[np.sort(latest["lead"].idxmin())]
     earliest, last = table["timestamp"].agg(["min", "max"])
-    first = max(earliest, last - pd.Timedelta(days=_DAYS, hours=-1))
+    first = max(earliest, last - pd.Timedelta(days=_DAYS) + step)
     shown = table[table["customer"].isin(customers) & (table["timestamp"] >= first)]
     end = min(loads.index[-1], first)
     since = end - max(_LEAD_IN, last - first) if issues == 1 else first
@@ -66,9 +70,11 @@ def plot_forecasts(
         axes.set_title(_printable(customer), loc="left", parse_math=False)
         axes.set_ylabel("Load (kW)")
     zone = "" if last.tz is None else f" ({last.tz})"
-    panels[-1].set_xlabel(f"Start of the hour{zone}")
+    panels[-1].set_xlabel(f"Start of the {'hour' if step == _HOUR else 'step'}{zone}")
 
-    if issues == 1:
+    if issues == 1 and "lead" in table and table["lead"].min() > 1:
+        title = f"Forecast for {first:%A %d %B}, issued {table['issued'].iloc[0]:%A at %H:%M}"
+    elif issues == 1:
         title = f"Forecast for the next {'hour' if horizon == 1 else f'{horizon} hours'}"
     else:
         title = "Hour-ahead forecasts" if horizon == 1 else f"Forecasts up to {horizon} hours ahead"

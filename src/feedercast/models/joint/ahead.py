@@ -12,17 +12,17 @@ from feedercast.models.joint.combination import combine, tracked, widened
 from feedercast.models.joint.lead_gps import LeadGps
 from feedercast.models.joint.pilot import noise_shape
 from feedercast.models.joint.regression import Regression, error_size
-from feedercast.models.outlook import Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array
 
-_WARM_UP_DAYS = 28  # of forecasts before the block, whose misses start off the coverage tracking
 _REGRESSION_IN_PRIOR = 0.5  # the GPs' prior mean lies between the usual load and the regression
 _NOISE_DAYS, _TEMPERING = 14, 0.6  # a lead has one error a day, so its noise is a rough guess
 
 
-def predict_ahead(history: History, outlook: Outlook, propagate: bool = True) -> Array:
+def hindcast_ahead(history: History, outlook: Outlook, propagate: bool = True) -> Array:
+    """For the issues of the warm-up, and then those of the block."""
     inputs = Inputs(history, outlook)
-    warm = outlook.issues[outlook.first] - _WARM_UP_DAYS * DAY
+    warm = outlook.issues[outlook.first] - HINDCAST_DAYS * DAY
     wanted = slice(max(int(np.searchsorted(outlook.issues, warm)), outlook.first // 2), None)
     members = Members(inputs, wanted)
     forecasts = outlook.forecasts[wanted]
@@ -30,8 +30,8 @@ def predict_ahead(history: History, outlook: Outlook, propagate: bool = True) ->
     if propagate:
         quantiles = widened(quantiles, members.weather_variance())
     quantiles = tracked(quantiles, inputs.observed[wanted], outlook, wanted)
-    quantiles = inputs.centre + inputs.scale * quantiles[outlook.first - wanted.start :]
-    return within_signs(quantiles, history.load, outlook.last[outlook.first :])
+    quantiles = inputs.centre + inputs.scale * quantiles
+    return within_signs(quantiles, history.load, outlook.last[wanted])
 
 
 class Members:

@@ -3,11 +3,17 @@
 import numpy as np
 
 from feedercast.errors import InputError
+from feedercast.models import calibration
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import MEDIAN, QUANTILES
-from feedercast.models.joint import calibration
+from feedercast.models.calibration import (
+    WIDTH_80,
+    Clues,
+    Tuning,
+    error_quantiles,
+    standardised,
+)
 from feedercast.models.joint.analogs import analog_quantiles
-from feedercast.models.joint.calibration import Clues, Tuning, error_quantiles, standardised
 from feedercast.models.joint.regression import UNKNOWN_SIZE
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
@@ -22,7 +28,6 @@ _TUNING = Tuning(300.0, 80.0, (-4, 3), largest_shift=np.array([15, 10, 10, 10]),
 _TRACKING = calibration.tracking_rates(0.08, median_share=1 / 2)  # for a day of misses
 _SIZE_SPANS = ((25, 1), (60, 0), (7, 1), (1, 8), (4, DAY))  # half-lives in days, and leads around
 _LOG_FLOOR = 0.2  # of a span over the recent errors
-_WIDTH_80 = 2.563  # of a Gaussian, in standard deviations
 
 
 def combine(inputs: Inputs, settled: Array, issued: Array, wanted: slice) -> Array:
@@ -101,14 +106,13 @@ def _clues(means: Array, analogs: Array, size: Array, x: Array) -> Clues:
 def widened(quantiles: Array, variance: Array) -> Array:
     """Add a variance to the one that the 80% interval implies, and keep the shape."""
     median = quantiles[..., [MEDIAN]]
-    own = ((quantiles[..., -2] - quantiles[..., 1]) / _WIDTH_80) ** 2
+    own = ((quantiles[..., -2] - quantiles[..., 1]) / WIDTH_80) ** 2
     return median + (quantiles - median) * np.sqrt(1 + variance / (own + 1e-12))[..., None]
 
 
 def tracked(quantiles: Array, observed: Array, outlook: Outlook, wanted: slice) -> Array:
     """With each day of lead tracked apart."""
-    unit = (quantiles[..., -2] - quantiles[..., 1]) / _WIDTH_80
-    day = np.arange(outlook.horizon) // DAY
-    shares = (day[:, None] == day) / (np.bincount(day)[day] * len(np.unique(outlook.clock)))
+    unit = (quantiles[..., -2] - quantiles[..., 1]) / WIDTH_80
+    day, rates = np.arange(outlook.horizon) // DAY, _TRACKING / len(np.unique(outlook.clock))
     known_from = np.searchsorted(outlook.last[wanted], outlook.targets[wanted])
-    return calibration.tracked(quantiles, observed, known_from, unit, shares[..., None] * _TRACKING)
+    return calibration.tracked(quantiles, observed, known_from, unit, rates, day)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from feedercast.models.joint.calibration import FARTHEST
+from feedercast.models.calibration import FARTHEST
 from feedercast.models.joint.shared_kernel import likelihood_and_slope, most_likely
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale

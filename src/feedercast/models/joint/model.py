@@ -8,8 +8,7 @@ import numpy as np
 from feedercast.models.base import History, gaussian_quantiles
 from feedercast.models.block import BLOCK_DAYS
 from feedercast.models.bounds import within_signs
-from feedercast.models.joint.ahead import predict_ahead
-from feedercast.models.joint.calibration import (
+from feedercast.models.calibration import (
     Clues,
     Tuning,
     error_quantiles,
@@ -17,6 +16,7 @@ from feedercast.models.joint.calibration import (
     tracked,
     tracking_rates,
 )
+from feedercast.models.joint.ahead import hindcast_ahead
 from feedercast.models.joint.features import LOG_FLOOR, mean_features, recent_size, spread_features
 from feedercast.models.joint.pilot import linear_pilot
 from feedercast.models.joint.shared_kernel import (
@@ -26,7 +26,7 @@ from feedercast.models.joint.shared_kernel import (
     running_covariance,
 )
 from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, shifted
-from feedercast.models.outlook import Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError
 from nngp_nigp.moments import nigp_moments
@@ -41,7 +41,7 @@ _NOISE_SHARE = 0.3
 _REFIT, _HALFLIFE = 5 * DAY, 30 * DAY  # of the calibration, in hours
 _AWAKE = 3  # hours whose errors were less than a third of today's teach that much less
 _TUNING = Tuning(150.0, 200.0, scale_range=(-6, 4), largest_shift=8, spread_weight=1)
-_TRACKING = tracking_rates(0.015, median_share=1 / 3)[None, None]  # for an hour's miss
+_TRACKING = tracking_rates(0.015, median_share=1 / 3)  # for an hour's miss
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,16 @@ class Joint:
     is_bounded: ClassVar[bool] = True
 
     def predict(self, history: History, start: int) -> Array:
+        return self.hindcast(history, start)[start - len(history.load) :]
+
+    def predict_ahead(self, history: History, outlook: Outlook) -> Array:
+        return self.hindcast_ahead(history, outlook)[outlook.first - len(outlook.issues) :]
+
+    def hindcast_ahead(self, history: History, outlook: Outlook) -> Array:
+        return hindcast_ahead(history, outlook, self.propagate)
+
+    def hindcast(self, history: History, start: int) -> Array:
+        """As `predict`, after the forecasts for the weeks before that the fit gives for free."""
         history, start = history.recent(start, (self.window_days + _WARM_UP_DAYS) * DAY)
         training = np.flatnonzero(np.isfinite(history.load[:start]))[DAY:]
         training = training[-self.window_days * DAY :]
@@ -76,15 +86,13 @@ class Joint:
         change = (
             _through_angles(stage1, angles, load, start) if angles.size else _alone(stage1, load)
         )
-        last = shifted(fill_from_past(load), 1)[start:, None]
-        if not self.calibrated:
-            gaussian = gaussian_quantiles(change.mean, change.variance)
-            return unit * (last + gaussian[start - training[0] :])
-        quantiles = last + _calibrate(change, stage1.pilot, history, load, training, start)
-        return within_signs(unit * quantiles, history.load, np.arange(start, len(load)) - 1)
-
-    def predict_ahead(self, history: History, outlook: Outlook) -> Array:
-        return predict_ahead(history, outlook, self.propagate)
+        if self.calibrated:
+            steps = _calibrate(change, stage1.pilot, history, load, training, start)
+        else:
+            steps = gaussian_quantiles(change.mean, change.variance)[start - training[0] :]
+        rows = np.arange(len(load) - len(steps), len(load))
+        quantiles = unit * (fill_from_past(load)[rows - 1, None] + steps)
+        return within_signs(quantiles, history.load, rows - 1) if self.calibrated else quantiles
 
 
 class _Stage1(NamedTuple):
@@ -168,7 +176,7 @@ def _calibrate(
     training: np.ndarray,
     start: int,
 ) -> Array:
-    """Quantiles of the change for each row from `start`."""
+    """Quantiles of the change for each row from `start`, and for some weeks before."""
     # The GP's first days say little about its later errors, so the pilot stands in for them.
     warm = training[min(WEEK, len(training) // 3)]
     mean, variance, direct = (values[warm - training[0] :] for values in change)
@@ -183,14 +191,19 @@ def _calibrate(
     seen, refits = np.flatnonzero(np.isfinite(errors)), []
     x = standardised(spread_x, seen[seen < ahead])
     clues = Clues(np.ones(len(x)), x, shifts / size[:, None])
+    early = min(ahead, HINDCAST_DAYS * DAY)
     for first in range(ahead, len(x), _REFIT):
         past, coming = seen[seen < first], np.arange(first, min(first + _REFIT, len(x)))
+        coming = np.arange(first - early, coming[-1] + 1) if first == ahead else coming
         weights = 0.5 ** (np.arange(len(past))[::-1] / _HALFLIFE)
         weights *= np.minimum(_AWAKE * size[past] / size[first], 1)
         refits.append((errors[past], weights, clues.at(past), clues.at(coming)))
     raw, scale = (each[:, None] for each in error_quantiles(refits, _TUNING))
-    moved = tracked(raw, errors[ahead:, None], np.arange(len(raw))[:, None] + 1, scale, _TRACKING)
-    return mean[ahead:, None] + size[ahead:, None] * moved[:, 0]
+    known_from = np.arange(len(x) - ahead)[:, None] + 1
+    raw[early:] = tracked(
+        raw[early:], errors[ahead:, None], known_from, scale[early:], _TRACKING, np.zeros(1, int)
+    )
+    return mean[ahead - early :, None] + size[ahead - early :, None] * raw[:, 0]
 
 
 def _changes(series: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedercast.models.joint.calibration import log_scale, penalty_matrix
+from feedercast.models.calibration import log_scale, penalty_matrix
 from nngp_nigp.arrays import Array
 
 _MEAN_PENALTY, _SCALE_PENALTY = 20.0, 50.0  # as strong as a day or two of hours

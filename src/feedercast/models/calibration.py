@@ -8,6 +8,7 @@ import numpy as np
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import Array, location_and_scale
 
+WIDTH_80 = 2.563  # of a Gaussian's 80% interval, in standard deviations
 FARTHEST = 8  # standard deviations: an input beyond that counts as that
 _LEAST_SCALE = 0.02  # an input that hardly varies is not blown up
 _SMOOTHING = 0.2  # of the pinball loss's corner, in mean errors
@@ -64,23 +65,29 @@ def error_quantiles(
 
 
 def tracked(
-    quantiles: Array, observed: Array, known_from: np.ndarray, unit: Array, rates: Array
+    quantiles: Array,
+    observed: Array,
+    known_from: np.ndarray,
+    unit: Array,
+    rates: Array,
+    groups: np.ndarray,
 ) -> Array:
     """Move each quantile by a running total of its known misses, so coverage tends to nominal.
 
     `quantiles` are (issues, leads, 7), and `known_from` has the first issue that knows each
-    outcome. `rates` is (leads, leads, 7): how far, in `unit`s, a miss at one lead moves another.
+    outcome. Leads with the same number in `groups` move together, by `rates` of their `unit` when
+    all of them miss.
     """
-    moved, offsets = np.empty_like(quantiles), np.zeros(quantiles.shape[1:])
+    moved, offsets = np.empty_like(quantiles), np.zeros((groups.max() + 1, len(QUANTILES)))
     when = np.where(np.isnan(observed), len(moved), known_from).ravel()
-    order = np.argsort(when, kind="stable")
+    order, rates = np.argsort(when, kind="stable"), rates / np.bincount(groups)[:, None]
     firsts = np.searchsorted(when[order], np.arange(len(moved) + 1))
     issues, leads = np.divmod(order, observed.shape[1])
     for issue in range(len(moved)):
         new = issues[firsts[issue] : firsts[issue + 1]], leads[firsts[issue] : firsts[issue + 1]]
-        misses = QUANTILES - (observed[new][:, None] <= moved[new])
-        offsets += np.einsum("nlq,nq->lq", rates[new[1]], misses)
-        moved[issue] = np.sort(quantiles[issue] + unit[issue][:, None] * offsets)
+        misses, group = QUANTILES - (observed[new][:, None] <= moved[new]), groups[new[1]]
+        np.add.at(offsets, group, rates[group] * misses)
+        moved[issue] = np.sort(quantiles[issue] + unit[issue][:, None] * offsets[groups])
     return moved
 
 
@@ -114,25 +121,31 @@ def log_scale(x: Array, size: Array, weights: Array, penalty: float) -> Array:
 
 
 def quantile_regression(
-    x: Array, y: Array, weights: Array, start: Array | None = None, penalty: float = 0.0
+    x: Array,
+    y: Array,
+    weights: Array,
+    start: Array | None = None,
+    penalty: float = 0.0,
+    corner: float = _SMOOTHING,
 ) -> Array:
     """Slopes, (columns, 7), that minimise a slightly smoothed pinball loss plus a ridge penalty.
 
     Each round minimises a parabola that touches the loss from above (Hunter and Lange's MM).
-    `x` is (rows, columns), or (7, rows, columns) if each level has inputs of its own.
+    `x` is (rows, columns) and `y` (rows,), with 7 in front if each level has its own.
     """
+    y = np.broadcast_to(y, (len(QUANTILES), len(weights)))
     slopes = np.zeros((x.shape[-1], len(QUANTILES))) if start is None else start.copy()
     if start is None:
-        slopes[-1] = np.quantile(y, QUANTILES)
+        slopes[-1] = [np.quantile(*each) for each in zip(y, QUANTILES, strict=True)]
     # Only the large products are in single precision, which halves their time.
     single = np.ascontiguousarray(np.swapaxes(x, -1, -2), np.float32)
     single = np.broadcast_to(single, (len(QUANTILES), *single.shape[-2:]))
     y, weights = y.astype(np.float32), weights.astype(np.float32)
     prior = penalty_matrix(single[0].T, penalty)
-    for own, level, columns in zip(slopes.T, QUANTILES, single, strict=True):
+    for own, level, columns, target in zip(slopes.T, QUANTILES, single, y, strict=True):
         pull = (2 * level - 1) * (columns @ weights)
-        for _ in range(_FIRST_ROUNDS if start is None else _LATER_ROUNDS):
-            errors = y - own.astype(np.float32) @ columns
-            weighted = columns * (weights / np.sqrt(errors**2 + _SMOOTHING**2))
-            own[:] = np.linalg.solve(weighted @ columns.T + prior, weighted @ y + pull)
+        for _ in range(_LATER_ROUNDS if start is not None and start.any() else _FIRST_ROUNDS):
+            errors = target - own.astype(np.float32) @ columns
+            weighted = columns * (weights / np.sqrt(errors**2 + corner**2))
+            own[:] = np.linalg.solve(weighted @ columns.T + prior, weighted @ target + pull)
     return slopes

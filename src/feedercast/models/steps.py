@@ -1,0 +1,147 @@
+"""From any model's hourly quantiles to those of each quarter or half hour.
+
+The hour's quantile gets the usual shape within that hour, and the roughness that a shorter step
+adds. That alone serves a short history. For each level, a quantile regression on known errors then
+weighs further clues: the ramp between hours, the step's own quantiles and the last reading.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from feedercast.models.base import MEDIAN, QUANTILES
+from feedercast.models.calibration import (
+    FARTHEST,
+    WIDTH_80,
+    quantile_regression,
+    tracked,
+    tracking_rates,
+)
+from feedercast.models.lags import running_mean
+from feedercast.models.outlook import over_leads
+from feedercast.models.wall_clock import WallClock
+from nngp_nigp.arrays import DAY, Array
+
+_SHAPE_DAYS, _LATELY_DAYS = 14, 3  # half-lives of the shape within an hour
+_OWN_DAYS = 42  # whose readings give a step's own quantiles
+_FADING_HOURS = (0.25, 3)  # half-lives of what the last reading says about a step
+_REFIT_DAYS, _HALFLIFE_DAYS = 10, 30
+_MOST_ROWS = 6000  # of known errors in one fit
+_PENALTY = 30.0
+_CORNER = 0.12  # a rounder pinball loss would widen the intervals of a spiky load's quiet steps
+_TRACKING = tracking_rates(0.7, median_share=1 / 4)  # for a day of misses
+_TRUSTED = 2  # the factor on clues that are small or seldom, which penalises them less
+_SMOOTHED_LEADS = 3  # on either side: a model's leads each have noise of their own
+_LEAST_SCALE = 0.1  # of an issue's mean width, so that a quiet step does not decide the fit
+
+
+def in_steps(
+    hourly: Array,
+    issues: np.ndarray,
+    first: int,
+    delay: int,
+    hours: pd.DatetimeIndex,
+    readings: Array,
+) -> Array:
+    """QUANTILES, (issues from `first`, horizon * steps, 7), from the `hourly` ones of all issues.
+
+    The issues before `first` are there to learn from. `readings` is (hours, steps).
+    """
+    targets, last = issues[:, None] + np.arange(hourly.shape[1]), issues - delay - 1
+    plain, clues, scale, rough = _clues(hourly, targets, last, WallClock(hours), readings)
+    observed = readings[targets]
+    errors, slopes = (
+        (observed[..., None] - plain) / scale,
+        np.zeros((clues.shape[-1], len(QUANTILES))),
+    )
+    quantiles, period = plain.copy(), np.maximum(issues - issues[first], 0) // (_REFIT_DAYS * DAY)
+    for number in np.unique(period):
+        own = np.flatnonzero(period == number)
+        known = last[max(own[0], first)]
+        past = np.nonzero((targets <= known)[..., None] & np.isfinite(errors[..., 0]))
+        past = tuple(x[-_MOST_ROWS:] for x in past)
+        if len(past[0]) < DAY * readings.shape[1]:
+            continue
+        age, sizes = (known - targets[past[:2]]) / DAY, scale[past][:, 0]
+        weights = 0.5 ** (age / _HALFLIFE_DAYS) * (sizes / sizes.mean()) ** 0.5
+        x = np.moveaxis(clues[past], 1, 0)
+        slopes = quantile_regression(x, errors[past].T, weights, slopes, _PENALTY, _CORNER)
+        quantiles[own] += scale[own] * np.einsum("...qc,cq->...q", clues[own], slopes)
+
+    flat, steps = (len(issues), -1), readings.shape[1]
+    quantiles = np.sort(quantiles).reshape(*flat, len(QUANTILES))
+    unit = rough**2 * (quantiles[..., -2] - quantiles[..., 1]) / WIDTH_80
+    known_from = np.searchsorted(last, targets).repeat(steps, axis=1)
+    rates = _TRACKING / len(np.unique(hours.hour[issues[first:]]))
+    day = np.arange(quantiles.shape[1]) // (DAY * steps)
+    return tracked(quantiles, observed.reshape(flat), known_from, unit, rates, day)[first:]
+
+
+def _clues(
+    hourly: Array, targets: np.ndarray, last: np.ndarray, clock: WallClock, readings: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The plain quantiles, (issues, horizon, steps, 7), what may mend them, and their scale.
+
+    Last comes the share of each issue's spread that lies within the hours.
+    """
+    steps, same = readings.shape[1], clock.latest(targets, last[:, None])
+    means = pd.DataFrame(readings).mean(axis=1).to_numpy()
+    within = readings - means[:, None]
+    place = (np.arange(steps) + 0.5) / steps - 0.5  # a step's middle, from its hour's
+
+    def usual(values: Array, days: float) -> Array:
+        return np.nan_to_num(clock.average(values, days))[same]
+
+    median, level = hourly[..., [MEDIAN]], usual(means, _SHAPE_DAYS)[..., None]
+    shape = usual(within, _SHAPE_DAYS)
+    roughness = np.sqrt(np.maximum(usual(within**2, _SHAPE_DAYS) - shape**2, 0))
+    offsets, centre = (hourly - median)[:, :, None], median + shape
+    widened = np.sign(QUANTILES - 0.5) * np.hypot(offsets, roughness[..., None] * ndtri(QUANTILES))
+    plain = centre[..., None] + widened
+    width = (plain[..., [-2]] - plain[..., [1]]) / WIDTH_80
+    mean_width = width.mean(axis=(1, 2), keepdims=True) + 1e-12
+    scale = width + _LEAST_SCALE * mean_width
+
+    # The shape has the usual ramp between neighbouring hours, so only the unusual one is a clue.
+    unusual = hourly - level
+    ramp = np.gradient(median - level, axis=1) if targets.shape[1] > 1 else 0 * median
+    own, own_hourly = (_own_quantiles(x, clock, same) for x in (readings, means[:, None]))
+    for_all_levels = [
+        ramp * place,
+        usual(within, _LATELY_DAYS) - shape,
+        np.nan_to_num(running_mean(within, _LATELY_DAYS * DAY))[last, None],
+        roughness,
+        np.sqrt(usual(within**2, _LATELY_DAYS).mean(axis=-1, keepdims=True)),
+        np.nan_to_num(running_mean(abs(within).mean(axis=1), DAY))[last, None, None],
+    ]
+    smoothed = (over_leads(unusual, _SMOOTHED_LEADS) - unusual)[:, :, None]
+    by_level = [widened - offsets, own - own_hourly, _TRUSTED * smoothed]
+    # What the hourly model has weighed already is reopened only as far as the steps are rough.
+    rough = np.minimum(roughness.mean(axis=(1, 2))[:, None, None, None] / mean_width, 1)
+    medians = [x[..., None] for x in (own[..., MEDIAN] - centre, median - level)]
+    by_level += [rough * x for x in (*medians, offsets, own - plain, scale)]
+
+    latest = pd.Series(readings.ravel()).ffill().to_numpy().reshape(readings.shape)[last, -1]
+    usual_end = np.nan_to_num(clock.average(within, _SHAPE_DAYS))[last, -1]
+    surprises = latest - means[last] - usual_end, latest - centre[:, 0, 0]
+    since = (targets - last[:, None] - 1)[..., None] + np.arange(steps) / steps
+    for fading in (_TRUSTED * 0.5 ** (since / halflife) for halflife in _FADING_HOURS):
+        for_all_levels += [fading * surprise[:, None, None] for surprise in surprises]
+        by_level.append(fading[..., None] * widened)
+
+    # The shape comes last, where its weight is free.
+    columns = [*by_level, *(x[..., None] for x in (*for_all_levels, shape))]
+    clues = np.empty((len(columns), *plain.shape), np.float32)
+    for clue, column in zip(clues, columns, strict=True):
+        clue[:] = np.clip(np.nan_to_num(column / scale), -FARTHEST, FARTHEST)
+    return plain, np.moveaxis(clues, 0, -1), scale, rough[:, 0, 0]
+
+
+def _own_quantiles(readings: Array, clock: WallClock, same: np.ndarray) -> Array:
+    """Of each step's readings at the rows `same`, and on the days before those."""
+    rows, where = np.unique(same, return_inverse=True)
+    earlier = clock.moved(rows[:, None], -np.arange(_OWN_DAYS))
+    values = np.sort(np.where((earlier > 0)[..., None], readings[earlier], np.nan).swapaxes(1, 2))
+    counts = np.isfinite(values).sum(axis=-1, keepdims=True)
+    places = np.clip((QUANTILES * counts).astype(int), 0, np.maximum(counts - 1, 0))
+    return np.take_along_axis(values, places, -1)[where.reshape(same.shape)]
