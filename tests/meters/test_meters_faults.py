@@ -142,6 +142,12 @@ ONE_METER = {
         {"time": STARTS, "HT kWh": USE * DAY, "NT kWh": USE * ~DAY, "Total kWh": USE}
     ),
     "codes and remarks": csv({"Tuote": 0, "Laatu": 2, **PLAIN, "unit": "kWh", "Poznámka": ""}),
+    "a row a day under hours with a decimal comma": "# in kWh\n"
+    + pd.DataFrame(
+        USE.reshape(3, -1), DAILY["day"], [f"{x / 4:g}".replace(".", ",") for x in range(96)]
+    ).to_csv(sep=";", decimal=","),
+    "a colon between date and time": csv({"time": STARTS.strftime("%Y%m%d:%H%M"), "kWh": USE}),
+    "days with their peak's time below": csv(PLAIN, "", DAILY.assign(peak="2023-06-14 17:15")),
     "a row a day under minutes": csv(
         "# in kWh",
         pd.DataFrame(USE.reshape(3, -1), DAILY["day"], range(15, 1441, 15)).reset_index(),
@@ -164,6 +170,16 @@ NET = {
             "Power 2 returned (normal tariff) kWh": SUN * DAY,
         }
     ),
+    "a direction under one of two names": csv(
+        "time,Mill kWh,Mill kWh", ",,Export", body({"t": STARTS, "a": USE, "b": SUN})
+    ),
+    "a direction above one of two names": csv(
+        ",,Export", "time,kWh,kWh", body({"t": STARTS, "a": USE, "b": SUN})
+    ),
+    "a direction above the first of two names": csv(
+        ",Export,", "time,kWh,kWh", body({"t": STARTS, "a": SUN, "b": USE})
+    ),
+    "a direction beside some rows only": csv(rows("type", {"": USE, "Export": SUN})),
     "export below, under its own header": csv(
         {"Import period": STARTS, "Import kWh": USE},
         "",
@@ -356,6 +372,8 @@ def test_the_first_quarter_of_summer_time_stamped_on_the_old_clock(read, zone):
         ("Time zone: America/New_York", -4),
         ("Timezone,(UTC-05:00) Eastern Time (US & Canada)\n", -4),
         ("# All times are in GMT", 0),
+        ("Jakso 14.6.2023 - 16.6.2023 (UTC)", 0),
+        ("Tider i UTC+1", 1),
         ("Zeitzone,UTC+05:30\n", 5.5),
     ],
 )
@@ -386,3 +404,91 @@ def test_counts_agree_with_their_nouns(read):
     text = csv("A title", pd.DataFrame({"time": HOURS, "kWh": hourly(USE)}).drop(5))
     summary = read(text).summary
     assert "1 line of preamble" in summary and "1 missing hour is left" in summary
+
+
+@pytest.mark.parametrize("name", ["register (kWh)", "Mittarilukema"])
+@pytest.mark.parametrize("at_end", [True, False])
+def test_a_register_shows_which_end_the_stamps_mark(read, name, at_end):
+    stamps, register = (ENDS, REGISTER) if at_end else (STARTS, REGISTER - USE)
+    text = csv(pd.DataFrame({"time": stamps, name: register, "usage (kWh)": USE})[36:200])
+    found = read(text).hourly.iloc[:, 0]
+    assert list(found.index) == list(HOURS[9:50])
+    np.testing.assert_allclose(found, hourly(USE)[9:50])
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("fault", [0, 99_999])
+def test_both_ways_of_a_registers_leap_are_gaps(read, rows, fault):
+    register, expected = 900 + np.r_[0, hourly(USE).cumsum()], hourly(USE)
+    for first in (20, 40):
+        register[first : first + rows], expected[first - 1 : first + rows] = fault, np.nan
+    text = csv({"time": HOURS.append(ENDS[-1:]), "register kWh": register})
+    np.testing.assert_allclose(read(text).hourly.iloc[:, 0], expected)
+
+
+def test_a_register_that_is_reset_each_day_loses_only_its_falls(read):
+    register = hourly(USE).reshape(3, -1).cumsum(1).ravel()
+    found = read(csv({"time": HOURS, "register kWh": register})).hourly.iloc[:, 0]
+    np.testing.assert_allclose(found, np.where(HOURS.hour == 0, np.nan, hourly(USE))[1:])
+
+
+def test_a_register_that_seldom_rises(read):
+    used = hourly(USE) * (np.arange(72) % 17 == 5)
+    text = csv({"time": HOURS.append(ENDS[-1:]), "Pump kWh": 400 + np.r_[0, used.cumsum()]})
+    np.testing.assert_allclose(read(text).hourly.iloc[:, 0], used, atol=1e-9)
+
+
+def test_a_register_that_is_read_once_a_day_is_too_coarse(read):
+    with pytest.raises(InputError, match="24 hours apart"):
+        read(csv({"date": pd.date_range("2024-01-01", periods=20), "register": REGISTER[:20]}))
+
+
+WEEKDAYS = ["lun. mar. mer. jeu. ven. sam. dim.", "ma ti ke to pe la su", "пн вт ср чт пт сб вс"]
+WEEKDAYS += ["segunda-feira terça-feira quarta-feira quinta-feira sexta-feira sábado domingo"]
+
+
+@pytest.mark.parametrize("names", WEEKDAYS)
+@pytest.mark.parametrize("form", ["{0}, {1:%d/%m/%Y %H:%M}", "{1:%Y-%m-%d} ({0}) {1:%H:%M}"])
+def test_a_weekday_in_any_language(read, names, form):
+    stamps = pd.date_range("2023-06-12", periods=72, freq="h")
+    cells = [form.format(names.split()[x.weekday()], x) for x in stamps]
+    found = read(csv("Imprimé 20/06/2023", {"Aika": cells, "kWh": hourly(USE)})).hourly
+    assert found["kWh"].to_dict() == pytest.approx(dict(zip(stamps, hourly(USE), strict=True)))
+
+
+def test_other_words_in_a_stamp_are_not_passed_over(read):
+    cells = [f"{x:%Y-%m-%d} {'오전' if x.hour < 12 else '오후'} {x:%I:%M}" for x in HOURS]
+    with pytest.raises(InputError, match="date and time|dates and times"):
+        read(csv({"time": cells, "kWh": hourly(USE)}))
+
+
+def pages(*meters):
+    for page, (name, values) in enumerate(meters):
+        for day, own in days():
+            yield f"Meter,Page,Day\n{name},{page},{day:%F}"
+            yield {"day": STARTS[own].date, "time": STARTS[own].time, "kWh": values[own]}
+
+
+def test_a_preamble_that_comes_again_may_name_another_meter(read):
+    check(read(csv(*pages(("K-1", USE)))), USE)
+    meters = read(csv(*pages(("K-1", USE), ("K-2", OTHER))))
+    check(meters, USE, OTHER)
+    assert list(meters.hourly) == ["K-1", "K-2"]
+
+
+@pytest.mark.parametrize("marker", ["[-11059] No Good Data", "Error 502", "-204: keine Daten"])
+def test_words_for_no_reading_may_hold_a_number(read, marker):
+    meters = read(csv({"time": HOURS, "kWh": [marker, *hourly(USE)[1:]]}))
+    np.testing.assert_allclose(meters.hourly["kWh"], [np.nan, *hourly(USE)[1:]])
+    assert marker in meters.summary
+
+
+def test_one_end_on_two_clocks(read):
+    ends = HOURS + pd.Timedelta("1h")
+    columns = {"Hour ending (local)": ends, "Hour ending (UTC)": ends - pd.Timedelta("1h")}
+    found = read(csv({**columns, "kW": hourly(USE)})).hourly
+    assert list(found.index) == list(HOURS.tz_localize("+01:00"))
+
+
+def test_the_time_of_printing_gives_no_zone(read):
+    assert read(csv("Printed 2023-06-20 08:15 UTC", PLAIN)).hourly.index.tz is None

@@ -77,6 +77,22 @@ def test_a_meter_change_keeps_both_meters(save, suffix, days_before):
     np.testing.assert_allclose(found, HOURLY[[0] * days_before + [1, 2, 3]].ravel())
 
 
+@pytest.mark.parametrize("days", [1, 3])
+def test_a_day_sent_again_under_another_serial_replaces_the_first(save, days):
+    first = [day(number, HALVES[number]) for number in range(1, days + 1)]
+    again = day(1, HALVES[0], updated="20240305000000")
+    found = loads(save(nem12(stream("E1"), *first, stream("E1", "S2"), again)))
+    np.testing.assert_allclose(found, HOURLY[[0, 2, 3][:days]].ravel())
+
+
+def test_nem13_is_too_coarse(save):
+    record = (
+        "250,NMI0000001,11,1,11,11,S1,E,1000,20240101000000,A,,,1900,20240401000000,A,,,900,kWh"
+    )
+    with pytest.raises(InputError, match="NEM13 file of accumulated readings.*too coarse"):
+        loads(save(nem12(record).replace("NEM12", "NEM13")))
+
+
 def test_average_and_check_meters_count_once_and_are_not_reactive(save):
     records = [stream("D1"), day(1, HALVES[0]), day(2, HALVES[4]), stream("A1"), day(1, HALVES[1])]
     records += [
@@ -168,6 +184,26 @@ def test_green_button_readings_that_leave_their_times_to_the_block(save):
     np.testing.assert_allclose(found, HOURLY[0])
 
 
+def test_green_button_readings_of_their_types_length_need_not_fill_the_block(save):
+    entries = channel(
+        1, 1, HALVES[0, :24] * 1e3, intervalLength=1800, commodity=26, defaultQuality=8
+    )
+    text = re.sub("<timePeriod>.*?</timePeriod>", "", feed(*entries))
+    block = f"<interval><duration>86400</duration><start>{JULY}</start></interval>"
+    meters = read_meters(save(text.replace("<IntervalReading>", f"{block}<IntervalReading>", 1)))
+    np.testing.assert_allclose(meters.hourly.iloc[:, 0], HOURLY[0, :12])
+    assert "24 readings are estimated" in meters.summary
+
+
+@pytest.mark.parametrize("has_total", [True, False])
+def test_green_button_phases_count_once_and_maximum_demand_not_at_all(save, has_total):
+    entries = channel(1, 4, HALVES[4] * 1e3, uom=38, dataQualifier=8)
+    entries += channel(1, 3, HALVES[:3].sum(0) * 1e3, phase=224) * has_total
+    for number, phase in enumerate((128, 64, 32)):
+        entries += channel(1, number, HALVES[number] * 1e3, phase=phase)
+    np.testing.assert_allclose(loads(save(feed(*entries))), HOURLY[:3].sum(0))
+
+
 ENTITY = '<!DOCTYPE feed [<!ENTITY name "Home">]>'
 BAD_XML = {
     "they are in m3": feed(*channel(1, 1, HALVES[0], uom=42)),
@@ -206,6 +242,20 @@ def test_a_workbook_expands_no_entity(tmp_path):
             )
     with pytest.raises(InputError, match="not a readable workbook"):
         read_meters(tmp_path / "odd.xlsx")
+
+
+def test_an_archive_may_hold_notes_beside_its_one_file_of_data(tmp_path):
+    with zipfile.ZipFile(tmp_path / "export.zip", "w") as archive:
+        archive.writestr("Hinweise.txt", "Export vom 2.1.2024, 24 Werte")
+        archive.writestr("terms.pdf", b"%PDF\0")
+        archive.writestr("data.csv", TABLE.to_csv(index=False))
+    meters = read_meters(tmp_path / "export.zip")
+    np.testing.assert_allclose(meters.hourly["kWh"], HOURLY[0])
+    assert "'Hinweise.txt', 'terms.pdf', beside 'data.csv'" in meters.summary
+    with zipfile.ZipFile(tmp_path / "export.zip", "a") as archive:
+        archive.writestr("more.csv", TABLE.to_csv(index=False))
+    with pytest.raises(InputError, match="archive of 'data.csv', 'more.csv'. Unpack"):
+        read_meters(tmp_path / "export.zip")
 
 
 def test_a_legacy_workbook(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 from feedercast import InputError
 from feedercast.forecasting.holidays import holiday_dates
-from feedercast.meters import read_series
+from feedercast.meters import read_meters, read_pv, read_series
 from feedercast.meters.weather import is_code, is_direction, read_weather
 
 HOURS = pd.date_range("2024-03-20", periods=72, freq="h")
@@ -143,6 +143,55 @@ def test_directions_and_codes_by_their_names():
     others = ["direct_radiation", "wind_speed_10m", "rain_icon_d2", "postcode", "WS10m"]
     assert list(filter(is_direction, directions + codes + others)) == directions
     assert list(filter(is_code, directions + codes + others)) == codes
+
+
+def epw(hours, sun, comment="", years=None):
+    head = ["LOCATION,Town,-,DEU,made up,1,50.0,15.0,1.0,100", "DESIGN CONDITIONS,0"]
+    head += [f"COMMENTS 2,{comment}", "DATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31"]
+    for at, hour in enumerate(hours):
+        year = years[hour.month] if years else hour.year
+        row = [year, hour.month, hour.day, hour.hour + 1, 60, "?9?9", at / 10, 99.9, *[999999] * 27]
+        row[13] = sun[at]
+        head.append(",".join(map(str, row)))
+    return "\n".join(head)
+
+
+DAYLIGHT = (800 * np.sin((HOURS.hour.to_numpy() - 5.5) / 12 * np.pi)).clip(0).round()
+
+
+def test_epw_hours_end_at_their_number_on_standard_time(saved):
+    found = read_weather(saved(epw(HOURS, DAYLIGHT)), zoned=True).hourly
+    assert list(found.index) == list(HOURS.tz_localize("+01:00"))
+    np.testing.assert_allclose(found.T, [COUNT / 10, DAYLIGHT])
+    with pytest.raises(InputError, match="EPW weather, and no power"):
+        read_meters(saved(epw(HOURS, DAYLIGHT)))
+
+
+@pytest.mark.parametrize(("early", "zone"), [(0, "+01:00"), (1, "UTC")])
+def test_the_sun_shows_the_clock_of_an_epw_from_pvgis(saved, early, zone):
+    text = epw(HOURS, np.roll(DAYLIGHT, -early), "Irradiance Time Offset (h):-0.5")
+    assert read_weather(saved(text), zoned=True).hourly.index[0] == HOURS[0].tz_localize(zone)
+
+
+def test_a_typical_year_is_dated_as_one_and_says_so(saved):
+    hours = pd.date_range("2011-01-30", periods=72, freq="h")
+    weather = read_weather(saved(epw(hours, DAYLIGHT, years={1: 2011, 2: 1987})), zoned=False)
+    assert list(weather.hourly.index) == list(hours) and "typical year" in weather.summary
+
+
+@pytest.mark.parametrize("form", ["CSV", "JSON"])
+def test_pvgis_gives_power_and_weather_in_utc(saved, form):
+    columns = {"P": 2 * DAYLIGHT, "G(i)": DAYLIGHT, "T2m": COUNT % 9, "Int": 0.0}
+    table = pd.DataFrame({"time": HOURS.strftime("%Y%m%d:%H10"), **columns})
+    text = "Latitude (decimal degrees):\t50.000\nNominal power of the PV system (kWp):\t2.0\n\n"
+    text += table.to_csv(index=False) + "\nP: PV system power (W)\n\nPVGIS (c) EU, 2001-2024\n"
+    if form == "JSON":
+        outputs = {"hourly": table.to_dict("records")}
+        text = json.dumps({"inputs": {"meteo_data": {}}, "outputs": outputs})
+    power = read_pv(saved(text)).hourly
+    assert list(power.index) == list(HOURS.tz_localize("UTC"))
+    np.testing.assert_allclose(power.T, [DAYLIGHT / 500])
+    np.testing.assert_allclose(read_weather(saved(text), zoned=True).hourly["G(i)"], DAYLIGHT)
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M+01:00"])

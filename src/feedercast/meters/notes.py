@@ -1,17 +1,37 @@
 """What the reader understood, collected on the way and written out as the summary."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 
 from feedercast.data.wording import plural
+from feedercast.errors import InputError
 
 _TOPICS = ("File", "Layout", "Columns", "Ignored", "Unit", "Time", "Clock", "Interval", "Span")
+_MOST_DOUBTS = 5
+_MOST_ROWS = 6  # of the table for one role; more columns share a row
 
 
 class Notes:
     def __init__(self) -> None:
         self._said: dict[str, dict[str, None]] = {topic: {} for topic in _TOPICS}
         self._counts: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        self._roles: dict[str, str] = {}
+        self._doubts: dict[str, None] = {}
+
+    def role(self, column: str, text: str) -> None:
+        self._roles[column] = text
+
+    def doubt(self, question: str) -> None:
+        self._doubts[question] = None
+
+    def refuse_if_in_doubt(self) -> None:
+        """All questions come at once, so that one more run can settle them."""
+        if doubts := list(self._doubts):
+            rest = plural(len(doubts) - _MOST_DOUBTS, "The same goes for {} more.")
+            raise InputError(
+                "\n".join(doubts[:_MOST_DOUBTS] + [rest] * (len(doubts) > _MOST_DOUBTS))
+            )
 
     def say(self, topic: str, text: str) -> None:
         self._said.setdefault(topic, {})[text] = None
@@ -30,7 +50,27 @@ class Notes:
             topics.setdefault(topic, []).append(text + where)
         for topic in ("Gaps", "Duplicates"):
             topics.setdefault(topic, ["none"])
-        return "\n".join(f"{topic}: {_joined(texts)}" for topic, texts in topics.items() if texts)
+        lines = [f"{topic}: {_joined(texts)}" for topic, texts in topics.items() if texts]
+        return "\n".join(lines + self._table())
+
+    def _table(self) -> list[str]:
+        columns = defaultdict(list)
+        for column, role in self._roles.items():
+            columns[role].append(column)
+        shared = {role: listing(x, 2) for role, x in columns.items() if len(x) > _MOST_ROWS}
+        rows = {shared.get(role, quoted(column)): role for column, role in self._roles.items()}
+        shown = list(rows.items())[: 4 * _MOST_ROWS]
+        width = max((len(name) for name, _ in shown), default=0)
+        lines = [f"  {name:{width}}  {role}" for name, role in shown]
+        lines += [f"  and {len(rows) - len(shown):,} more"] * (len(rows) > len(shown))
+        return ["Roles (--role changes one):", *lines] if lines else []
+
+
+def role_flags(names: list[str], role: str, most: int = 12) -> str:
+    """As they would be typed."""
+    texts = (f"{name}={role}" for name in names[:most])
+    flags = [f"--role {shlex.quote(x) if x.isprintable() else quoted(x)}" for x in texts]
+    return " ".join(flags) + " and so on" * (len(names) > most)
 
 
 def quoted(text: str) -> str:

@@ -1,13 +1,17 @@
 """The choices that settle what a file leaves open, as keywords and as command-line flags."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from feedercast.errors import InputError
 
 STEPS = {"15min": 4, "30min": 2, "1h": 1}  # steps in an hour
+_METER_ROLES = ("import", "export", "generation", "part")
+READING_ROLES = (*_METER_ROLES, "customer")
+_ROLES = (*READING_ROLES, "multiplier", "quality", "ignore")
 _CHOICES = {
     "stamps": ("start", "end"),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -32,6 +36,13 @@ _HELP = {
 }
 
 
+class Told(NamedTuple):
+    """The role that the user gave a column or a label."""
+
+    role: str
+    meter: str  # that it belongs to, if they said
+
+
 @dataclass(frozen=True)
 class Options:
     """None means: detect it."""
@@ -48,6 +59,29 @@ class Options:
     customer_column: str | Sequence[str] | None = None
     readings: str | None = None
     duplicates: str | None = None
+    roles: Mapping[str, str] | Sequence[str] | None = None
+
+    @cached_property
+    def told(self) -> dict[str, Told]:
+        """`roles` is a mapping, or texts such as "Fed back=export" and "L1=part:Mill"."""
+        given = self.roles or ()
+        if isinstance(given, Mapping):
+            pairs = [(str(name), str(role)) for name, role in given.items()]
+        else:
+            texts = given if isinstance(given, list | tuple) else [given]
+            pairs = [str(text).rpartition("=")[::2] for text in texts]
+        found: dict[str, Told] = {}
+        for name, text in pairs:
+            role, _, meter = text.partition(":")
+            told = Told(role.strip().lower(), meter.strip())
+            if not name or told.role not in (_METER_ROLES if meter else _ROLES):
+                raise InputError(
+                    f"--role takes COLUMN=ROLE, not {f'{name}={text}'.lstrip('=')!r}. The roles "
+                    f"are {', '.join(_ROLES)}; the first four may end in :METER."
+                )
+            if found.setdefault(name.strip(), told) != told:
+                raise InputError(f"--role gives {name!r} two roles. Keep one.")
+        return found
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -72,11 +106,13 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
         else:
             metavar = "{. ,}" if name == "decimal" else None
             group.add_argument(_flag(name), choices=_CHOICES.get(name), metavar=metavar, help=text)
+    text = f"what a column or a label of rows is: {', '.join(_ROLES)} (repeatable)"
+    group.add_argument("--role", dest="roles", action="append", metavar="COLUMN=ROLE", help=text)
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords for `read_meters`."""
-    given = {field.name: getattr(args, field.name) for field in fields(Options)}
+    given = {field.name: getattr(args, field.name, None) for field in fields(Options)}
     return {name: value for name, value in given.items() if value is not None}
 
 

@@ -1,8 +1,10 @@
 """The readers. Each step has its folder: cells, table, time, channels, hours."""
 
 import json
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,21 +16,23 @@ from feedercast.errors import InputError
 from feedercast.meters import limits, variables
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.labels import with_names_carried_down
-from feedercast.meters.channels.roles import Kind, assign_roles
+from feedercast.meters.channels.repeated import side_shown
+from feedercast.meters.channels.roles import Kind, assign_roles, check_label
 from feedercast.meters.channels.split import channels_of_rows, customers_of
 from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter
 from feedercast.meters.hours.steps import Grid, Readings, grid_for, keep_fitting
 from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.table.loading import load_table
-from feedercast.meters.table.numbers import NumberReader
+from feedercast.meters.table.numbers import NumberReader, plain_numbers
 from feedercast.meters.table.store import Table
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
 from feedercast.meters.time.sides import settle_sides
+from feedercast.meters.words import OUTWARD, Flow
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series
 
@@ -59,11 +63,13 @@ def read_meters(
     customer_column: str | Sequence[str] | None = None,
     readings: str | None = None,
     duplicates: str | None = None,
+    roles: Mapping[str, str] | Sequence[str] | None = None,
     step: str = "1h",
 ) -> Meters:
     """Read a meter export or a DataFrame as hourly mean net kW, one column per customer.
 
     Each option is detected unless given. If the data leave one open, the `InputError` names it.
+    `roles` says what columns or labels are, as in {"Fed back": "export"}.
     A `step` of "15min" or "30min" gives a row for each of those, from readings that are as fine.
     """
     options = Options(
@@ -79,6 +85,7 @@ def read_meters(
         customer_column=customer_column,
         readings=readings,
         duplicates=duplicates,
+        roles=roles,
     )
     return _read(source, options, "load", step=HOUR // steps_per_hour(step))
 
@@ -112,6 +119,7 @@ def _read(
         table, clock = read_clock(load_table(source, options, notes), options, notes)
         table = with_names_carried_down(table, clock, notes)
         clock, customers = _channels(table, clock, options, kind, notes)
+        parts = {name: [(x.label, x.flow) for x in found] for name, found in customers.items()}
         readings = Converter(table, clock, options, kind, notes).convert_all(customers)
         grid = grid_for(readings, clock, step)
         hourly = _averaged(readings, grid, clock, kind, notes)
@@ -132,6 +140,7 @@ def _read(
             hourly = on_local_clock(hourly, notes).asfreq("h")
         describe_weather(source, table, hourly, options, notes)
     _describe(hourly, grid, kind, notes)
+    _describe_roles({name: parts[name] for name in hourly}, kind, notes)
     return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
 
 
@@ -140,19 +149,35 @@ def _channels(
 ) -> tuple[Clock, dict[str, list[Channel]]]:
     """Each customer's channels, and the clock once each meter's own stamps have been judged."""
     roles = assign_roles(table, clock, options, kind, notes)
-    numbers = NumberReader(table, roles.values, roles.other_numbers, options.decimal, notes)
+    numbers = NumberReader(
+        table,
+        [*roles.values, *roles.modifiers.multipliers.values()],
+        roles.other_numbers,
+        options.decimal,
+        notes,
+    )
     read = (
         numbers.read_unless_sparse if kind == "series" and len(roles.values) > 1 else numbers.read
     )
-    owned = channels_of_rows(
-        table, roles, read, kind in ("load", "pv") and not table.cleaned, notes
-    )
+    is_power = kind in ("load", "pv") and not table.cleaned
+    owned = channels_of_rows(table, roles, read, options.told, is_power, notes)
     if not table.cleaned:
-        meters = [
-            list({id(x.rows): x.rows for x in channels}.values()) for channels in owned.values()
-        ]
-        clock = settle_sides(clock, meters, options.stamps, kind != "series", notes)
-    customers = customers_of(owned, table, clock, options, kind, notes)
+        meters = list(owned.values())
+        rows = [list({id(x.rows): x.rows for x in channels}.values()) for channels in meters]
+        unsettled, unread = clock, cache(plain_numbers)
+
+        def by_register(at: int) -> bool | None:
+            own = meters[at][0].rows  # a register without a unit is not among the readings
+            more = [Channel(x, own, unread(x)[own], x.name) for x in roles.other_numbers[:4]]
+            return side_shown(meters[at] + more, unsettled) if is_power else None
+
+        clock = settle_sides(clock, rows, by_register, options.stamps, kind != "series", notes)
+    customers = customers_of(owned, roles.customers, table, clock, options, kind, notes)
+    for name in (name for name, told in options.told.items() if told.role == "ignore"):
+        if customers.pop(name, None):
+            notes.say("Ignored", quoted(name))
+        elif all(name != column.name for column in table.columns):
+            check_label(name, [*roles.customers, *roles.labels], table.columns)
     return clock, customers
 
 
@@ -180,6 +205,20 @@ def _averaged(
     step = pd.Timedelta(seconds=grid.step)
     index = pd.date_range(start, periods=grid.size, freq=step, name="timestamp", unit="us")
     return pd.DataFrame(values.T, index, list(readings))
+
+
+def _describe_roles(
+    parts: dict[str, list[tuple[str, Flow | None]]], kind: Kind, notes: Notes
+) -> None:
+    uses = Counter(label for channels in parts.values() for label, _ in channels)
+    for name, channels in parts.items():
+        for label, flow in channels:
+            if uses[label] > 1:
+                notes.role(label, f"{flow.value if flow else 'readings'} of each customer")
+            elif len(channels) > 1 or flow in OUTWARD:
+                notes.role(label, f"{(flow or Flow.PART).value} of {quoted(name)}")
+            else:
+                notes.role(label, "a customer" if kind == "load" else "a series")
 
 
 def _describe(hourly: pd.DataFrame, grid: Grid, kind: Kind, notes: Notes) -> None:

@@ -20,8 +20,10 @@ class Flow(Enum):
     LOAD = "load"
     CONTROLLED = "controlled load"
     GENERATION = "generation"
+    PART = "part"
 
 
+OUTWARD = (Flow.EXPORT, Flow.GENERATION)
 UNITS = {
     f"{prefix}w{hours}".lower(): Unit(f"{prefix}W{hours}", factor, bool(hours))
     for prefix, factor in (("", 1e-3), ("k", 1.0), ("M", 1e3), ("G", 1e6))
@@ -47,9 +49,10 @@ CALENDAR = (
     | _set("""year yr month day minute min second week weekday dayofweek dow
     doy weekend season quarter time timestamp date datetime epoch unix of is""")
 )
-CUSTOMER = _set("""customer client consumer user household house home dwelling building site
-    premise premises meter account nmi mpan mprn ean cups prm pdl pod lclid dataid entity zone
-    bus node feeder station name kunde zahlpunkt zahlpunktbezeichnung zahler klant device""")
+METER = _set("meter nmi mpan mprn ean cups prm pdl pod zahlpunkt zahlpunktbezeichnung zahler")
+CUSTOMER = METER | _set("""customer client consumer user household house home dwelling building
+    site premise premises account lclid dataid entity zone bus node feeder station name kunde klant
+    device""")
 IDENTIFIER = _set("""id ids identifier identifiant no nr num number nummer serial code key postcode
     zip nmi mpan mprn ean cups prm pdl lclid dataid account zahlernummer zahlpunkt""")
 ROW_NUMBER = _set("index idx row unnamed n line record")
@@ -57,16 +60,16 @@ ROW_NUMBER = _set("index idx row unnamed n line record")
 NEVER_LOAD = _set("""forecast forecasted predicted prognose prevision reactive reactief blind
     blindleistung blindenergie reactiva capacitief inductief apparent capacity contracted limit
     gas water therm therms submetering kvar kvarh var varh mvar mvarh kva kvah va mva""")
-NOT_LOAD = _set("""cost costs price prices charge charges tariff rate rates bill tax vat eur euro
-    usd gbp aud chf dkk nok sek pence cent cents kosten preis prix cout prijs precio coste lmp
-    voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz pf
-    factor temp temperature temperatur humidity pressure wind windspeed irradiance irradiation
+QUALITY = _set("quality qualitat status flag flags valid validated validatiestatus")
+NOT_LOAD = QUALITY | _set("""cost costs price prices charge charges tariff rate rates bill tax vat
+    eur euro usd gbp aud chf dkk nok sek pence cent cents kosten preis prix cout prijs precio coste
+    lmp voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz
+    pf factor temp temperature temperatur humidity pressure wind windspeed irradiance irradiation
     radiation ghi dni dhi rain precipitation cloud dew dewpoint drybulb weather celsius degc degf
-    co2 carbon emissions soc percent quality qualitat status flag flags estimated valid validated
-    validatiestatus note notes comment comments remark remarks description holiday dst offset
-    timezone tz duration length lat latitude lon longitude multiplier version count occupancy
-    obis bemerkung bemerkungen anmerkung hinweis kommentar commentaire remarque opmerking
-    opmerkingen observaciones huomautus merknad uwagi""")
+    co2 carbon emissions soc percent estimated note notes comment comments remark remarks
+    description holiday dst offset timezone tz duration length lat latitude lon longitude multiplier
+    version count occupancy obis bemerkung bemerkungen anmerkung hinweis kommentar commentaire
+    remarque opmerking opmerkingen observaciones huomautus merknad uwagi""")
 EXTREME = _set("max maximum min minimum std")
 GENERIC = _set("""value values valeur wert waarde valor valore volume reading readings read energy
     energie energia power leistung puissance vermogen active actief activa electricity electric
@@ -79,7 +82,10 @@ TARIFF = _set("""t tariff tariffs tarif tarief tarifa rate tou band peak offpeak
 SUM = _set("total totals totaal totale totalt sum summe summa somme gesamt subtotal yhteensa")
 OF_A_PERIOD = _set("grand sub day daily week weekly month monthly period for of the")
 TOTAL = SUM | _set("average mean min max minimum maximum")
-OTHER_FUEL = _set("gas water")
+_OTHER_FUEL = (
+    r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|water|wasser|eau|agua|acqua|vann?d?"
+    r"|vatten|vesi|[vw]oda|(fern)?warme|warmte|fj[ae]rr?n?varme"
+)
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")
 REGISTER = _set("""cumulative cumulated accumulated register counter odometer index zahlerstand
     meterstand stand lifetime""")
@@ -129,6 +135,7 @@ _PHRASES = [
         (r"° ?[cf]\b", " temperature "),
         (r"°", " deg "),
         (r"%", " percent "),
+        (r"[(\[](?:k?m/[sh]|hpa|mbar|mm)[)\]]", " weather "),
         (r"[(\[](?:k?v|a)[)\]]", " voltage "),
     )
 ]
@@ -209,8 +216,14 @@ def is_duration(cell: str) -> bool:
     return re.fullmatch(pattern, cell.lower()) is not None
 
 
+def is_other_fuel(name: str) -> bool:
+    """Such as "Gas" or "Consumo agua", but not "Agua Fria"."""
+    said = [word for word in owner_in(name) if not word.startswith("natur") or "gas" in word]
+    return len(said) == 1 and re.fullmatch(_OTHER_FUEL, said[0]) is not None
+
+
 def is_not_load(name: str) -> bool:
-    if has(name, NEVER_LOAD) or ("price" in words(name) and "/" in name):
+    if has(name, NEVER_LOAD) or is_other_fuel(name) or ("price" in words(name) and "/" in name):
         return True
     if only(name, GENERIC | FLOW | TARIFF, numbers=True) and has(name, _ENERGY):
         return False  # "Import, low tariff" is not a price

@@ -25,9 +25,13 @@ _UNITS = {"72": "Wh", "38": "W"}
 _OTHER_UNITS = {"169": "therms", "42": "m3", "119": "ft3", "128": "US gallons", "134": "litres"}
 _OTHER_UNITS |= {"61": "VA", "63": "var", "71": "VAh", "73": "varh", "29": "volts", "5": "amperes"}
 _DIRECTIONS = {"0": "import", "1": "import", "4": "net", "19": "export"}
-_ELECTRICITY = {"0", "1", "2"}  # commodities: not stated, and metered on either side
+_ELECTRICITY = {"0", "1", "2", "26"}  # commodities: not stated, and at three levels of voltage
+_TYPICAL = {"0", "2", "12", "26"}  # data qualifiers: none, average, normal, sum
+_PHASES = {"128", "64", "32", "129", "65", "33", "132", "96", "66", "512", "256", "528", "272"}
 _REGISTERS = {"1", "3", "9"}  # accumulation: bulk quantity, cumulative, summation
-_ESTIMATED = {"7", "8", "9", "12"}  # qualities: edited, estimated in two ways, projected
+_ESTIMATED = [7, 8, 9, 12]  # qualities: edited, estimated in two ways, projected
+_QUESTIONABLE = 10
+_FIELDS = 5  # of a reading: start, duration, value, quality, and its place if it has no time
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters"}
 
 
@@ -37,7 +41,7 @@ class _Entry:
     title: str = ""
     links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     facts: dict[str, str] = field(default_factory=dict)
-    readings: array = field(default_factory=lambda: array("d"))  # start, duration, value, estimated
+    readings: array = field(default_factory=lambda: array("d"))
     before: dict[str, "_Entry"] = field(default_factory=dict)  # the nearest of each kind above it
 
 
@@ -59,15 +63,26 @@ def long_table(text: bytes, notes: Notes) -> pd.DataFrame:
             refused[problem] = None
             notes.say("Ignored", f"readings {problem}")
             continue
-        start, duration, value, estimated = np.reshape(block.readings, (-1, 4)).T
-        duration = np.where(np.isnan(duration), _number(facts.get("intervalLength")), duration)
+        start, duration, value, quality, place = np.reshape(block.readings, (-1, _FIELDS)).T
+        if (length := _number(facts.get("intervalLength"))) > 0:
+            duration = np.where(np.isnan(duration) | np.isfinite(place), length, duration)
+        start = start + np.nan_to_num(place * duration)
+        quality = np.where(np.isnan(quality), _number(facts.get("defaultQuality")), quality)
         value = value * 10.0 ** np.clip(_number(facts.get("powerOfTenMultiplier") or "0"), -30, 30)
         label = _DIRECTIONS[facts.get("flowDirection") or "0"]
         label += " register" * (facts.get("accumulationBehaviour") in _REGISTERS)
         label += f" tariff {facts['tou']}" if facts.get("tou", "0") != "0" else ""
         name = feed.names[point]
+        label += f" phase {facts['phase']}" if facts.get("phase") in _PHASES else ""
         parts[name, label, _UNITS[facts["uom"]]].append(np.array([start, duration, value]))
-        notes.count("Quality", "{} [reading is|readings are] estimated", name, estimated.sum())
+        for word, codes in (("estimated", _ESTIMATED), ("questionable", [_QUESTIONABLE])):
+            count = np.isin(quality, codes).sum()
+            notes.count("Quality", f"{{}} [reading is|readings are] {word}", name, count)
+    for name, label, unit in list(parts):
+        whole, is_phase, _ = label.partition(" phase")
+        if is_phase and any((name, whole, each) in parts for each in _UNITS.values()):
+            notes.say("Ignored", "readings of single phases, beside their total")
+            del parts[name, label, unit]
     if not parts:
         found = f": they are {' or '.join(refused)}" if refused else ""
         raise InputError(f"It has no interval readings of electricity use{found}. Export those.")
@@ -80,6 +95,8 @@ def _not_a_load(facts: dict[str, str], point: _Entry | None) -> str:
         return f"in {_OTHER_UNITS.get(unit, f'the unit with code {unit[:9]!r}')}"
     if service != "0" or facts.get("commodity", "0") not in _ELECTRICITY:
         return "of gas, water or heat"
+    if (facts.get("dataQualifier") or "0") not in _TYPICAL:
+        return "of a maximum, a minimum or a threshold"
     if (direction := facts.get("flowDirection") or "0") not in _DIRECTIONS:
         return f"with the flow direction {direction[:9]!r}, which is not import, export or net"
     return ""
@@ -143,17 +160,18 @@ def _entries(text: bytes) -> list[_Entry]:
 
 def _reading(element: Element) -> list[float]:
     facts = {each.tag: each.text for each in element.iter()}
-    estimated = any((each.text or "").strip() in _ESTIMATED for each in element.iter("quality"))
-    return [*(_number(facts.get(name)) for name in ("start", "duration", "value")), estimated]
+    codes = [_number(each.text) for each in element.iter("quality")]
+    quality = max(codes, key=_ESTIMATED.__contains__, default=np.nan)
+    return [*(_number(facts.get(name)) for name in ("start", "duration", "value")), quality, np.nan]
 
 
 def _spread_over_the_block(block: Element, readings: array) -> None:
-    """Readings may leave out their own times, if they fill their block evenly."""
+    """Readings without times follow one another from its start, and by default fill it evenly."""
     start, duration = (_number(block.findtext(f"interval/{x}")) for x in ("start", "duration"))
     count = len(block.findall("IntervalReading"))
-    for number, at in enumerate(range(len(readings) - 4 * count, len(readings), 4)):
+    for place, at in enumerate(range(len(readings) - _FIELDS * count, len(readings), _FIELDS)):
         if math.isnan(readings[at]):
-            readings[at], readings[at + 1] = start + number * duration / count, duration / count
+            readings[at], readings[at + 1], readings[at + 4] = start, duration / count, place
 
 
 class _Feed:

@@ -26,6 +26,7 @@ _DAY_MINUTES = 1440
 class _Stream(NamedTuple):
     nmi: str
     label: str  # the same for a master, its check meter and their average
+    meter: int  # which of the serial numbers that have had this suffix
     unit: str
     rank: int
     times: list[str]
@@ -42,6 +43,11 @@ class _Day(NamedTuple):
 
 def is_nem12(rows: list[list[str]]) -> bool:
     records = [row[0].strip() for row in rows if row and row[0].strip()]
+    if records[:2] == ["100", "250"] or any(row[:2] == ["100", "NEM13"] for row in rows[:3]):
+        raise InputError(
+            "It is a NEM13 file of accumulated readings, which are weeks or months apart and too "
+            "coarse to use. Ask for interval data, as a NEM12 file."
+        )
     return records[:3] == ["100", "200", "300"] or (
         records[:2] == ["200", "300"] and set(records) <= {"200", "300", "400", "500", "900"}
     )
@@ -51,16 +57,12 @@ def long_rows(records: Callable[[], Rows], zoned: bool, notes: Notes) -> Rows:
     """A header, and a row for each reading. `zoned` adds the offset of market time to each."""
     notes.say("Layout", "NEM12 records")
     notes.say("Clock", "NEM12 is on market time, UTC+10 all year")
-    best: dict[tuple[str, str, str], tuple[int, str, int]] = {}
-    for day in _days(records()):
-        key, has_data = (day.stream.nmi, day.stream.label, day.date), set(day.qualities) != {"N"}
-        claim = (1 + day.stream.rank) * has_data, day.updated, day.line
-        best[key] = max(best.get(key, claim), claim)
-    lines = {line for _, _, line in best.values()}
+    lines = _lines_that_count(_days(records()))
 
     yield ["NMI", "channel", "unit", "date", "time", "value", *["offset"] * zoned]
     for day in _days(records()):
-        nmi, label, unit, _, times = day.stream
+        nmi, label, meter, unit, _, times = day.stream
+        label += f" {meter + 1}" * (meter > 0)
         if day.line not in lines:
             template = "{} [day|days] that a later version or the master meter also gives"
             notes.count("Ignored", template, nmi, 1)
@@ -78,6 +80,34 @@ def long_rows(records: Callable[[], Rows], zoned: bool, notes: Notes) -> Rows:
                 value * (quality != "N"),
                 *[_MARKET_TIME] * zoned,
             ]
+
+
+def _lines_that_count(days: Iterator[_Day]) -> set[int]:
+    """Each day's best version. Two meters both count only if one took over from the other."""
+    versions = defaultdict(list)
+    for day in days:
+        rank = (1 + day.stream.rank) * (set(day.qualities) != {"N"})
+        version = rank, day.updated, day.line, day.stream.meter, _active_span(day)
+        versions[day.stream.nmi, day.stream.label, day.date].append(version)
+    lines = set()
+    for found in versions.values():
+        kept: dict[int, tuple[float, float]] = {}
+        for _, _, line, meter, span in sorted(found, reverse=True):
+            if meter not in kept and not any(_overlap(span, other) for other in kept.values()):
+                kept[meter] = span
+                lines.add(line)
+    return lines
+
+
+def _active_span(day: _Day) -> tuple[float, float]:
+    """From the first reading that is not zero to the last, in days."""
+    active = [at for at, x in enumerate(day.values) if x.strip("0.") and day.qualities[at] != "N"]
+    return (active[0] / len(day.values), (active[-1] + 1) / len(day.values)) if active else (0, 0)
+
+
+def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    shared = min(one[1], other[1]) - max(one[0], other[0])
+    return 2 * shared > min(one[1] - one[0], other[1] - other[0])
 
 
 def _days(records: Rows) -> Iterator[_Day]:
@@ -113,6 +143,4 @@ def _stream(row: list[str], meter: int) -> _Stream:
     flow, rank = _LETTERS.get(suffix[:1], (f"reactive {suffix[:1]}", 0))
     clock = [f"{at // 60}:{at % 60:02}" for at in range(0, _DAY_MINUTES + 1, minutes)]
     times = [f"{start} - {end}" for start, end in zip(clock, clock[1:], strict=False)]
-    return _Stream(
-        row[1], f"{flow} {suffix[1:]}" + f" {meter + 1}" * (meter > 0), row[7], rank, times
-    )
+    return _Stream(row[1], f"{flow} {suffix[1:]}", meter, row[7], rank, times)

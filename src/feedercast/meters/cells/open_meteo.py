@@ -9,12 +9,11 @@ import re
 from collections.abc import Iterable
 
 from feedercast.errors import InputError
-from feedercast.meters.cells.sources import Rows
+from feedercast.meters.cells.sources import Lines, Rows
 from feedercast.meters.notes import Notes, listing
 from feedercast.meters.time.dates import DAY, parts_of
 
 NAME = "Open-Meteo"
-_Lines = list[list[str]]
 _OFFSET = "utc_offset_seconds"
 _SUMS = (
     r"(precipitation|rain|showers|snowfall|sunshine_duration|(et0_fao_)?evapotranspiration)"
@@ -46,7 +45,7 @@ def has_its_header(names: list[str]) -> bool:
     return names[0] == "time" and with_units and has_its_names(names)
 
 
-def is_download(sample: _Lines) -> bool:
+def is_download(sample: Lines) -> bool:
     return any({_OFFSET, "timezone_abbreviation"} <= set(map(str.strip, x)) for x in sample[:9])
 
 
@@ -73,9 +72,9 @@ def json_rows(data: bytes) -> Rows:
         raise InputError(f"It is damaged JSON from {NAME}. Download it again.") from error
 
 
-def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[_Lines, list[str], _Lines]:
+def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[Lines, list[str], Lines]:
     """The lines above, a header, and the rows of its hours and quarter hours."""
-    blocks: list[_Lines] = [[]]
+    blocks: list[Lines] = [[]]
     for row in rows:
         row = [cell.strip() for cell in row]
         if any(re.fullmatch(r"(current\w*_)?time", cell) for cell in row[:2]):
@@ -85,7 +84,7 @@ def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[_Lines, list[str
     at = next(at for at, row in enumerate(above) if _OFFSET in row)
     if len({"".join(row[above[at].index(_OFFSET) :][:1]) for row in above[at + 1 :]} - {""}) > 1:
         raise InputError("Its places have different UTC offsets. Download them in one zone.")
-    source: dict[str, _Lines] = {}
+    source: dict[str, Lines] = {}
     for table in tables:  # hours come last, and win over quarter hours
         if _is_within_days(table):
             source |= dict.fromkeys(filter(None, table[0]), table)
@@ -104,7 +103,7 @@ def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[_Lines, list[str
     return above, list(source), body
 
 
-def _keys(table: _Lines) -> list[str]:
+def _keys(table: Lines) -> list[str]:
     return table[0][: 1 + (table[0][0] == "location_id")]
 
 
@@ -112,7 +111,7 @@ def _picked(row: list[str], places: list[int | None]) -> list[str]:
     return [row[at] if at is not None and at < len(row) else "" for at in places]
 
 
-def _is_within_days(table: _Lines) -> bool:
+def _is_within_days(table: Lines) -> bool:
     stamps = list(dict.fromkeys(row[len(_keys(table)) - 1] for row in table[1:9]))
     if len(stamps) > 1 and all(map(str.isdigit, stamps)):
         return abs(int(stamps[1]) - int(stamps[0])) < DAY / 2

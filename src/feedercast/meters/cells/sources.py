@@ -13,13 +13,16 @@ from pathlib import Path
 
 from feedercast.errors import InputError
 from feedercast.meters import limits
-from feedercast.meters.notes import Notes
+from feedercast.meters.notes import Notes, listing
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 
 Rows = Iterator[list[str]]
+Lines = list[list[str]]
 SAMPLE_ROWS = 400
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DOCUMENTS = r"(?i)\.(pdf|docx?|rtf|md|png|jpe?g|ddy|stat|clm|wea|rain|pvsyst)$|read.?me|licen[cs]e"
+_FEWEST_NUMBERS = 100  # in the first 64 kB of a file of data
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,15 +31,15 @@ _MARKS = (
 )
 
 
-def load(path: Path) -> bytes:
-    """The bytes of a file, or of the one file in a gzip or zip archive."""
+def load(path: Path, notes: Notes | None = None) -> bytes:
+    """The bytes of a file, or of the one file of data in a gzip or zip archive."""
     try:
         limits.check(path.stat().st_size, limits.BYTES, "bytes")
         with path.open("rb") as file:
             data = _bounded(file)
         if data.startswith(b"\x1f\x8b"):
             return _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        return _unzipped(data) if is_zip(data) else data
+        return _unzipped(data, notes or Notes()) if is_zip(data) else data
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError("The archive is damaged or locked. Export it again.") from error
     except OSError as error:
@@ -51,15 +54,31 @@ def _bounded(file: io.BufferedIOBase) -> bytes:
     return data.getvalue()
 
 
-def _unzipped(data: bytes) -> bytes:
+def _unzipped(data: bytes, notes: Notes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check(sum(item.file_size for item in archive.infolist()), limits.BYTES, "bytes")
-        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+        names = [
+            name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", name)
+        ]
         if "[Content_Types].xml" in names:
             return data
-        if len(names) != 1:
-            raise InputError(f"It is an archive of {len(names)} files. Give one CSV or xlsx file.")
-        return archive.read(names[0])
+        found = [x for x in names if len(names) == 1 or _may_hold_data(archive, x)]
+        found = [x for x in found if not re.search("(?i)meta.?dat", x)] or found
+        if len(found) != 1:
+            raise InputError(
+                f"It is an archive of {listing(found or names)}. Unpack it, and give one file."
+            )
+        if others := [name for name in names if name not in found]:
+            notes.say("Ignored", f"{listing(others)}, beside {listing(found)} in the archive")
+        return archive.read(found[0])
+
+
+def _may_hold_data(archive: zipfile.ZipFile, name: str) -> bool:
+    with archive.open(name) as file:
+        head = file.read(1 << 16)
+    is_binary = b"\0" in head
+    is_data = is_binary or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
+    return is_data and not re.search(_DOCUMENTS, name)
 
 
 def is_zip(data: bytes) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feedercast.meters.options import Told
 from feedercast.meters.table.store import Column
 from feedercast.meters.words import Flow, Unit
 
@@ -19,3 +20,5 @@ class Channel:
     row_label: str = ""
     part_of: Column | None = None  # the column whose customer it belongs to, if not its own
     length: float | None = None  # of each reading, where the stamps that are left do not show it
+    labels: tuple[str, ...] = ()  # the cells that make up `row_label`
+    told: Told | None = None

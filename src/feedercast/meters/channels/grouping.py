@@ -3,21 +3,23 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
 from feedercast.meters import words
+from feedercast.meters.channels.meaning import MOST_PARTS, amounts
 from feedercast.meters.channels.units import is_compass
 from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.table.store import Column
 from feedercast.meters.words import Flow
 
 Groups = list[tuple[str, list[Column]]]
-_MOST_TARIFFS = 12
 
 
-def column_groups(columns: list[Column], values_of: Callable[[Column], np.ndarray]) -> Groups:
+def column_groups(
+    columns: list[Column], told: Container[str], values_of: Callable[[Column], np.ndarray]
+) -> Groups:
     """Columns such as "A import" and "A export" belong to one customer, and so do its tariffs."""
     group_of: dict[Column, tuple[tuple[str, ...], list[Column]]] = {}
     for key, belong in (
@@ -26,7 +28,7 @@ def column_groups(columns: list[Column], values_of: Callable[[Column], np.ndarra
         (words.owner_in, _are_directions),
     ):
         by_owner = defaultdict(list)
-        for column in (column for column in columns if column not in group_of):
+        for column in (x for x in columns if x not in group_of and x.name not in told):
             by_owner[key(column.name)].append(column)
         for owner, members in by_owner.items():
             if len(members) > 1 and belong(owner, members):
@@ -59,12 +61,12 @@ def _take_turns(members: list[Column], values_of: Callable[[Column], np.ndarray]
     """Whether in each direction only one column at a time is counting, as with tariffs."""
     is_grid_meter = any(words.flow_in(x.name) in (Flow.IMPORT, Flow.EXPORT) for x in members)
     is_tariff = any(words.has(x.name, words.TARIFF) for x in members)
-    if len(members) > _MOST_TARIFFS or not (is_tariff or is_grid_meter):
+    if len(members) > MOST_PARTS or not (is_tariff or is_grid_meter):
         return False
     sides, switches = defaultdict(list), 0
     for column in (x for x in members if not words.has(x.name, words.SUM)):
-        outward = words.flow_in(column.name) in (Flow.EXPORT, Flow.GENERATION)
-        sides[outward].append(_is_counting(values_of(column)))
+        outward = words.flow_in(column.name) in words.OUTWARD
+        sides[outward].append(amounts(values_of(column)) > 0)
     for active in map(np.array, sides.values()):
         count = active.sum(0)
         if (count > 1).sum() > 0.15 * (count > 0).sum():
@@ -72,14 +74,6 @@ def _take_turns(members: list[Column], values_of: Callable[[Column], np.ndarray]
         switches += int(np.count_nonzero(np.diff(active.argmax(0)[count == 1])))
     is_spelt_out = any(words.has(x.name, words.TARIFF - {"t"}) for x in members)
     return max(map(len, sides.values()), default=0) > 1 and (is_spelt_out or switches > 1)
-
-
-def _is_counting(values: np.ndarray) -> np.ndarray:
-    changes = np.nan_to_num(np.diff(values, prepend=values[:1]))
-    is_register = np.nan_to_num(values[0]) != 0 and not (
-        (changes > 0).any() and (changes < 0).any()
-    )
-    return changes != 0 if is_register and len(values) > 8 else np.nan_to_num(values) != 0
 
 
 def shared_name(members: list[Column], owner: tuple[str, ...] = ()) -> str:

@@ -1,14 +1,14 @@
 """The columns that describe a row: its customer, its direction, its tariff or its unit."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from feedercast.errors import InputError
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes, listing, quoted, role_flags
 from feedercast.meters.table.numbers import is_numeric
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock
@@ -69,11 +69,6 @@ def is_label(column: Column) -> bool:
     of_units = words.has(column.name, words.UNIT) or cells == ["m3"]
     if all(words.other_unit(x, of_units) or words.only(x, frozenset(words.UNITS)) for x in cells):
         return True
-    fuels = [cell for cell in cells if words.has(cell, words.OTHER_FUEL)]
-    if fuels and all(
-        words.only(x, words.GENERIC | words.FLOW | words.OTHER_FUEL | {"natural"}) for x in cells
-    ):
-        return True
     if words.has(column.name, words.NOT_LOAD - {"obis", "description", "rate", "tariff"}):
         return False
     telling = [cell for cell in cells if words.flow_in(cell) or words.unit_in(cell)]
@@ -82,7 +77,11 @@ def is_label(column: Column) -> bool:
 
 
 def customer_columns(
-    texts: list[Column], labels: list[Column], stamps: np.ndarray, value: Column | None
+    texts: list[Column],
+    labels: list[Column],
+    stamps: np.ndarray,
+    value: Column | None,
+    told: Collection[str],
 ) -> tuple[list[Column], list[Column]]:
     """The column named like a customer, and any other that tells apart rows with one stamp.
 
@@ -111,12 +110,17 @@ def customer_columns(
             break
         split = combine_codes(codes, [column])
         if before - repeats(split) > max(before / 5, 0 if column in named else rows / 100):
-            is_part = value and column not in named and _is_part_of_a_meter(column, codes, value)
-            if value and not is_part and column not in named:
+            is_open = column not in named and not holds_any(column, told)
+            is_part = value and is_open and _is_part_of_a_meter(column, codes, value)
+            if value and is_open and not is_part:
                 _refuse_if_directions(column, value, meter_is_named=bool(named))
             (more if is_part else chosen).append(column)
             codes = split
     return [column for column in chosen if len(column.distinct) > 1] or chosen, more
+
+
+def holds_any(column: Column, cells: Collection[str]) -> bool:
+    return bool(cells) and not set(column.distinct.to_pylist()).isdisjoint(cells)
 
 
 def _is_tariff(column: Column) -> bool:
@@ -147,13 +151,14 @@ def _refuse_if_directions(column: Column, value: Column, meter_is_named: bool) -
     if words.has(column.name, frozenset({"direction", "flow"})) or (
         meter_is_named and 0 < counting.min() < 0.7
     ):
-        raise unknown_direction(column.distinct.to_pylist())
+        raise unknown_direction(column.distinct.to_pylist(), int(counting.argmin()))
 
 
-def unknown_direction(labels: Iterable[str]) -> InputError:
+def unknown_direction(labels: list[str], likeliest: int = 0) -> InputError:
     return InputError(
-        f"It does not say which of the labels {listing(labels)} is export. Put the word import or "
-        "export in each, or keep them apart by naming their column with --customer-column."
+        f"It does not say which of the labels {listing(labels)} is export. Give it a role, as in "
+        f"{role_flags([labels[likeliest]], 'export')} (or import, generation, part or ignore), or "
+        "keep them apart by naming their column with --customer-column."
     )
 
 

@@ -1,7 +1,7 @@
 """One meter given twice: as a register beside its energy, or by the hour beside its quarters."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -41,7 +41,9 @@ def counted_once(
                 continue
             whole, parts = channels[at], channels[other]
             a, b = _series(whole, clock.stamps), _series(parts, clock.stamps)
-            if not (_agree(a, b, whole, parts, unit_given) or _named_alike(whole, parts, a, b)):
+            if not (
+                _agreeing_sides(a, b, whole, parts, unit_given) or _named_alike(whole, parts, a, b)
+            ):
                 continue
             if rises and step <= HOUR and 2 * np.ptp(b.stamps) < np.ptp(a.stamps):
                 whole, parts = kept.pop(other), whole  # the register has far more
@@ -53,6 +55,17 @@ def counted_once(
             notes.say("Ignored", f"{quoted(whole.label)}, {same}")
             break
     return list(kept.values())
+
+
+def side_shown(channels: list[Channel], clock: Clock) -> bool | None:
+    """True if amounts are a register's rises up to their own stamps, False if from them on."""
+    series = [(x, _series(x, clock.stamps)) for x in channels[:_NEIGHBOURS] if len(channels) > 1]
+    for (whole, a), (parts, b) in permutations(series, 2):
+        if a.rises and not b.rises and b.step > 0:
+            sides = _agreeing_sides(a, b, whole, parts, unit_given=True)
+            if len(sides) == 1:
+                return sides == {"right"}
+    return None
 
 
 def _rest(whole: Channel, parts: Channel, step: float, b: _Series, clock: Clock) -> Channel | None:
@@ -80,12 +93,14 @@ def _series(channel: Channel, stamps: np.ndarray) -> _Series:
     return _Series(own, values, np.median(np.diff(own)) if len(own) > 1 else np.nan, bool(rises))
 
 
-def _agree(a: _Series, b: _Series, whole: Channel, parts: Channel, unit_given: bool) -> bool:
-    """Whether the steps or the values of `a` are the sums of `b`, with stamps at either end."""
+def _agreeing_sides(
+    a: _Series, b: _Series, whole: Channel, parts: Channel, unit_given: bool
+) -> set[str]:
+    """The ends at which the stamps of `b` can be, for it to sum to the steps or values of `a`."""
     to_kilo = [channel.unit.to_kilo if channel.unit else 1.0 for channel in (whole, parts)]
     is_register = a.rises and not b.rises
     if is_register and not np.ptp(b.values):
-        return False  # any ramp is the running total of some constant
+        return set()  # any ramp is the running total of some constant
     running = np.r_[0, np.cumsum(b.values)] * to_kilo[1] / to_kilo[0]
     stated = np.diff(a.values) if is_register else a.values
     spans = (
@@ -94,6 +109,7 @@ def _agree(a: _Series, b: _Series, whole: Channel, parts: Channel, unit_given: b
         else [(a.stamps, a.stamps + a.step), (a.stamps - a.step, a.stamps)]
     )
     resolution = 1.0 if (a.values % 1 == 0).all() else 0.002
+    sides: set[str] = set()
     for (first, last), side in product(spans, _SIDES):
         begin, end = (np.searchsorted(b.stamps, edge, side) for edge in (first, last))
         whole_spans = (end - begin) * b.step >= 0.9 * (last - first)
@@ -106,10 +122,11 @@ def _agree(a: _Series, b: _Series, whole: Channel, parts: Channel, unit_given: b
             energy = np.abs(wanted[close]).sum()
             is_most = close.mean() >= _AGREEING and 2 * energy > np.abs(wanted).sum()
             if is_most and np.isclose(np.abs(factor * sums[close]).sum(), energy, 0.01, 0):
-                if is_register and b.step < HOUR and parts.unit and not unit_given:
+                if is_register and b.step < HOUR and parts.unit and not (unit_given or sides):
                     _check_unit(whole, parts, is_energy=factor == 1)
-                return True
-    return False
+                sides.add(side)
+                break
+    return sides
 
 
 def _check_unit(register: Channel, parts: Channel, is_energy: bool) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,25 +10,27 @@ import numpy as np
 from feedercast.data.files import unescape_text
 from feedercast.errors import InputError
 from feedercast.meters import limits, words
-from feedercast.meters.channels import grouping, units
+from feedercast.meters.channels import grouping, meaning, units
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.channels.labels import label_flow, unknown_direction
+from feedercast.meters.channels.labels import label_flow, names_rows, unknown_direction
+from feedercast.meters.channels.meaning import Series
 from feedercast.meters.channels.repeated import counted_once
 from feedercast.meters.channels.roles import Kind, Roles
 from feedercast.meters.notes import Notes, listing, quoted
-from feedercast.meters.options import Options
+from feedercast.meters.options import Options, Told
 from feedercast.meters.table.store import Column, Table, row_groups
 from feedercast.meters.time.clock import Clock
-from feedercast.meters.words import Flow
+from feedercast.meters.words import OUTWARD, Flow
 
 Owned = dict[tuple[str, ...], list[Channel]]  # by the cells that name the rows' customer
-_OUTWARD = (Flow.EXPORT, Flow.GENERATION)
+_TOLD_FLOWS = {flow.value: flow for flow in Flow}
 
 
 def channels_of_rows(
     table: Table,
     roles: Roles,
     values_of: Callable[[Column], np.ndarray],
+    told: Mapping[str, Told],
     is_power: bool,
     notes: Notes,
 ) -> Owned:
@@ -44,12 +46,17 @@ def channels_of_rows(
         limits.check(
             len(groups_by[own_labels]) * len(roles.values), 4 * limits.CUSTOMERS, "channels"
         )
-        values = values_of(column)
+        values = roles.modifiers.applied(column, values_of)
         for rows in groups_by[own_labels]:
             owner = tuple(_customer_name(each.cell(rows[0])) for each in roles.customers)
             labels = [each.cell(rows[0]) for each in own_labels]
-            if is_power and _is_other_quantity(labels, owner[1:]):
-                notes.say("Ignored", f"rows of {quoted(' '.join([*labels, *owner[1:]]))}")
+            said = [told[x] for x in (*labels, *owner[::-1], column.name) if x in told]
+            names = owner[1:] if owner and names_rows(roles.customers[0].name) else owner
+            is_other = is_power and _is_other_quantity(labels, owner[1:], names)
+            if any(x.role == "ignore" for x in said) or (
+                is_other and not told.keys() & {*labels, *owner}
+            ):
+                notes.say("Ignored", f"rows of {quoted(' '.join([*labels, *owner]))}")
                 other_units += labels
                 continue
             if table.stacked and not len(rows := rows[column.filled()[rows]]):
@@ -59,7 +66,12 @@ def channels_of_rows(
                 notes.say("Unit", f"{unit.name} from the rows")
             own = values if len(rows) == len(values) else values[rows]
             label, unit = " ".join([column.name, *labels]), unit or column_units.get(column)
-            owned[owner].append(Channel(column, rows, own, label, flow, unit, " ".join(labels)))
+            channel = Channel(
+                column, rows, own, label, flow, unit, " ".join(labels), labels=tuple(labels)
+            )
+            if said:
+                channel = replace(channel, flow=_TOLD_FLOWS.get(said[0].role, flow), told=said[0])
+            owned[owner].append(channel)
     if not owned:
         units.refuse_other_units(other_units, are_units=True)
         raise InputError("None of its rows holds active power or energy.")
@@ -81,7 +93,13 @@ def _without_empty_labels(channels: list[Channel]) -> list[Channel]:
 
 
 def customers_of(
-    owned: Owned, table: Table, clock: Clock, options: Options, kind: Kind, notes: Notes
+    owned: Owned,
+    naming: list[Column],
+    table: Table,
+    clock: Clock,
+    options: Options,
+    kind: Kind,
+    notes: Notes,
 ) -> dict[str, list[Channel]]:
     """Each customer's channels, in the file's order."""
     is_power = kind in ("load", "pv") and not table.cleaned
@@ -103,26 +121,37 @@ def customers_of(
         return values
 
     groups = (
-        grouping.column_groups(columns, values_of) if is_power else [(x.name, [x]) for x in columns]
+        grouping.column_groups(columns, options.told, values_of)
+        if is_power
+        else [(x.name, [x]) for x in columns]
     )
     groups = grouping.uniquely_named(groups, table.cleaned, notes)
-    several = len(owned) > 1
-    if is_power and several and len(groups) > 1:
-        names = listing(column.name for column in columns)
-        raise InputError(f"Several columns could be the load: {names}. Choose one with --columns.")
+    several, by_columns = len(owned) > 1, len(groups) > 1
     if not table.by_day:
         notes.say("Layout", "one row per customer and stamp" if several else "one row per stamp")
 
-    group_of = {column: (name, len(members)) for name, members in groups for column in members}
-    place = {column: at for at, column in enumerate(group_of)}
-    customers: dict[str, list[Channel]] = defaultdict(list)
-    for owner, channels in owned.items():
-        for channel in sorted(channels, key=lambda x: place[x.part_of or x.column]):
-            column = channel.part_of or channel.column
-            name, members = group_of[column]
-            parts = owner if len(groups) == 1 else (*owner * several, name)
-            flow = words.flow_in(column.name) if members > 1 else None
-            customers[" / ".join(parts) or name].append(replace(channel, flow=flow or channel.flow))
+    customers: dict[str, list[Channel]] = {}
+    is_chosen = bool(options.columns if by_columns else options.customer_column)
+    is_one_meter = (
+        by_columns and not several and any(words.has(x.name, words.METER) for x in naming)
+    )
+    for owner, family in _families(owned, groups).items():
+        count = len(family)
+        if is_power and count > 1:
+            family = meaning.meters_among(family, is_chosen, is_one_meter, clock, notes)
+        if is_power and several and by_columns and sum(x.role != "customer" for x in family) > 1:
+            names = listing(column.name for column in columns)
+            notes.doubt(
+                f"Several columns could be the load: {names}. Choose one with --columns, or give "
+                "each a --role: import, export, generation, part, customer or ignore."
+            )
+        for series in family:
+            parts = (*owner * (several or not by_columns), series.name)
+            name = " / ".join(owner if owner and len(family) == 1 < count else parts)
+            while name in customers and len(family) < count:
+                name = f"{name} ({series.handles[0]})"
+            customers.setdefault(name, []).extend(series.channels)
+    notes.refuse_if_in_doubt()
     limits.check(len(customers), limits.CUSTOMERS, "customers")
     if not is_power:
         return customers
@@ -131,9 +160,27 @@ def customers_of(
         return _generation(customers, notes)
     chosen = bool(options.columns)
     return {
-        name: _net_load(_if_only_export(name, x, chosen, notes), notes)
+        name: _net_load(_if_only_export(name, x, chosen, notes), clock, notes)
         for name, x in customers.items()
     }
+
+
+def _families(owned: Owned, groups: grouping.Groups) -> dict[tuple[str, ...], list[Series]]:
+    """The series that stand together: an owner's groups of columns, or else its last labels."""
+    group_of = {column: (name, members) for name, members in groups for column in members}
+    place = {column: at for at, column in enumerate(group_of)}
+    families: dict[tuple[str, ...], dict[str, Series]] = defaultdict(dict)
+    for owner, channels in owned.items():
+        for channel in sorted(channels, key=lambda x: place[x.part_of or x.column]):
+            column = channel.part_of or channel.column
+            name, members = group_of[column]
+            key, handles = owner, [x.name for x in members]
+            if len(groups) == 1 and owner:
+                key, name, handles = owner[:-1], owner[-1], [owner[-1]]
+            flow = words.flow_in(column.name) if len(members) > 1 and not channel.told else None
+            series = families[key].setdefault(name, Series(name, [], handles))
+            series.channels.append(replace(channel, flow=flow or channel.flow))
+    return {key: list(family.values()) for key, family in families.items()}
 
 
 def _customer_name(cell: str) -> str:
@@ -141,7 +188,9 @@ def _customer_name(cell: str) -> str:
     return re.sub(r'^="(\d+)"$', r"\1", unescape_text(cell)) or "unnamed"
 
 
-def _is_other_quantity(labels: list[str], names: tuple[str, ...]) -> bool:
+def _is_other_quantity(labels: list[str], names: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
+    if any(map(words.is_other_fuel, kinds)):
+        return True
     if any(words.other_unit(label, is_a_unit=True) for label in labels):
         return True
     for label in [*labels, *names]:
@@ -163,7 +212,7 @@ def _if_only_export(
 ) -> list[Channel]:
     """A column called just "Export" flows out. "Acme Export" and "Solar" keep their sign."""
     flows = {x.flow or words.flow_in(x.column.name) for x in channels}
-    if not flows <= set(_OUTWARD):
+    if not flows <= set(OUTWARD):
         return channels
     if flows == {Flow.EXPORT} and not chosen and not words.owner_in(channels[0].column.name):
         channels = [replace(channel, flow=Flow.EXPORT) for channel in channels]
@@ -182,14 +231,28 @@ def _refuse_unknown_directions(channels: list[Channel]) -> None:
         said = {word for word in said if len(word) > 3 and not word.isdigit()}
         is_own = any(said - set(words.words(rival.row_label)) for rival in rivals)
         is_duration = any(map(words.is_duration, channel.row_label.split()))
-        has_outward = any(rival.flow in _OUTWARD for rival in rivals)
+        has_outward = any(rival.flow in OUTWARD for rival in rivals)
         if channel.flow is None and is_own and not (is_duration or has_outward):
-            raise unknown_direction(x.row_label for x in [channel, *rivals])
+            shared = set.intersection(*(set(x.labels) for x in [channel, *rivals]))
+            cells = (cell for x in [channel, *rivals] for cell in x.labels if cell not in shared)
+            raise unknown_direction(list(dict.fromkeys(cells)))
 
 
-def _net_load(channels: list[Channel], notes: Notes) -> list[Channel]:
+def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
+    """Consumption that stops whenever there is export is only what the grid supplied."""
+    flows = {channel.flow for channel in channels}
+    if Flow.IMPORT in flows or not {Flow.LOAD, *OUTWARD} <= flows:
+        return channels
+    sides = ([x for x in channels if x.flow is flow] for flow in (Flow.LOAD, Flow.EXPORT))
+    if not meaning.are_exclusive(meaning.aligned(list(sides), clock)[1]):
+        return channels
+    return [replace(x, flow=Flow.IMPORT) if x.flow is Flow.LOAD else x for x in channels]
+
+
+def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Channel]:
     """The channels that add up to net load, with nothing counted twice."""
     _refuse_unknown_directions(channels)
+    channels = _with_import_found(channels, clock)
     flows = {channel.flow for channel in channels}
     if Flow.NET in flows:
         wanted: set[Flow | None] = {Flow.NET}
@@ -203,6 +266,8 @@ def _net_load(channels: list[Channel], notes: Notes) -> list[Channel]:
         wanted = flows - ({Flow.GENERATION} if Flow.EXPORT in flows else set())
     if Flow.IMPORT in wanted and Flow.LOAD not in flows and channels[0].row_label:
         wanted.add(None)  # such as a tariff's rows
+    if Flow.PART in flows and Flow.NET not in flows:
+        wanted |= {Flow.PART, None}
     return _one_measure(channels, [x for x in channels if x.flow in wanted], notes)
 
 

@@ -10,9 +10,8 @@ from feedercast.meters.hours.intervals import Intervals
 from feedercast.meters.hours.steps import Grid
 from feedercast.meters.notes import Notes
 from feedercast.meters.time.dates import DAY
-from feedercast.meters.words import Flow
+from feedercast.meters.words import OUTWARD, Flow
 
-_OUTWARD = (Flow.EXPORT, Flow.GENERATION)
 _WHOLE = 1 - 1e-9
 _ENOUGH = 0.5 - 1e-9  # of an hour, for the mean of its readings to stand for it
 
@@ -70,18 +69,22 @@ def net_load(
     sides: dict[bool, list[Hours]] = {False: [], True: []}
     for flow, readings in channels:
         if not len(readings.value):
-            if len(channels) > 1 and flow not in (*_OUTWARD, Flow.CONTROLLED):
+            if len(channels) > 1 and flow not in (*OUTWARD, Flow.CONTROLLED):
                 notes.count(
                     "Gaps", "{} [channel|channels] of consumption [has|have] no readings", name, 1
                 )
             continue
-        if flow in _OUTWARD:
+        if flow in OUTWARD:
             notes.say("Columns", f"{flow.value} is subtracted to give net load")
             if readings.value.max() > 0:  # otherwise the file has already given it its sign
                 readings = readings._replace(value=-readings.value)
-        sides[flow in _OUTWARD].append(into_hours(readings, grid))
+        sides[flow in OUTWARD].append(into_hours(readings, grid))
+    if len(channels) > 1 and all(flow is Flow.PART for flow, _ in channels) and sides[False]:
+        parts = _interleaved(sides[False])
+        if np.median(np.sum([x.covered > 0 for x in parts], axis=0)) == len(parts):
+            return np.sum([mean(x, grid, name, notes) for x in parts], axis=0)  # each is needed
     inward, outward = (_interleaved(_once(sides[side], name, notes)) for side in (False, True))
-    expects_inward = any(flow not in _OUTWARD for flow, _ in channels)
+    expects_inward = any(flow not in OUTWARD for flow, _ in channels)
     if not inward and (expects_inward or not outward):
         return np.full(grid.size, np.nan)
     inward.sort(key=lambda hours: -hours.covered.sum())

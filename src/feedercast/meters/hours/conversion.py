@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
@@ -31,7 +30,7 @@ class Converter:
         self._preceding = weather.preceding(table, options, notes) if kind == "series" else []
         self._registers: set[int] = set()
         self._sums: dict[str, list[float]] = {}
-        self._usual = intervals.commonest_step(np.sort(pd.unique(clock.stamps)))[0]
+        self._usual = intervals.commonest_step(clock.distinct)[0]
 
     def convert_all(self, customers: dict[str, list[Channel]]) -> Readings:
         """Empties `customers` on the way. Leaves out one whose readings are over an hour apart."""

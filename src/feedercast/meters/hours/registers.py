@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from feedercast.meters.hours.intervals import Intervals
+from feedercast.meters.hours.intervals import Intervals, TooSparse
 from feedercast.meters.notes import Notes
 from feedercast.meters.time.dates import HOUR
 
@@ -27,11 +27,14 @@ def evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
     span = stamps[order[-1]] - stamps[order[0]]
     is_ramp = np.isclose(rises, np.median(rises), rtol=0.01).mean() > 0.8
     height = values[order].min() / rises.mean()
+    is_slow = not falls and len(changes) >= max(23, 2 * len(rises)) and height > 10
+    if is_slow and len(rises) < 12:  # it stands still but for now and then, as a pump's does
+        return "yes" if len(rises) >= 3 else "doubt"
     if not is_ramp and len(rises) >= 7 and height > 2000 and not falls:
         return "yes"
     if not is_ramp and len(rises) >= 12 and span >= 47 * HOUR and falls <= 0.002 * len(rises):
         return "yes"
-    if len(rises) >= 12 and (height > 200 or (span >= 23 * HOUR and not is_ramp)):
+    if len(rises) >= 12 and (is_slow or height > 200 or (span >= 23 * HOUR and not is_ramp)):
         return "doubt"
     if not is_ramp and len(rises) >= (2 if height > 2000 else 5) and height > 200:
         return "doubt"
@@ -43,10 +46,13 @@ def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:
     readings = readings.take(np.flatnonzero(np.isfinite(readings.value)))
     length, energy = np.diff(readings.start), np.diff(readings.value)
     fell = energy < 0
-    # After a dropout to zero, the way back up is not consumption either.
-    before = np.r_[-np.inf, readings.value[:-2]][: len(energy)]
-    recovered = np.r_[False, fell[:-1]][: len(energy)] & (readings.value[1:] >= before)
-    apart = (length > HOUR) & ~fell & ~recovered
+    if len(length) and length.min() > HOUR:
+        raise TooSparse(
+            f"Its readings of a running total are {np.median(length) / HOUR:g} hours apart. "
+            "Export hourly or finer readings."
+        )
+    astray = _astray(readings.value)
+    apart = (length > HOUR) & ~astray
     notes.say("Unit", "values are running totals, so differences were taken (--readings chooses)")
     notes.count(
         "Gaps",
@@ -61,4 +67,21 @@ def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:
         apart.sum(),
     )
     steps = Intervals(readings.start[:-1], length, energy, from_register=True)
-    return steps.take(np.flatnonzero(~(fell | recovered | apart)))
+    return steps.take(np.flatnonzero(~(astray | apart)))
+
+
+def _astray(values: np.ndarray) -> np.ndarray:
+    """The falls, with the way back up after a dropout or the way up to a false peak."""
+    rises = np.diff(values)
+    astray = rises < 0
+    edges = np.r_[0, np.flatnonzero(astray) + 1, len(values)]  # values only rise between these
+    for first, after, last in zip(edges, edges[1:], edges[2:], strict=False):
+        fall = after - 1
+        back = after + np.searchsorted(values[after:last], values[fall])
+        left = first + np.searchsorted(values[first:after], values[after], "right") - 1
+        # A register that was reset climbs back little by little, and those steps are real.
+        jumps = [x for x in (back - 1, left) if first <= x < last - 1 and x != fall]
+        jumps = [x for x in jumps if 2 * rises[x] >= -rises[fall]]
+        jump = min(jumps, key=lambda x: abs(x - fall), default=fall)
+        astray[min(jump, fall) : max(jump, fall) + 1] = True
+    return astray

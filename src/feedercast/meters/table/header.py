@@ -57,7 +57,8 @@ def _header_depth(lines: list[list[str]], data: list[str]) -> int:
             break
         names = _stacked_names(lines[-depth:]) + [""] * len(data)
         found = [names[at] for at in readings]
-        is_named = not any(words.only(name, _UNIT_WORDS | _STATISTICS) for name in found)
+        unnamed = sum(words.only(name, _UNIT_WORDS | _STATISTICS) for name in found)
+        is_named = unnamed <= (depth > least and any(map(words.flow_in, top)))  # "kWh" and "Export"
         if is_named and len(set(found)) == len(found):
             above = lines[-depth - 1] if 1 < depth < len(lines) else ["preamble"]
             if not above[0] and _filled(above) == _filled(top):
@@ -74,7 +75,10 @@ def _stacked_names(lines: list[list[str]]) -> list[str]:
     *upper, bottom = [line + [""] * (width - len(line)) for line in lines]
     for line in upper:  # a merged cell has its text in its first column only
         for at in range(1 + (bottom.count(bottom[0]) == 1), width):
-            if not line[at] and bottom[at] and bottom.count(bottom[at]) > 1:
+            is_twin = (
+                len(upper) == 1 and bottom[at] == bottom[at - 1] and words.flow_in(line[at - 1])
+            )
+            if not line[at] and bottom[at] and bottom.count(bottom[at]) > 1 and not is_twin:
                 line[at] = line[at - 1]
     telling = [line for line in [*upper, bottom][1:] if _tells_something(line)]
     names = [*upper, bottom][0].copy()
@@ -126,7 +130,8 @@ def _first_data_row(rows: dict[int, list[str]]) -> int:
     runs: list[list[int]] = [[]]
     headers: list[list[str]] = []
     for at, row in rows.items():
-        if anchor in hits[at] and not row[0].startswith("#"):
+        is_title = _filled(row) == 1 and row[0][:1].isalpha()  # such as "Printed 01.02.2024"
+        if anchor in hits[at] and not row[0].startswith("#") and not (is_title and numeric):
             runs[-1].append(at)
         elif _could_name_columns(row, anchor) and row not in headers:
             headers.append(row)

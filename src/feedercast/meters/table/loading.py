@@ -16,7 +16,15 @@ from feedercast.data.files import unescape_text
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
 from feedercast.meters import cleaned, limits
-from feedercast.meters.cells import green_button, markup, nem12, open_meteo, sources, workbooks
+from feedercast.meters.cells import (
+    climate,
+    green_button,
+    markup,
+    nem12,
+    open_meteo,
+    sources,
+    workbooks,
+)
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.beside import one_of_side_by_side
@@ -27,6 +35,11 @@ from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.preamble import named_zone
 
 _CELLS_PER_BATCH = 20_000
+_SERVICES = (
+    (open_meteo.NAME, open_meteo.is_download, open_meteo.one_table),
+    ("EPW", climate.is_epw, climate.epw_table),
+    ("PVGIS", climate.is_pvgis, climate.pvgis_table),
+)
 
 
 def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
@@ -41,7 +54,7 @@ def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes
 def _as_saved(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, options)
-    data = sources.load(Path(source))
+    data = sources.load(Path(source), notes)
     if data.startswith(b"PAR1"):
         notes.say("File", "Parquet")
         return _from_frame(_parquet_frame(data), options)
@@ -55,6 +68,8 @@ def _as_saved(source: str | Path | pd.DataFrame, options: Options, notes: Notes)
         return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
     if open_meteo.is_json(data):
         return _from_rows(partial(open_meteo.json_rows, data), options, notes)
+    if climate.is_pvgis_json(data):
+        return _from_rows(partial(climate.pvgis_json_rows, data), options, notes)
     data = sources.decode(data, options.encoding, notes)
     if markup.is_markup(data):
         if green_button.is_green_button(data):
@@ -71,11 +86,13 @@ def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes)
     if nem12.is_nem12(sample):
         rows = nem12.long_rows(read, bool(options.timezone), notes)
         return _body(rows, Header([], next(rows), 1))
-    if open_meteo.is_download(sample):
-        notes.say("File", f"from {open_meteo.NAME}")
-        above, names, body = open_meteo.one_table(chain(sample, rows), notes)
-        table = _body(iter(body), Header(above, names, len(above) + 2))
-        return replace(table, service=open_meteo.NAME, zone=named_zone(above), stacked=True)
+    for service, is_its_format, rewritten in _SERVICES:
+        if is_its_format(sample):
+            notes.say("Layout", f"{service}'s format")
+            above, names, body = rewritten(chain(sample, rows), notes)
+            table = _body(iter(body), Header(above, names, len(above) + 2))
+            stacked = service == open_meteo.NAME  # its hours stand below its quarter hours
+            return replace(table, service=service, zone=named_zone(above), stacked=stacked)
     if (at := stamps_run_across(sample)) is not None:
         notes.say("Layout", "one column per stamp")
         across = [row for row in chain(sample[at:], rows) if any(row)]

@@ -26,6 +26,8 @@ _SPELLINGS = (
 )
 _MARKER = r"(?i)^(?:[^\pL\pN]*|null|nan|na|#?n/a|n\.a\.|none|nil|missing|no data|n/e|unavailable)$"
 _DIGIT = r"\p{Nd}"  # of any script, so that a number we cannot read is not taken for a marker
+# Words for no reading that carry an error's number: "#DIV/0!", "[-204] no data", "Error 502".
+_CODED = r"^#|^(?:[\[(]-?\d+[\])]:?|-\d+:|-\d+ )\s*\pL{2}.*\pL{2}|^\pL{3}[^.,]*$"
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
@@ -93,7 +95,9 @@ class NumberReader:
         values = _floats(cells).copy()
         unread = ~np.isfinite(values) | wrong_mark | (np.abs(values) > 1e30)
         if unread.any():
-            self._refuse_damaged(column, unread & matching(cells, _DIGIT) & ~matching(cells, "^#"))
+            self._refuse_damaged(
+                column, unread & matching(cells, _DIGIT) & ~matching(cells, _CODED)
+            )
         if not self._table.cleaned:
             sentinel = np.isin(values, _SENTINELS)
             # Only far below all else: a large exporter can really read -999.

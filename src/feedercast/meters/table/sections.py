@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -33,15 +34,25 @@ def without_sections(table: Table, notes: Notes) -> Table:
     cells = zip(*(x.distinct.take(x.codes[others]).to_pylist() for x in columns), strict=True)
     rows = {int(at): list(row) for at, row in zip(others, cells, strict=True)}
     headers = [at for at, row in rows.items() if _is_header(row, table, anchor)]
+    again = _preambles(table, rows, headers)
+    headers = [at for at in headers if at not in again]
     headings = {at: row for at, row in rows.items() if _is_heading(row)}
     for at in headers:
         headings.pop(at, None)
-    added, used = _heading_columns(table, headings, is_reading, notes)
+    facts = [(at, *_fact(row)) for at, row in headings.items()]
+    lines = {**dict(enumerate(table.preamble, -len(table.preamble))), **{x: rows[x] for x in again}}
+    for at in (at for at in lines if again and at + 1 in lines and at + 1 != 0):
+        if sum(map(bool, lines[at])) > 2 and not re.search(r"[\d:]", "".join(lines[at])):
+            pairs = zip(lines[at], lines[at + 1], strict=False)  # names above their values
+            facts += [(max(at, -1), key, value) for key, value in pairs if key]
+    added, used = _heading_columns(table, facts, is_reading, notes)
+    if again:
+        notes.say("Layout", "the lines above the header come again further down")
     added += _resolutions(table.columns[anchor], headers)
     stacked = _restacked(table, headers, anchor, is_reading, notes)
     kept = np.ones(len(is_reading), bool) if stacked is None else stacked[1]
-    kept[used] = False
-    if stacked is None and not added:
+    kept[[*used, *again]] = False
+    if stacked is None and not added and not again:
         return table
     columns = table.columns if stacked is None else stacked[0]
     table = replace(table, columns=[*added, *columns], stacked=table.stacked or stacked is not None)
@@ -71,6 +82,17 @@ def _is_header(row: list[str], table: Table, anchor: int) -> bool:
     return names_time or row[anchor] == table.columns[anchor].name != ""
 
 
+def _preambles(table: Table, rows: _Rows, headers: list[int]) -> set[int]:
+    """The rows before a repeated header, from one that begins like the preamble's first line."""
+    found: set[int] = set()
+    opening = re.sub(r"\d|:.*", "", table.preamble[0][0]) if table.preamble else None
+    for header in headers:
+        run = list(takewhile(rows.__contains__, range(header - 1, -1, -1)[: len(table.preamble)]))
+        if run and re.sub(r"\d|:.*", "", rows[run[-1]][0]) == opening:
+            found.update(run)
+    return found
+
+
 def _is_heading(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if cells and looks_like_date(cells[0]):
@@ -96,16 +118,16 @@ def _fact(row: list[str]) -> tuple[str, str]:
 
 
 def _heading_columns(
-    table: Table, headings: _Rows, is_reading: np.ndarray, notes: Notes
+    table: Table, said: list[tuple[int, str, str]], is_reading: np.ndarray, notes: Notes
 ) -> tuple[list[Column], list[int]]:
     """A column for each kind of heading that the rows need, and the rows of those headings."""
     facts: dict[str, dict[int, str]] = {}
     last = np.flatnonzero(is_reading)[-1]
-    for at, (key, value) in ((at, _fact(row)) for at, row in headings.items() if at < last):
+    for at, key, value in (fact for fact in said if fact[0] < last):
         facts.setdefault(key, {})[at] = value
-    for key, value in (_fact(row[:_LOOKED_AT]) for row in table.preamble):
+    for key, value in (_fact(row[:_LOOKED_AT]) for row in table.preamble[::-1]):
         if key in facts:
-            facts[key][-1] = value
+            facts[key].setdefault(-1, value)
     samples = {
         x: x.take(np.flatnonzero(is_reading)).sample(9) for x in table.columns[:_LOOKED_AT] if facts
     }
@@ -113,7 +135,9 @@ def _heading_columns(
     has_dates = any(any(map(looks_like_date, cells)) for cells in samples.values())
     codes = combine_codes(np.zeros(len(is_reading), np.int64), stamps)
     added: list[Column] = []
-    for key in sorted(facts, key=lambda key: (key != "date", key == "section"))[:_LOOKED_AT]:
+    for key in sorted(
+        facts, key=lambda key: (key != "date", key == "section", not words.has(key, _NAMING))
+    )[:_LOOKED_AT]:
         starts = sorted(facts[key])
         cells = Column.of(key, pa.array(["", *map(facts[key].get, starts)], pa.large_string()))
         column = cells.take(np.searchsorted(starts, np.arange(len(codes)), side="right"))
@@ -159,7 +183,10 @@ def _restacked(
     stamps = [at for at, x in enumerate(table.columns) if _has_stamps(x, is_reading)]
     for number in map(int, np.flatnonzero(readings == 0)):
         own = np.flatnonzero(kept & (section == number))
-        if any(re.search(r"[1-9]\d?:\d\d", x.cell(at)) for x in table.columns for at in own[:5]):
+        dates = [table.columns[anchor].cell(at) for at in own[:5]]
+        has_days = all(map(looks_like_date, dates)) and len(set(dates)) == len(dates)
+        cells = (x.cell(at) for x in table.columns for at in own[:5])
+        if not has_days and any(re.search(r"[1-9]\d?:\d\d", cell) for cell in cells):
             raise InputError(
                 f"Line {table.lines[own[0]]} starts another table, with its stamps in another "
                 "column. Save each table as a file of its own."

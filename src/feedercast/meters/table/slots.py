@@ -17,7 +17,9 @@ from feedercast.meters.time.periods import PER_DAY
 
 def one_row_per_reading(table: Table, notes: Notes) -> Table:
     """Unfold a table with one row a day. Any other comes back as it is."""
-    found = _timed_slots(table, notes) or _numbered_slots(table) or _spaced_slots(table)
+    # Among hours such as 0, 0.5 and 1, the whole ones alone would pass for numbered periods.
+    counted = filter(None, (read(table) for read in (_numbered_slots, _spaced_slots)))
+    found = _timed_slots(table, notes) or max(counted, key=lambda x: len(x[0]), default=None)
     if not found:
         return table
     slots, labels, heading = found

@@ -69,6 +69,11 @@ def find_candidates(
         counted = _counted(key, date, rest, zone, notes)
         midnight = date._replace(time=np.zeros(len(date.day)))
         found = [counted] if counted else found or [_combined(key, date, midnight)]
+    if not found and chosen:
+        raise InputError(
+            f"{table.locate(chosen[0], 0)} is not a date and time in a known form. Write the "
+            "stamps as 2024-07-22 13:00."
+        )
     if not found:
         raise InputError("No column holds dates and times. Name it with --time-column.")
     return found

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timezone, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,11 @@ class Clock:
     shown: tzinfo | None  # of the result
     has_hour_24: bool
     at_end: np.ndarray  # whether each row's stamp ends its interval, once `sides` has judged it
+
+    @cached_property
+    def distinct(self) -> np.ndarray:
+        """The stamps in order, each once."""
+        return np.sort(pd.unique(self.stamps))
 
 
 def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clock]:
@@ -115,9 +121,9 @@ def _choose(candidates: list[Candidate]) -> Candidate:
 
 def _lengths(start: Candidate, candidates: list[Candidate]) -> np.ndarray:
     for end in candidates:
-        if end is start or words.has(end.name, _UTC | {"local"}) != words.has(
-            start.name, _UTC | {"local"}
-        ):
+        clocks = [(_UTC | {"local"}).intersection(words.words(x.name)) for x in (start, end)]
+        are_ends = words.has(start.name, words.END) and not words.has(start.name, words.START)
+        if end is start or clocks[0] != clocks[1] or are_ends:
             continue
         lengths = duration(start.wall, end.wall - np.nan_to_num(end.offset - start.offset))
         steady = (lengths == np.nanmedian(lengths)).mean() > 0.9 and np.nanmedian(lengths) <= HOUR

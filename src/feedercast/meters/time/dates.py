@@ -39,9 +39,10 @@ _ZONES = {
 }  # fmt: skip
 _RESPELLINGS = (
     (r"^'|^=\"(.*)\"$", r"\1"),
-    (r"^((?:19|20)\d{6})[t _-]?(\d\d)(\d\d)(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3:\4\5"),
-    (r"^((?:19|20)\d{6})[t _-]?(\d\d)(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3\4"),
-    (r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t _-]?([0-2]\d)$", r"\1 \2:00"),
+    (r"^((?:19|20)\d{6})[t :_-]?(\d\d):?(\d\d):?(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3:\4\5"),
+    (r"^((?:19|20)\d{6})[t :_-]?(\d\d):?(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3\4"),
+    (r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t :_-]?([0-2]\d)$", r"\1 \2:00"),
+    (r"^(\d+[-./]\d+[-./]\d+)[:_](\d\d)", r"\1 \2"),
     (r"^(\d+[-./]\d+[-./]\d+[ t])(\d\d?)h?$", r"\1\2:00"),
     (r"^(\d+[-./]\d+[-./]\d+[ t])(\d\d)(\d\d)$", r"\1\2:\3"),
     (r"(\d[ t]|klo? )(\d\d?)\.(\d\d)\.(\d\d)$", r"\1\2:\3:\4"),
@@ -79,6 +80,7 @@ class _Context(NamedTuple):
     order: str | None = None  # when the date itself shows it
     meridiem: str = ""
     offset: float = np.nan
+    weekday: str = ""  # any other word beside a whole date, until the dates prove it wrong
 
 
 @lru_cache(maxsize=4096)
@@ -154,9 +156,18 @@ def _parse(cells: pa.Array, order: str | None, notes: Notes) -> tuple[np.ndarray
     meridiem = np.array([context.meridiem for context in known])[codes]
     twelve_hour = (meridiem != "") & (time < 13 * HOUR)
     time = np.where(twelve_hour, time % (12 * HOUR) + (meridiem == "p") * 12 * HOUR, time)
-    day = _days(known, order, notes)[codes]
+    day = _unless_mislabelled(_days(known, order, notes), known)[codes]
     day[np.isnan(time) & times.matches(".")] = np.nan  # an impossible time spoils the stamp
     return day, time, np.array([context.offset for context in known], float)[codes]
+
+
+def _unless_mislabelled(days: np.ndarray, contexts: list[_Context]) -> np.ndarray:
+    """Words are weekdays, in any language, if many dates have one and each goes with one day."""
+    worded = np.array([bool(context.weekday) for context in contexts]) & np.isfinite(days)
+    pairs = {(contexts[at].weekday, days[at] // DAY % 7) for at in np.flatnonzero(worded)}
+    is_one_to_one = all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
+    are_weekdays = is_one_to_one and 4 * worded.sum() >= np.isfinite(days).sum()
+    return days if are_weekdays else np.where(worded, np.nan, days)
 
 
 def _seconds(text: str) -> float:
@@ -176,16 +187,19 @@ def _context(before: str, after: str) -> _Context | None:
         after = after[found.end() :]
     text = re.sub(r"\[\w+/[\w/]+\]|\b[a-z]+/[a-z_]+$|[年月日]", " ", f"{before} {after}")
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    numbers, month = [], None
+    numbers, month, others = [], "", []
     for token in re.findall(r"[0-9]+|[^\W\d_]+", text):
         if token.isdigit():
             numbers.append(token)
         elif token in _ZONES:
             offset = _ZONES[token] * HOUR if np.isnan(offset) else offset
-        elif named := [at for at, name in enumerate(_MONTHS, 1) if name.match(token)]:
-            month = str(named[0])
         elif not _FILLER.fullmatch(token):
-            return None
+            others.append(token)
+    if len(numbers) < 3 and (named := [x for x in others if _month(x)]):
+        others.remove(named[-1])  # a Tuesday may come first, and be "mar" too
+        month = _month(named[-1])
+    if others and not _may_be_weekday(others, numbers, before, after):
+        return None
     if not numbers and not month:
         return _Context((), None, meridiem, offset)
     if len(numbers) == 1 and re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", numbers[0]):
@@ -198,7 +212,18 @@ def _context(before: str, after: str) -> _Context | None:
     if not ((first == 4 and last <= 2) or (first <= 2 and last in (2, 4))):
         return None
     order = "ymd" if first == 4 else "dmy" if month else None
-    return _Context(tuple(numbers), order, meridiem, offset)
+    return _Context(tuple(numbers), order, meridiem, offset, " ".join(others))
+
+
+def _month(word: str) -> str:
+    return next((str(at) for at, name in enumerate(_MONTHS, 1) if name.match(word)), "")
+
+
+def _may_be_weekday(others: list[str], numbers: list[str], before: str, after: str) -> bool:
+    """A word or two beside a date that is written in full. After the time, it may be a zone."""
+    is_full = any(re.match(r"(19|20)\d\d", x) for x in numbers) or set(map(len, numbers)) == {2}
+    is_apart = not re.search(r"[^\W\d]\w*[-_:]\s*\d", before) and not re.search(r"[^\W\d]", after)
+    return len(others) <= 2 and is_full and is_apart
 
 
 def _day(date: tuple[str, ...], order: str) -> float:

@@ -15,6 +15,7 @@ _KEY = (
     r"time[ _-]?zone|\btz\b|zeitzone|tijdzone|tidszon\w*|fuseau(?: horaire)?|zona horaria"
     r"|(?:utc|gmt)[ _]offset\w*|\b(?:times?|timestamps?|stamps|hours)(?: \w+){0,3}? in\b"
 )
+_CLOCK_TIME = r"(?<![-+:\d])\d\d?:\d\d"
 _SPOKEN = {
     r"\beastern (prevailing )?time|\bE[SD]T ?/ ?E[SD]T|^EP?T$": "America/New_York",
     r"\bcentral (prevailing )?time|\bC[SD]T ?/ ?C[SD]T|^CP?T$": "America/Chicago",
@@ -28,7 +29,15 @@ _SPOKEN = {
 def stated_zone(preamble: Sequence[list[str]]) -> tzinfo | None:
     """An offset in seconds wins over a name: Open-Meteo keeps one offset through a whole file."""
     pairs = sorted(_statements(preamble), key=lambda pair: "second" not in pair[0].lower())
+    pairs += [("", value) for row in preamble for value in _mentions(" ".join(row[:20])[:300])]
     return next(filter(None, (_zone(key, value.strip()) for key, value in pairs)), None)
+
+
+def _mentions(line: str) -> list[str]:
+    """UTC in a sentence of any language, unless it only dates the file or is another clock's."""
+    if re.search(r"(?i)lo[ck]al|\bnot\b|offset|{", line) or len(re.findall(_CLOCK_TIME, line)) == 1:
+        return []
+    return re.findall(r"\b(?:UTC|GMT)(?: ?[-+/].*|\b)|(?<=\bin )[A-Z]\w+/[A-Z]\S+", line)
 
 
 def named_zone(preamble: Sequence[list[str]]) -> tzinfo | None:

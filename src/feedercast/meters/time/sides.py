@@ -1,6 +1,6 @@
 """Whether a stamp starts or ends its interval, judged for each meter from its own rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,15 @@ from feedercast.meters.time.dates import DAY, HOUR
 def settle_sides(
     clock: Clock,
     meters: Sequence[Sequence[np.ndarray]],
+    by_register: Callable[[int], bool | None],
     given: str | None,
     is_metered: bool,
     notes: Notes,
 ) -> Clock:
-    """`meters` has the rows of each channel of each meter, in the file's order."""
+    """`meters` has the rows of each channel of each meter, in the file's order.
+
+    `by_register` says whether the register of the meter at a place shows ends, if it has one.
+    """
     closing = np.zeros(len(clock.wall), bool)
     for rows in (rows for channels in meters for rows in channels):
         closing[rows[_closing_midnights(clock.wall[rows])]] = True
@@ -41,6 +45,8 @@ def settle_sides(
     else:
         rows_of = [np.concatenate(channels) for channels in meters]
         shown = [closing[rows].any() or _shown_side(clock.wall[rows]) for rows in rows_of]
+        proved = {at: by_register(at) for at, side in enumerate(shown) if side is None}
+        shown = [proved.get(at, side) for at, side in enumerate(shown)]
         lead = shown.count(True) - shown.count(False)
         usual = lead > 0 if lead else _opens_late(clock.wall)
         for rows, side in zip(rows_of, shown, strict=True):
@@ -48,6 +54,7 @@ def settle_sides(
         why = (
             "days close at midnight" if closing.any() else "the first is one interval past midnight"
         )
+        why = "the register rises up to them" if True in proved.values() else why
         reason = (
             f"as {why}; --stamps start if not" if at_end.any() else "assumed; --stamps end if not"
         )
