@@ -18,6 +18,7 @@ SUN = (4 * np.sin((HOURS.hour.to_numpy() - 6) / 12 * np.pi).clip(0) * C).round(3
 IN, OUT = (A - SUN).clip(0).round(3), (SUN - A).clip(0).round(3)
 IN_B, OUT_B = (B - SUN).clip(0).round(3), (SUN - B).clip(0).round(3)
 DAY = np.asarray((HOURS.hour >= 7) & (HOURS.hour < 22))
+NOON = np.asarray(HOURS.hour == 12)
 AIR = _RNG.normal(12, 4, 72).round(1)
 BAD = (np.arange(72) >= 30) & (np.arange(72) < 35)
 GAPPED = np.where(BAD, np.nan, A)
@@ -95,6 +96,15 @@ SETTLED = {
         wide({"Verbrauch": A, "Einspeisung": OUT, "Erzeugung": SUN}),
         [A - SUN],
     ),
+    "a large export in few hours": (
+        wide({"Verbrauch": A, "Einspeisung": (50 * C - A) * NOON, "Erzeugung": 50 * C * NOON}),
+        [A - 50 * C * NOON],
+    ),
+    "a large charger beside a house with a gap": (
+        wide({"House usage": GAPPED, "Car usage": 30 * B * NOON}),
+        [GAPPED, 30 * B * NOON],
+    ),
+    "phases beside one export": (wide({**PHASES, "Export (kW)": SUN}), [A + B + C - SUN]),
     "gas under an unknown heading": (
         pd.concat([long("Laji", {"Sähkö": A}, meter="X"), long("Laji", {"Kaasu": B}, meter="Y")]),
         [A],
@@ -102,6 +112,17 @@ SETTLED = {
     "gas as the only label": (long("Énergie", {"Électricité": A, "Gaz": B}), [A]),
     "a register that is never read": (
         wide({"Leipomo kulutus kWh": A, "Leipomo lukema kWh": ""}),
+        [A],
+    ),
+    "a register that is read once": (
+        wide({"Mill usage kWh": A, "Mill register kWh": np.r_[9000, np.nan * A[1:]]}),
+        [A],
+    ),
+    "a dead meter": (wide({"Block A (kW)": A, "Block B (kW)": ""}), [A, np.nan * A]),
+    "lettered phases": (long("phase", {"A": A, "B": B, "C": C}, meter="X"), [A + B + C]),
+    "numbered phases": (long("Phase", {1: A, 2: B, 3: C}, meter="X"), [A + B + C]),
+    "gas by a unit column under any name": (
+        pd.concat([long("enh", {"kWh": A}, meter="X"), long("enh", {"m3": B}, meter="Y")]),
         [A],
     ),
     "rows flagged as bad": (wide({"kW": A, "Stav": np.where(BAD, "Invalid", "OK")}), [GAPPED]),
@@ -140,6 +161,7 @@ IN_DOUBT = {
         [A - SUN, B - SUN],
     ),
     "directions as labels": (long("Suunta", {"Otto": IN, "Anto": OUT}), "import|export", [A - SUN]),
+    "numbered directions": (long("Suunta", {1: IN, 2: OUT}, meter="X"), "export", [A - SUN]),
     "labels of two meters": (
         pd.concat(
             long("Suunta", {"Otto": x, "Anto": SUN}, meter=name) for name, x in (("X", A), ("Y", B))
@@ -236,7 +258,7 @@ def test_roles_overrule_names_and_may_name_their_meter():
     assert list(meters.hourly) == ["Mill", "Gas Works"]
     assert meters.summary.endswith(
         "  'Mill'       import of 'Mill'\n"
-        "  'Gas Works'  a customer\n"
+        "  'Gas Works'  a customer's load\n"
         "  'Roof'       generation of 'Mill'\n"
         "  'Inn'        left out"
     )
@@ -260,6 +282,7 @@ def test_the_phases_of_generation_are_added_too(read):
         ("--role Mill", "takes COLUMN=ROLE, not 'Mill'"),
         ("--role Mill=solar", "The roles are import, export"),
         ("--role Mil=export", "no column or label 'Mil'.*'Mill'"),
+        ("--role Inn=export:Mil", "names the meter 'Mil', but it has 'Mill'"),
         ("--role Mil=ignore", "no column or label 'Mil'"),
         ("--role Mill=export --role Mill=import", "two roles"),
     ],

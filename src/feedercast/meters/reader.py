@@ -119,7 +119,10 @@ def _read(
         table, clock = read_clock(load_table(source, options, notes), options, notes)
         table = with_names_carried_down(table, clock, notes)
         clock, customers = _channels(table, clock, options, kind, notes)
-        parts = {name: [(x.label, x.flow) for x in found] for name, found in customers.items()}
+        parts = {
+            name: [(x.row_label or x.label, x.flow) for x in found]
+            for name, found in customers.items()
+        }
         readings = Converter(table, clock, options, kind, notes).convert_all(customers)
         grid = grid_for(readings, clock, step)
         hourly = _averaged(readings, grid, clock, kind, notes)
@@ -172,7 +175,7 @@ def _channels(
             return side_shown(meters[at] + more, unsettled) if is_power else None
 
         clock = settle_sides(clock, rows, by_register, options.stamps, kind != "series", notes)
-    customers = customers_of(owned, roles.customers, table, clock, options, kind, notes)
+    customers = customers_of(owned, roles, table, clock, options, kind, notes)
     for name in (name for name, told in options.told.items() if told.role == "ignore"):
         if customers.pop(name, None):
             notes.say("Ignored", quoted(name))
@@ -218,7 +221,7 @@ def _describe_roles(
             elif len(channels) > 1 or flow in OUTWARD:
                 notes.role(label, f"{(flow or Flow.PART).value} of {quoted(name)}")
             else:
-                notes.role(label, "a customer" if kind == "load" else "a series")
+                notes.role(label, "a customer's load" if kind == "load" else "a series")
 
 
 def _describe(hourly: pd.DataFrame, grid: Grid, kind: Kind, notes: Notes) -> None:

@@ -79,11 +79,12 @@ GENERIC = _set("""value values valeur wert waarde valor valore volume reading re
 TARIFF = _set("""t tariff tariffs tarif tarief tarifa rate tou band peak offpeak onpeak off on mid
     shoulder day night dag nacht tag jour nuit ht nt hp hc heures pleines creuses high low normal
     hoog laag dal piek normaal punta llano valle""")
+PHASE = _set("ph phase fase faza faze vaihe fas")
 SUM = _set("total totals totaal totale totalt sum summe summa somme gesamt subtotal yhteensa")
 OF_A_PERIOD = _set("grand sub day daily week weekly month monthly period for of the")
 TOTAL = SUM | _set("average mean min max minimum maximum")
 _OTHER_FUEL = (
-    r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|water|wasser|eau|agua|acqua|vann?d?"
+    r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|water|wasser|eau|agua|acqua|van[nd]"
     r"|vatten|vesi|[vw]oda|(fern)?warme|warmte|fj[ae]rr?n?varme"
 )
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")

@@ -20,5 +20,4 @@ class Channel:
     row_label: str = ""
     part_of: Column | None = None  # the column whose customer it belongs to, if not its own
     length: float | None = None  # of each reading, where the stamps that are left do not show it
-    labels: tuple[str, ...] = ()  # the cells that make up `row_label`
     told: Told | None = None

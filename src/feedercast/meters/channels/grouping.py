@@ -8,7 +8,8 @@ from collections.abc import Callable, Container, Iterable
 import numpy as np
 
 from feedercast.meters import words
-from feedercast.meters.channels.meaning import MOST_PARTS, amounts
+from feedercast.meters.channels.amounts import amounts
+from feedercast.meters.channels.meaning import MOST_PARTS
 from feedercast.meters.channels.units import is_compass
 from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.table.store import Column

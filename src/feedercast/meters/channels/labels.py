@@ -35,6 +35,7 @@ def with_names_carried_down(table: Table, clock: Clock, notes: Notes) -> Table:
         if column in clock.columns or not filled[0] or filled.mean() > 0.5 or len(filled) < 8:
             continue
         is_few = len(column.distinct) <= 1 + restarts.sum()  # or else they are readings with gaps
+        is_few = is_few and not words.unit_in(column.name)
         is_code = (is_few and matching(column.distinct, CODE).all()) or not is_numeric(column)
         is_named = names_rows(column.name) or words.has(column.name, words.UNIT | _CHANNEL)
         heads_groups = not is_numeric(column) and filled[restarts].all() and restarts[filled].all()
@@ -67,10 +68,14 @@ def is_label(column: Column) -> bool:
     if words.has(column.name, words.CUSTOMER) and not words.has(column.name, _CHANNEL | {"type"}):
         return False
     of_units = words.has(column.name, words.UNIT) or cells == ["m3"]
-    if all(words.other_unit(x, of_units) or words.only(x, frozenset(words.UNITS)) for x in cells):
+    if is_phase(column) or all(
+        words.other_unit(x, of_units) or x.lower() in words.UNITS for x in cells
+    ):
         return True
     if words.has(column.name, words.NOT_LOAD - {"obis", "description", "rate", "tariff"}):
         return False
+    if any(re.search(r"(?i)^[kmg]wh?$|^wh$|[(\[][kmg]?wh?[)\]]", x) for x in cells):
+        return True  # rows in any other unit are then another quantity
     telling = [cell for cell in cells if words.flow_in(cell) or words.unit_in(cell)]
     rest = [cell for cell in cells if cell not in telling and not words.is_not_load(cell)]
     return len(telling) > len(rest) or (bool(cells) and not rest and len(cells) > 1)
@@ -123,6 +128,10 @@ def holds_any(column: Column, cells: Collection[str]) -> bool:
     return bool(cells) and not set(column.distinct.to_pylist()).isdisjoint(cells)
 
 
+def is_phase(column: Column) -> bool:
+    return words.only(column.name, words.PHASE) and 1 < len(column.distinct) <= 4
+
+
 def _is_tariff(column: Column) -> bool:
     cells = [cell for cell in column.distinct[:_MOST_LABELS].to_pylist() if cell]
     vocabulary = words.TARIFF | words.SUM
@@ -131,10 +140,11 @@ def _is_tariff(column: Column) -> bool:
 
 
 def is_numbered_label(column: Column) -> bool:
-    """OBIS codes, minutes of an interval, or the numbers of tariffs."""
+    """OBIS codes, minutes of an interval, or the numbers of tariffs or phases."""
     cells = column.distinct[:9]
     is_tariff = words.only(column.name, _TARIFF_NUMBER) and matching(cells, r"^\d$").all()
-    return bool(is_tariff or matching(cells, r"^\d\d?\.\d\d?\.\d$").all() or _is_resolution(column))
+    is_obis = matching(cells, r"^\d\d?\.\d\d?\.\d$").all()
+    return bool(is_tariff or is_obis or _is_resolution(column) or is_phase(column))
 
 
 def _is_resolution(column: Column) -> bool:

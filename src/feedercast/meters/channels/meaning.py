@@ -1,6 +1,6 @@
 """Whether series that stand together are customers, or the parts and directions of one meter.
 
-The user's roles come first, then names and numbers. What neither settles becomes a question.
+Names, numbers and the user's roles decide. What none of them settles becomes a question.
 """
 
 import re
@@ -13,18 +13,21 @@ from itertools import combinations
 import numpy as np
 
 from feedercast.meters import words
+from feedercast.meters.channels.amounts import aligned, amounts, is_sum, take_turns
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.notes import Notes, listing, role_flags
+from feedercast.meters.notes import Notes, listing, quoted, role_flags
+from feedercast.meters.options import Told
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.words import OUTWARD, Flow
 
 MOST_PARTS = 12  # of one meter
 _FEW = 4  # among so few series, any two may be one meter's
-_OVERLAP = 0.15  # of the smaller one's energy: an interval can hold some of both directions
+_DUSK, _DAWN = 22 * HOUR, 3 * HOUR
 _PHASE = re.compile(
-    r"(?i)(?<![^\W_])(?:(ph|phase|fa[sz][ea]?|fáze|vaihe)[ _]?L?[1-3ABCRST]|P?L[1-3])(?![^\W_])"
+    rf"(?i)(?<![^\W_])(({'|'.join(words.PHASE)}|fáze)[ _]?L?[1-3ABCRST]|P?L[1-3])(?![^\W_])"
 )
+_FOURTH = re.compile(r"(?i)\b(l|phase ?)[4-9D]\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +36,9 @@ class Series:
     channels: list[Channel]
     handles: list[str]  # what --role calls it: its columns, or the label of its rows
 
-    @property
-    def role(self) -> str | None:
-        return next((x.told.role for x in self.channels if x.told), None)
+    @cached_property
+    def told(self) -> Told:
+        return next((x.told for x in self.channels if x.told), Told("", ""))
 
     @cached_property
     def flow(self) -> Flow | None:
@@ -52,224 +55,206 @@ class Series:
         return sum(int(np.count_nonzero(amounts(x.values))) for x in self.channels)
 
 
-def amounts(values: np.ndarray) -> np.ndarray:
-    """What each row adds: its value, or its rise if the values run one way like a register's."""
-    changes = np.nan_to_num(np.diff(values, prepend=values[:1]))
-    is_register = np.nan_to_num(values[0]) != 0 and not changes.min() < 0 < changes.max()
-    return np.abs(changes if is_register and len(values) > 8 else np.nan_to_num(values))
+class Family:
+    """The series of one owner, which become fewer as they turn out to be one meter's."""
 
+    def __init__(self, series: list[Series], clock: Clock, notes: Notes) -> None:
+        self._place = {each: at for at, each in enumerate(series)}
+        self._at_first, self._clock, self._notes = series, clock, notes
 
-def meters_among(
-    family: list[Series], is_chosen: bool, is_one_meter: bool, clock: Clock, notes: Notes
-) -> list[Series]:
-    """`is_chosen`: the user has named them as customers. `is_one_meter`: the rows name one."""
-    if is_chosen:
-        return _as_told(family, notes)
-    family = _with_turns_joined(_with_phases_added(family, clock, notes), clock, notes)
-    return _beside_the_load(_as_told(family, notes), is_one_meter, clock, notes)
+    def meters(self, is_chosen: bool, is_one_meter: bool) -> list[Series]:
+        """`is_chosen`: the user has named them as customers. `is_one_meter`: the rows name one."""
+        if not is_chosen:
+            self._add_phases()
+            self._join_turns()
+        self._join_parts_as_told()
+        self._join_directions_as_told()
+        if not is_chosen:
+            self._check_companions(is_one_meter)
+        return self._series()
 
+    def _series(self) -> list[Series]:
+        return sorted(self._place, key=self._place.__getitem__)
 
-def _as_told(family: list[Series], notes: Notes) -> list[Series]:
-    """Join the series whose roles make them one meter."""
-    meters = defaultdict(list)
-    for series in family:
-        told = next((x.told for x in series.channels if x.told), None)
-        if told and (told.meter or told.role == "part"):
-            meters[
-                told.meter or _PHASE.sub("", series.name) * bool(_PHASE.search(series.name))
-            ].append(series)
-    for name, members in meters.items():
-        whole = [x for x in family if name in (x.name, *x.handles) and x not in members]
-        is_given = any(x.told and x.told.meter for x in members[0].channels)
-        family = _joined(family, whole + members, name * is_given)
-    for series in [x for x in family if x.role and x.flow in OUTWARD]:
-        if any(x.told and x.told.meter for x in series.channels):
-            continue
-        inward = [x for x in family if x.flow not in OUTWARD and x.role != "customer"]
-        if len(partners := _partners(series, inward)) == 1:
-            family = _joined(family, [*partners, series])
-        elif partners:
-            example = role_flags(series.handles, f"{series.role}:{partners[0].name}")
-            notes.doubt(
-                f"{listing(series.handles)} could belong to {listing(x.name for x in partners)}. "
-                f"Name its meter, as in {example}, or give those the role part if they are one."
-            )
-    return family
+    def _add_phases(self) -> None:
+        """Names that differ only in a phase. A bare L1, L2 and L3 could be three lines as well."""
+        meters = defaultdict(list)
+        for series in (x for x in self._place if not x.told.role and _PHASE.search(x.name)):
+            meters[words.words(_PHASE.sub("", series.name))].append(series)
+        if not meters or any(_FOURTH.search(x.name) for x in self._place):
+            return
+        for members in (x for x in meters.values() if 2 <= len(x) <= 3):
+            if self._yield_to_total(members):
+                continue
+            if len(members) == 3 and not re.fullmatch(r"(?i)l\d", members[0].handles[0]):
+                self._join(members, Flow.PART)
+            else:
+                self._ask(members, "may be the phases of one meter")
 
+    def _join_turns(self) -> None:
+        """Series that take turns are one meter's directions or tariffs. Names must say which."""
+        seen: set[Series] = set()
+        for members in self._related():
+            is_free = seen.isdisjoint(members) and all(x in self._place for x in members)
+            if not is_free or not take_turns(self._aligned(members)):
+                continue
+            seen.update(members)
+            unknown = [x for x in members if x.flow is None]
+            exports = [x for x in members if x.flow in OUTWARD]
+            if not unknown or any(x.told.role or len(members) == 2 for x in exports):
+                self._join(members)
+            elif not self._yield_to_total(members):
+                self._find_export(sorted(members, key=self._share_at_night, reverse=True))
 
-def _partners(outward: Series, inward: list[Series]) -> list[Series]:
-    """The only one, or else those that are told to be import or begin alike, and share the most."""
-    if len(inward) == 1:
-        return inward
-    said = words.words(outward.name)
-    found = [x for x in inward if x.role or words.words(x.name)[:1] == said[:1]]
-    shared = [len(set(words.words(x.name)) & set(said)) for x in found]
-    return [x for x, count in zip(found, shared, strict=True) if count == max(shared)]
+    def _find_export(self, members: list[Series]) -> None:
+        """The last counts least at night. Beside an import, what only counts by day is export."""
+        *inward, last = members
+        by_day = not self._share_at_night(last) and not words.has(last.name, words.TARIFF)
+        if by_day and last.flow is None and [x.flow for x in inward] == [Flow.IMPORT]:
+            self._join(members, Flow.EXPORT)
+            return
+        example = f"{role_flags(_handles(inward), 'import')} {role_flags(last.handles, 'export')}"
+        cause = "never count together, like the directions or tariffs of one meter"
+        self._ask(members, f"{cause}. If one is export, say which, as in {example}")
 
+    def _related(self) -> Iterator[list[Series]]:
+        """Small sets of series that are idle at times: all of them, or those that share a word."""
+        sets = defaultdict(list)
+        for series in self._series():
+            for word in dict.fromkeys(["", *words.words(series.name)]):
+                sets[word].append(series)
+        for members in dict.fromkeys(tuple(x) for x in sets.values() if 1 < len(x) <= MOST_PARTS):
+            live = [x for x in members if x.active]
+            idle = [x for x in live if x.active < len(self._clock.distinct)]
+            idle = [x for x in idle if x.told.role in ("", "import", "export")]
+            idle = [x for x in idle if x.flow not in (Flow.GENERATION, Flow.NET)]
+            if len(idle) >= max(3, len(live) - 1):  # all but a total
+                yield idle
+            if len(members) <= _FEW:
+                yield from map(list, combinations(idle, 2))
 
-def _with_phases_added(family: list[Series], clock: Clock, notes: Notes) -> list[Series]:
-    """Names that differ only in a phase. A bare L1, L2 and L3 could be three lines as well."""
-    meters = defaultdict(list)
-    for series in (x for x in family if not x.role and _PHASE.search(x.name)):
-        meters[words.words(_PHASE.sub("", series.name))].append(series)
-    has_fourth = any(re.search(r"(?i)\b(l|phase ?)[4-9D]\b", x.name) for x in family if meters)
-    for members in (x for x in meters.values() if 2 <= len(x) <= 3 and not has_fourth):
-        if _has_total(members, family, clock, notes):
-            family = [x for x in family if x not in members]
-        elif len(members) == 3 and not re.fullmatch(r"(?i)l\d", members[0].handles[0]):
-            family = _joined(family, members, flow=Flow.PART)
-        else:
-            _ask(members, "may be the phases of one meter", notes)
-    return family
+    def _share_at_night(self, series: Series) -> float:
+        time = np.concatenate([self._clock.wall[x.rows] for x in series.channels]) % DAY
+        sizes = np.concatenate([amounts(x.values) for x in series.channels])
+        return sizes[(time < _DAWN) | (time >= _DUSK)].sum() / sizes.sum()
 
+    def _join_parts_as_told(self) -> None:
+        """Parts are one meter, unless they name theirs or differ in more than their phase."""
+        named, parts = defaultdict(list), defaultdict(list)
+        for series in self._series():
+            if series.told.meter:
+                named[series.told.meter].append(series)
+            elif series.told.role == "part":
+                rest, has_phase = _PHASE.subn("", series.name)
+                parts[rest if has_phase else ""].append(series)
+        for members in (x for x in parts.values() if len(x) > 1):
+            self._join(members)
+        for name, members in named.items():
+            whole = [x for x in self._place if name in (x.name, *x.handles) and x not in members]
+            if not whole and all(x.flow in OUTWARD for x in members):
+                known = listing(x.name for x in self._place if x not in members)
+                self._notes.doubt(f"--role names the meter {quoted(name)}, but it has {known}.")
+            self._join(whole + members, name=name)
 
-def _with_turns_joined(family: list[Series], clock: Clock, notes: Notes) -> list[Series]:
-    """Series that take turns are one meter's directions or tariffs. Names must say which."""
-    seen: set[Series] = set()
-    for members in _related(family, len(clock.distinct)):
-        if not seen.isdisjoint(members):
-            continue
-        hours, sizes = aligned([x.channels for x in members], clock)
-        if not _take_turns(sizes):
-            continue
-        seen.update(members)
-        unknown = [x for x in members if x.flow is None]
-        at_night = sizes[:, (hours < 3) | (hours >= 22)].sum(1) / sizes.sum(1)
-        has_export = any(x.flow in OUTWARD and (x.role or len(members) == 2) for x in members)
-        is_sun = unknown == [members[at_night.argmin()]] and at_night.min() == 0
-        is_sun = is_sun and len(members) == 2 and not words.has(unknown[0].name, words.TARIFF)
-        if not unknown or has_export:
-            family = _joined(family, members)
-        elif _has_total(members, family, clock, notes):
-            family = [x for x in family if x not in members]
-        elif is_sun and any(x.flow is Flow.IMPORT for x in members):
-            family = _joined(family, members, flow=Flow.EXPORT)
-        else:
-            *inward, last = (members[at].handles for at in np.argsort(-at_night, kind="stable"))
-            example = f"{role_flags(sum(inward, []), 'import')} {role_flags(last, 'export')}"
-            cause = "never count together, like the directions or tariffs of one meter"
-            _ask(members, f"{cause}. If one is export, say which, as in {example}", notes)
-    return family
+    def _join_directions_as_told(self) -> None:
+        """What flows out goes to the only load, or to one with the most alike name."""
+        for series in [x for x in self._series() if x.told.role and not x.told.meter]:
+            if series.flow not in OUTWARD or series.told.role == "customer":
+                continue
+            found = [x for x in self._place if x.flow not in OUTWARD and x.told.role != "customer"]
+            if len(found) > 1:
+                said = words.words(series.name)
+                found = [x for x in found if x.told.role or words.words(x.name)[:1] == said[:1]]
+                shared = {x: len(set(said).intersection(words.words(x.name))) for x in found}
+                found = [x for x in found if shared[x] == max(shared.values())]
+            if len(found) == 1:
+                self._join([*found, series])
+            elif found:
+                example = role_flags(series.handles, f"{series.told.role}:{found[0].name}")
+                self._notes.doubt(
+                    f"{listing(series.handles)} could belong to {listing(x.name for x in found)}. "
+                    f"Name its meter, as in {example}, or give those the role part if they are one."
+                )
 
+    def _check_companions(self, is_one_meter: bool) -> None:
+        """What stands beside a plain "load", or under one meter's number, is hardly a customer."""
+        family = self._series()
+        free = [x for x in family if not x.told.role]
+        outward = [x for x in free if x.flow in OUTWARD]
+        is_pair = len(family) == len(free) == 2 and len(outward) == 1
+        if is_pair and outward[0].flow is Flow.EXPORT and not outward[0].owner:
+            self._join(free)
+            return
+        loads = [x for x in free if x.flow and x.flow not in OUTWARD]
+        if len(family) <= _FEW and not any(x.unit for each in family for x in each.channels):
+            loads += [x for x in free if len(x.name) > 3 and words.only(x.name, words.GENERIC)]
+        loads = [x for x in loads if not x.owner or len(family) <= MOST_PARTS]
+        free = [x for x in free if (loads or is_one_meter) and _may_be_a_meter(x)]
+        if is_one_meter and len(free) > 1:
+            self._ask(free, "belong to one meter. If one is no load, its role is export or ignore")
+            return
+        for load in (x for x in loads if not words.has(x.name, words.TOTAL)):
+            others = [x for x in free if not x.flow and x is not load and load.owner <= x.owner]
+            is_plain = len(others) < _FEW - 1 or not any(x.unit for x in load.channels)
+            if others and is_plain and not is_sum(self._aligned([load, *others])):
+                self._notes.doubt(
+                    f"It has the load in {listing(load.handles)}, and does not say what is in "
+                    f"{listing(_handles(others))}. Give {role_flags(_handles(others), 'ignore')} "
+                    "to leave that out, or the role export, generation or customer."
+                )
 
-def _related(family: list[Series], stamps: int) -> Iterator[list[Series]]:
-    """Small sets of series that are idle at times: all of them, or those that share a word."""
-    sets = defaultdict(list)
-    for series in family:
-        for word in {"", *words.words(series.name)}:
-            sets[word].append(series)
-    for members in dict.fromkeys(tuple(x) for x in sets.values() if 1 < len(x) <= MOST_PARTS):
-        idle = [
-            x for x in members if 0 < x.active < stamps and x.role in (None, "import", "export")
-        ]
-        idle = [x for x in idle if x.flow not in (Flow.GENERATION, Flow.NET)]
-        is_all = len(idle) >= sum(x.active > 0 for x in members) - 1  # but for a total
-        if len(idle) > 2 and is_all:
-            yield idle
-        if len(members) <= _FEW:
-            yield from map(list, combinations(idle, 2))
+    def _aligned(self, members: list[Series]) -> np.ndarray:
+        return aligned([x.channels for x in members], self._clock)
 
+    def _yield_to_total(self, parts: list[Series]) -> bool:
+        """Leave out the parts if a series near them adds them up."""
+        places = [self._place[x] for x in parts]
+        near = self._at_first[max(min(places) - _FEW, 0) : min(places) + MOST_PARTS]
+        for whole in (x for x in near if x in self._place and x not in parts):
+            if is_sum(self._aligned([whole, *parts])):
+                self._notes.say(
+                    "Ignored", f"{listing(_handles(parts))}, the parts of {quoted(whole.name)}"
+                )
+                for part in parts:
+                    del self._place[part]
+                return True
+        return False
 
-def aligned(members: list[list[Channel]], clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """The hour of the day at each of their stamps, and each one's amounts there."""
-    rows = np.concatenate([x.rows for channels in members for x in channels])
-    stamps, first = np.unique(clock.stamps[rows], return_index=True)
-    sizes = np.zeros((len(members), len(stamps)))
-    for size, channels in zip(sizes, members, strict=True):
-        for x in channels:
-            np.add.at(size, np.searchsorted(stamps, clock.stamps[x.rows]), amounts(x.values))
-    return clock.wall[rows[first]] % DAY / HOUR, sizes
-
-
-def are_exclusive(sizes: np.ndarray) -> bool:
-    overlap = (sizes.sum(0) - sizes.max(0)).sum()
-    return bool(overlap < _OVERLAP * np.sort(sizes.sum(1))[:-1].sum())
-
-
-def _take_turns(sizes: np.ndarray) -> bool:
-    """One of them nearly always counts, seldom two, and not as a lamp that is on or off."""
-    leader = sizes.argmax(0)[sizes.any(0)]
-    is_lamp = any(np.isclose(x[x > 0], np.median(x[x > 0]), 0.1).mean() > 0.8 for x in sizes)
-    covers = len(leader) >= 0.9 * (sizes.shape[1]) and np.count_nonzero(np.diff(leader)) > 1
-    return bool(covers and are_exclusive(sizes) and not is_lamp)
-
-
-def _is_sum(whole: Series, parts: list[Series], clock: Clock) -> bool:
-    total, *others = aligned([x.channels for x in (whole, *parts)], clock)[1]
-    return bool(total.any() and np.isclose(total, sum(others), 0.01, 0.002).mean() > 0.9)
-
-
-def _has_total(parts: list[Series], family: list[Series], clock: Clock, notes: Notes) -> bool:
-    at = family.index(parts[0])
-    near = family[max(at - _FEW, 0) : at + len(parts) + _FEW]
-    for whole in (x for x in near if x not in parts and _is_sum(x, parts, clock)):
-        notes.say(
-            "Ignored", f"{listing(x.name for x in parts)}, the parts of {listing([whole.name])}"
+    def _ask(self, members: list[Series], cause: str) -> None:
+        names = _handles(members)
+        self._notes.doubt(
+            f"{listing(names, MOST_PARTS)} {cause}. To add them up, give "
+            f"{role_flags(names, 'part')}. To keep them apart, give each the role customer."
         )
-        return True
-    return False
+
+    def _join(self, members: list[Series], flow: Flow = Flow.IMPORT, name: str = "") -> None:
+        """Make these one series, in which `flow` is that of any channel without one."""
+        if flow is Flow.IMPORT and any(x.flow is Flow.LOAD for x in members):
+            flow = Flow.LOAD
+        channels = []
+        for series in members:
+            is_phase = flow is Flow.PART and series.flow not in (*OUTWARD, Flow.NET)
+            for x in series.channels:
+                label = x.row_label if x.column.name in series.handles else series.name
+                own = flow if is_phase else x.flow or series.flow or flow
+                channels.append(replace(x, flow=own, row_label=label))
+        whole = Series(name or _shared_name(members), channels, _handles(members))
+        self._place[whole] = min(self._place.pop(x) for x in members)
 
 
-def _beside_the_load(
-    family: list[Series], is_one_meter: bool, clock: Clock, notes: Notes
-) -> list[Series]:
-    """What stands beside a plain "load", or under one meter's number, is hardly a customer."""
-    free = [x for x in family if not x.role and x.active]
-    if len(family) == len(free) == 2 and [x.flow for x in free if not x.owner] == [Flow.EXPORT]:
-        return _joined(family, free) if {x.flow for x in free} - {*OUTWARD} else family
-    # One with a value only now and then is left out later, as too coarse.
-    free = [x for x in free if any(np.isfinite(c.values).mean() > 0.1 for c in x.channels)]
-    free = [x for x in free if x.flow not in OUTWARD and not words.has(x.name, words.TOTAL)]
-    if is_one_meter and len(free) > 1:
-        _ask(free, "belong to one meter. If one is not its load, give it the role ignore", notes)
-        return family
-    loads = [x for x in family if x.flow and x.flow not in OUTWARD and x.role != "customer"]
-    for load in (x for x in loads if not x.owner or len(family) <= MOST_PARTS):
-        others = [x for x in free if not x.flow and load.owner <= x.owner]
-        is_plain = len(others) < _FEW - 1 or not any(x.unit for x in load.channels)
-        if load.role or words.has(load.name, words.TOTAL) or not (others and is_plain):
-            continue
-        if not _is_sum(load, others, clock):
-            names = [name for x in others for name in x.handles]
-            notes.doubt(
-                f"{listing(load.handles)} is the load, but it does not say what else it has in "
-                f"{listing(names)}. Give {role_flags(names, 'ignore')} to leave that out, or the "
-                "role export, generation or customer."
-            )
-    return family
+def _may_be_a_meter(series: Series) -> bool:
+    """One with a value only now and then is left out later, as too coarse."""
+    is_sparse = all(np.isfinite(x.values).mean() < 0.1 for x in series.channels)
+    is_other = series.flow in OUTWARD or words.has(series.name, words.TOTAL)
+    return not (is_sparse or is_other) and series.active > 0
 
 
-def _ask(members: list[Series], cause: str, notes: Notes) -> None:
-    names = [name for series in members for name in series.handles]
-    notes.doubt(
-        f"{listing(names, MOST_PARTS)} {cause}. To add them up, give {role_flags(names, 'part')}. "
-        "To keep them apart, give each the role customer."
-    )
+def _handles(members: list[Series]) -> list[str]:
+    return [handle for series in members for handle in series.handles]
 
 
-def _joined(
-    family: list[Series], members: list[Series], name: str = "", flow: Flow = Flow.IMPORT
-) -> list[Series]:
-    """With these as one series, in which `flow` is that of any channel without one."""
-    if len(members) == 1 and not name:
-        return family
-    stated = {x.flow for x in members}
-    channels = []
-    for series in members:
-        for x in series.channels:
-            own = x.flow or series.flow
-            if own is None or (
-                flow is Flow.PART and own not in OUTWARD and series.flow is not Flow.NET
-            ):
-                own = Flow.LOAD if flow is Flow.IMPORT and Flow.LOAD in stated else flow
-            label = x.label if x.column.name in series.handles else series.name
-            channels.append(replace(x, flow=own, label=label))
+def _shared_name(members: list[Series]) -> str:
+    shared = members[0].owner.intersection(*(x.owner for x in members if x.owner))
     pieces = re.findall(r"[^\W_]+[\W_]*", _PHASE.sub("", members[0].name))
-    shared = set.intersection(
-        *(x.owner for x in members if x.owner or len(members) > 2), members[0].owner
-    )
-    name = name or "".join(x for x in pieces if shared & set(words.words(x))).strip(" _-([.,:")
-    handles = [handle for series in members for handle in series.handles]
-    whole = Series(name or "net load", channels, handles)
-    first = next(x for x in family if x in members)
-    return [whole if x is first else x for x in family if x is first or x not in members]
+    kept = "".join(piece for piece in pieces if shared.intersection(words.words(piece)))
+    return kept.strip(" _-([.,:") or "net load"

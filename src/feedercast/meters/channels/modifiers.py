@@ -95,7 +95,7 @@ def _multiplies(
         column.name,
         words.NOT_LOAD - {"factor"} | words.NEVER_LOAD | words.CALENDAR | words.IDENTIFIER,
     )
-    is_ratio = (factors % 5 == 0) & (factors >= 10) & (factors <= _LARGEST_RATIO)
+    is_ratio = (factors % 10 == 0) & (factors >= 10) & (factors <= _LARGEST_RATIO)
     is_ratio &= ~np.isin(factors, (step, step / 60, _MAINS_VOLTS))
     is_likely = is_ratio.all() and len(factors) <= meters and len(column.distinct) <= meters + 1
     if not len(factors) or not (

@@ -31,6 +31,7 @@ Kind = Literal["load", "pv", "angles", "series"]
 
 
 _MOST_FUELS = 6
+_UNREAD = 0.05  # of the rows: a register that is read once a day has fewer values
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,9 @@ def _detected(
         values = _readings(numeric, blank, kind)
         if is_power:
             describes_rows = bool(labels) or any(names_rows(x.name) for x in texts)
-            values = _without_companions(values, told_readings, kind, notes)
+            values = _without_companions(
+                _without_unread_registers(values), told_readings, kind, notes
+            )
             values = _without_codes(values, table, clock, describes_rows)
     values = list(dict.fromkeys(values + told_readings))
     if not customers and values:
@@ -155,18 +158,28 @@ def _names_fuels(column: Column) -> bool:
     return len(cells) <= _MOST_FUELS and all(cells) and any(map(words.is_other_fuel, cells))
 
 
+def _without_unread_registers(values: list[Column]) -> list[Column]:
+    """Beside "Mill usage", a "Mill something" that is all but empty is no second meter."""
+    unread = {x for x in values if len(x.distinct) < 2 + _UNREAD * len(x.codes)}
+    unread = {x for x in unread if x.matches(r"\d").mean() < _UNREAD}
+    measured = (
+        x for x in values if x not in unread and words.has(x.name, words.FLOW | words.GENERIC)
+    )
+    owners = {words.owner_in(column.name) for column in measured} if unread else set()
+
+    def is_register(column: Column) -> bool:
+        own = words.owner_in(column.name)
+        shorter = {own[:at] + own[at + 1 :] for at, word in enumerate(own) if len(word) > 3}
+        is_alike = not words.flow_in(column.name) and not owners.isdisjoint(shorter - {()})
+        return words.has(column.name, words.REGISTER) or is_alike
+
+    return [x for x in values if x not in unread or not is_register(x)] or values
+
+
 def _without_companions(
     values: list[Column], told: list[Column], kind: Kind, notes: Notes
 ) -> list[Column]:
-    """Beside a column with a unit, one without is no customer. Nor is a meter's unread register."""
-    live = [x for x in values if x.filled().mean() > 1 / 20] if len(values) <= 3 else values
-    for column in (
-        [x for x in values if x not in live] if len(values) <= 3 and len(live) == 1 else ()
-    ):
-        shared = set(words.owner_in(column.name)) & set(words.owner_in(live[0].name))
-        if shared and _stem(column) != _stem(live[0]) and not words.flow_in(column.name):
-            values = [x for x in values if x is not column]
-    values = [x for x in values if not (words.has(x.name, words.REGISTER) and is_blank(x))]
+    """Beside a column with a unit, one without is no customer."""
     with_unit = [x for x in values + told if words.unit_in(x.name)]
     bare = [x for x in values if not words.unit_in(x.name) and not words.flow_in(x.name)]
     if not with_unit or not bare or is_compass(values):
@@ -197,9 +210,9 @@ def _without_meter_numbers(
 ) -> list[Column]:
     """Whatever its name, whole numbers that each come once at every stamp are meters."""
     coded = [x for x in numeric if not words.unit_in(x.name) and matching(x.distinct, CODE).all()]
-    if len(numeric) + has_readings < 2 or any(
-        x not in numeric and names_rows(x.name) for x in free
-    ):
+    named = [x for x in free if x not in numeric and names_rows(x.name)]
+    stamps = combine_codes(stamps, named)  # under a meter's name, they are its channels
+    if len(numeric) + has_readings < 2 or repeats(stamps) <= len(stamps) / 4:
         return numeric
     for column in coded[:3]:
         fills_the_grid = len(column.distinct) * (stamps.max() + 1) <= 2 * len(stamps)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from feedercast.data.files import unescape_text
 from feedercast.errors import InputError
 from feedercast.meters import limits, words
-from feedercast.meters.channels import grouping, meaning, units
+from feedercast.meters.channels import amounts, grouping, units
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.channels.labels import label_flow, names_rows, unknown_direction
-from feedercast.meters.channels.meaning import Series
+from feedercast.meters.channels.labels import is_phase, label_flow, names_rows, unknown_direction
+from feedercast.meters.channels.meaning import Family, Series
 from feedercast.meters.channels.repeated import counted_once
 from feedercast.meters.channels.roles import Kind, Roles
 from feedercast.meters.notes import Notes, listing, quoted
@@ -38,7 +38,7 @@ def channels_of_rows(
     column_units = units.column_units(roles.values, notes) if is_power else {}
     owned: Owned = defaultdict(list)
     groups_by: dict[tuple[Column, ...], list[np.ndarray]] = {}
-    other_units = []
+    other_units: list[str] = []
     for place, column in enumerate(roles.values):
         own_labels = _labels_of(place, roles)
         if own_labels not in groups_by:
@@ -51,13 +51,10 @@ def channels_of_rows(
             owner = tuple(_customer_name(each.cell(rows[0])) for each in roles.customers)
             labels = [each.cell(rows[0]) for each in own_labels]
             said = [told[x] for x in (*labels, *owner[::-1], column.name) if x in told]
-            names = owner[1:] if owner and names_rows(roles.customers[0].name) else owner
-            is_other = is_power and _is_other_quantity(labels, owner[1:], names)
-            if any(x.role == "ignore" for x in said) or (
-                is_other and not told.keys() & {*labels, *owner}
-            ):
+            is_other = is_power and _is_other_quantity(roles, own_labels, labels, owner, told)
+            if is_other or any(x.role == "ignore" for x in said):
                 notes.say("Ignored", f"rows of {quoted(' '.join([*labels, *owner]))}")
-                other_units += labels
+                other_units += labels or owner
                 continue
             if table.stacked and not len(rows := rows[column.filled()[rows]]):
                 continue
@@ -66,15 +63,14 @@ def channels_of_rows(
                 notes.say("Unit", f"{unit.name} from the rows")
             own = values if len(rows) == len(values) else values[rows]
             label, unit = " ".join([column.name, *labels]), unit or column_units.get(column)
-            channel = Channel(
-                column, rows, own, label, flow, unit, " ".join(labels), labels=tuple(labels)
-            )
-            if said:
-                channel = replace(channel, flow=_TOLD_FLOWS.get(said[0].role, flow), told=said[0])
-            owned[owner].append(channel)
+            channel = Channel(column, rows, own, label, flow, unit, " ".join(labels))
+            if said and (flow not in OUTWARD or told.keys() & labels):
+                flow = _TOLD_FLOWS.get(said[0].role, flow)
+            owned[owner].append(replace(channel, flow=flow, told=said[0]) if said else channel)
     if not owned:
         units.refuse_other_units(other_units, are_units=True)
-        raise InputError("None of its rows holds active power or energy.")
+        found = listing(dict.fromkeys(other_units))
+        raise InputError(f"None of its rows holds active power or energy: it has {found}.")
     return {owner: _without_empty_labels(channels) for owner, channels in owned.items()}
 
 
@@ -94,7 +90,7 @@ def _without_empty_labels(channels: list[Channel]) -> list[Channel]:
 
 def customers_of(
     owned: Owned,
-    naming: list[Column],
+    roles: Roles,
     table: Table,
     clock: Clock,
     options: Options,
@@ -133,13 +129,18 @@ def customers_of(
     customers: dict[str, list[Channel]] = {}
     is_chosen = bool(options.columns if by_columns else options.customer_column)
     is_one_meter = (
-        by_columns and not several and any(words.has(x.name, words.METER) for x in naming)
+        by_columns and not several and any(words.has(x.name, words.METER) for x in roles.customers)
     )
     for owner, family in _families(owned, groups).items():
         count = len(family)
         if is_power and count > 1:
-            family = meaning.meters_among(family, is_chosen, is_one_meter, clock, notes)
-        if is_power and several and by_columns and sum(x.role != "customer" for x in family) > 1:
+            family = Family(family, clock, notes).meters(is_chosen, is_one_meter)
+        if (
+            is_power
+            and several
+            and by_columns
+            and sum(x.told.role != "customer" for x in family) > 1
+        ):
             names = listing(column.name for column in columns)
             notes.doubt(
                 f"Several columns could be the load: {names}. Choose one with --columns, or give "
@@ -158,6 +159,8 @@ def customers_of(
     grouping.note_similar_names(customers, notes)
     if kind == "pv":
         return _generation(customers, notes)
+    for channels in customers.values():
+        _refuse_unknown_directions(channels, roles.labels)
     chosen = bool(options.columns)
     return {
         name: _net_load(_if_only_export(name, x, chosen, notes), clock, notes)
@@ -188,8 +191,26 @@ def _customer_name(cell: str) -> str:
     return re.sub(r'^="(\d+)"$', r"\1", unescape_text(cell)) or "unnamed"
 
 
-def _is_other_quantity(labels: list[str], names: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
-    if any(map(words.is_other_fuel, kinds)):
+def _is_other_quantity(
+    roles: Roles,
+    columns: tuple[Column, ...],
+    cells: list[str],
+    owner: tuple[str, ...],
+    told: Container[str],
+) -> bool:
+    # Phase A is not in amperes, and a customer may be called "Water".
+    labels = [
+        x
+        for x, column in zip(cells, columns, strict=True)
+        if x not in told and not is_phase(column)
+    ]
+    names = [x for x in owner[1:] if x not in told]
+    if (
+        owner
+        and owner[0] not in told
+        and not names_rows(roles.customers[0].name)
+        and words.is_other_fuel(owner[0])
+    ):
         return True
     if any(words.other_unit(label, is_a_unit=True) for label in labels):
         return True
@@ -222,7 +243,7 @@ def _if_only_export(
     return channels
 
 
-def _refuse_unknown_directions(channels: list[Channel]) -> None:
+def _refuse_unknown_directions(channels: list[Channel], labels: list[Column]) -> None:
     """Beside rows that are known to be consumption, an unknown label could be either."""
     vocabulary = words.TARIFF | words.GENERIC | words.SUM | words.REGISTER | frozenset(words.UNITS)
     for channel in channels:
@@ -233,9 +254,9 @@ def _refuse_unknown_directions(channels: list[Channel]) -> None:
         is_duration = any(map(words.is_duration, channel.row_label.split()))
         has_outward = any(rival.flow in OUTWARD for rival in rivals)
         if channel.flow is None and is_own and not (is_duration or has_outward):
-            shared = set.intersection(*(set(x.labels) for x in [channel, *rivals]))
-            cells = (cell for x in [channel, *rivals] for cell in x.labels if cell not in shared)
-            raise unknown_direction(list(dict.fromkeys(cells)))
+            rows = [x.rows[0] for x in [channel, *rivals]]
+            cells = (dict.fromkeys(map(column.cell, rows)) for column in labels)
+            raise unknown_direction([cell for x in cells if len(x) > 1 for cell in x])
 
 
 def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
@@ -244,14 +265,13 @@ def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
     if Flow.IMPORT in flows or not {Flow.LOAD, *OUTWARD} <= flows:
         return channels
     sides = ([x for x in channels if x.flow is flow] for flow in (Flow.LOAD, Flow.EXPORT))
-    if not meaning.are_exclusive(meaning.aligned(list(sides), clock)[1]):
+    if not amounts.are_exclusive(amounts.aligned(list(sides), clock)):
         return channels
     return [replace(x, flow=Flow.IMPORT) if x.flow is Flow.LOAD else x for x in channels]
 
 
 def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Channel]:
     """The channels that add up to net load, with nothing counted twice."""
-    _refuse_unknown_directions(channels)
     channels = _with_import_found(channels, clock)
     flows = {channel.flow for channel in channels}
     if Flow.NET in flows:
@@ -279,7 +299,7 @@ def _generation(customers: dict[str, list[Channel]], notes: Notes) -> dict[str, 
     wanted = next((x for x in (Flow.GENERATION, Flow.EXPORT) if x in flows), None)
     found = {}
     for name, channels in customers.items():
-        kept = [x for x in channels if wanted is None or flow(x) in (wanted, None)]
+        kept = [x for x in channels if wanted is None or flow(x) in (wanted, None, Flow.PART)]
         if kept := _one_measure(channels, kept, notes):
             own_name = grouping.shared_name([kept[0].column]) if name == "net load" else name
             found[own_name] = [replace(channel, flow=None) for channel in kept]

@@ -40,6 +40,11 @@ class Clock:
         """The stamps in order, each once."""
         return np.sort(pd.unique(self.stamps))
 
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's place among those."""
+        return np.searchsorted(self.distinct, self.stamps).astype(np.int32)
+
 
 def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clock]:
     """The clock, and the table without its totals, footers and repeated headers."""
