@@ -374,6 +374,7 @@ def test_the_first_quarter_of_summer_time_stamped_on_the_old_clock(read, zone):
         ("# All times are in GMT", 0),
         ("Jakso 14.6.2023 - 16.6.2023 (UTC)", 0),
         ("Tider i UTC+1", 1),
+        ("timezone,utc_offset_seconds\nEurope/Berlin,3600\n", 1),
         ("Zeitzone,UTC+05:30\n", 5.5),
     ],
 )

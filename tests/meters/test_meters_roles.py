@@ -130,6 +130,18 @@ SETTLED = {
         wide({"Mill kW": A, "Q1": np.where(BAD, "Bad", "Good"), "Inn kW": B, "Q2": "Good"}),
         [GAPPED, B],
     ),
+    "a flag before each meter": (
+        wide({"Q1": "Good", "Mill kW": A, "Q2": np.where(BAD, "Bad", "Good"), "Inn kW": A}),
+        [A, GAPPED],
+    ),
+    "a flag named after its meter": (
+        wide({"Mill kW": A, "Inn kW": B, "Mill status": np.where(BAD, "Bad", "Good")}),
+        [GAPPED, B],
+    ),
+    "one flag for all meters": (
+        wide({"Mill kW": A, "Inn kW": A[::-1], "Status": np.where(BAD, "Bad", "Good")}),
+        [GAPPED, np.where(BAD, np.nan, A[::-1])],
+    ),
     "estimates": (wide({"kW": A * ~BAD, "Quality": np.where(BAD, "Estimated", "")}), [A * ~BAD]),
     "a multiplier of one": (wide({"kWh": A, "multiplier": 1}), [A]),
     "values before their multiplier": (wide({"raw kWh": A, "Multiplier": 3}), [3 * A]),
@@ -270,6 +282,10 @@ def test_roles_overrule_names_and_may_name_their_meter():
 def test_labels_and_customers_can_be_left_out(read):
     check(read(long("id", {101: A, 102: B, 103: C}), "--role 102=ignore"), [A, C])
     check(read(wide({"Mill (W)": 1000 * A, "Inn (W)": B}), "--role Inn=ignore"), [A])
+
+
+def test_a_total_can_be_kept(read):
+    check(read(wide({"Mill": A, "Inn": B, "Total": A + B}), "--role Total=customer"), [A, B, A + B])
 
 
 def test_the_phases_of_generation_are_added_too(read):

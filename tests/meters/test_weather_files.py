@@ -72,6 +72,8 @@ DOWNLOADS = {
     "with the present and days": download(EVERYTHING[:1], EVERYTHING) + SUNRISE,
     "in Unix time": download(EVERYTHING.set_axis(1710889200 + 3600 * np.arange(72))),
     "without its first lines": download(EVERYTHING).split("\n\n")[1],
+    "with its stamps renamed": download(EVERYTHING).replace("\ntime,", "\nZeit,"),
+    "with days at midnight": download(EVERYTHING, EVERYTHING[::24].add_suffix(" max")),
     "JSON": as_json(EVERYTHING),
 }
 

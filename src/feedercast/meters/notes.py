@@ -20,7 +20,7 @@ class Notes:
         self._doubts: dict[str, None] = {}
 
     def role(self, column: str, text: str) -> None:
-        self._roles[column] = text
+        self._roles[column or "unnamed"] = text
 
     def doubt(self, question: str) -> None:
         self._doubts[question] = None

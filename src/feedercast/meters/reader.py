@@ -123,6 +123,7 @@ def _read(
             name: [(x.row_label or x.label, x.flow) for x in found]
             for name, found in customers.items()
         }
+        told = {name for name, found in customers.items() if all(x.told for x in found)}
         readings = Converter(table, clock, options, kind, notes).convert_all(customers)
         grid = grid_for(readings, clock, step)
         hourly = _averaged(readings, grid, clock, kind, notes)
@@ -136,7 +137,7 @@ def _read(
             )
         elif not options.columns:
             # Whoever builds a frame has chosen its columns.
-            hourly = checks.without_totals(hourly, isinstance(source, pd.DataFrame), notes)
+            hourly = checks.without_totals(hourly, told, isinstance(source, pd.DataFrame), notes)
         hourly.attrs[FRAME_MARK] = json.dumps(list(hourly.columns))
     if kind == "series":
         if not zoned and has_local_clock(table, clock):
@@ -152,13 +153,8 @@ def _channels(
 ) -> tuple[Clock, dict[str, list[Channel]]]:
     """Each customer's channels, and the clock once each meter's own stamps have been judged."""
     roles = assign_roles(table, clock, options, kind, notes)
-    numbers = NumberReader(
-        table,
-        [*roles.values, *roles.modifiers.multipliers.values()],
-        roles.other_numbers,
-        options.decimal,
-        notes,
-    )
+    parsed = [*roles.values, *roles.modifiers.multipliers.values()]
+    numbers = NumberReader(table, parsed, roles.other_numbers, options.decimal, notes)
     read = (
         numbers.read_unless_sparse if kind == "series" and len(roles.values) > 1 else numbers.read
     )
@@ -229,14 +225,9 @@ def _describe(hourly: pd.DataFrame, grid: Grid, kind: Kind, notes: Notes) -> Non
     first, last = (stamp.isoformat(" ", "minutes") for stamp in index[[0, -1]])
     notes.say("Span", plural(len(index), grid.worded(f"{{}} [hour|hours] from {first} to {last}")))
     notes.say("Columns", f"{hourly.shape[1]:,} in the result: {listing(hourly.columns)}")
-    counts = present.sum()
+    counts, missing = present.sum(), grid.worded("{} missing [hour is|hours are] left empty")
     for name, count in counts[counts > 0].items():
-        notes.count(
-            "Gaps",
-            grid.worded("{} missing [hour is|hours are] left empty"),
-            str(name),
-            len(index) - count,
-        )
+        notes.count("Gaps", missing, str(name), len(index) - count)
     gaps = ~present.loc[:, counts > 0].all(axis=1)
     if gaps.any():
         notes.say("Gaps", f"the first is at {index[gaps][0].isoformat(' ', 'minutes')}")

@@ -7,11 +7,12 @@ quarter hours, hours and days. The times that variables cover are from the servi
 import json
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 
 from feedercast.errors import InputError
 from feedercast.meters.cells.sources import Lines, Rows
 from feedercast.meters.notes import Notes, listing
-from feedercast.meters.time.dates import DAY, parts_of
+from feedercast.meters.time.dates import DAY, looks_like_date
 
 NAME = "Open-Meteo"
 _OFFSET = "utc_offset_seconds"
@@ -39,14 +40,26 @@ def has_its_names(names: Iterable[str]) -> bool:
     return any(re.match(f"{_TYPICAL}|{_OWN_NAMES}", name) for name in names)
 
 
-def has_its_header(names: list[str]) -> bool:
-    """As its table is headed, should the lines above have been cut off."""
+def is_edited(above: Iterable[list[str]], names: list[str]) -> bool:
+    """Whether a table is still known by the lines above it, or else by its header."""
     with_units = all(re.fullmatch(r"\w+ \(.*\)", name) for name in names[1:])
-    return names[0] == "time" and with_units and has_its_names(names)
+    return _states_offset(above) or (names[0] == "time" and with_units and has_its_names(names))
 
 
 def is_download(sample: Lines) -> bool:
-    return any({_OFFSET, "timezone_abbreviation"} <= set(map(str.strip, x)) for x in sample[:9])
+    above = list(takewhile(lambda row: not _is_header(row), sample))
+    is_whole = _states_offset(above) and len(above) < len(sample)
+    return is_whole and not any(looks_like_date(cell) for row in above for cell in row[:2])
+
+
+def _states_offset(lines: Iterable[list[str]]) -> bool:
+    return any({_OFFSET, "timezone_abbreviation"} <= set(row) for row in lines)
+
+
+def _is_header(row: list[str]) -> bool:
+    return any(
+        re.fullmatch(r"(current\w*_)?time", x) for x in row[row[:1] == ["location_id"] :][:1]
+    )
 
 
 def is_json(data: bytes) -> bool:
@@ -77,7 +90,7 @@ def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[Lines, list[str]
     blocks: list[Lines] = [[]]
     for row in rows:
         row = [cell.strip() for cell in row]
-        if any(re.fullmatch(r"(current\w*_)?time", cell) for cell in row[:2]):
+        if _is_header(row):
             blocks.append([])
         blocks[-1] += [row] * any(row)
     above, *tables = blocks
@@ -112,7 +125,11 @@ def _picked(row: list[str], places: list[int | None]) -> list[str]:
 
 
 def _is_within_days(table: Lines) -> bool:
-    stamps = list(dict.fromkeys(row[len(_keys(table)) - 1] for row in table[1:9]))
-    if len(stamps) > 1 and all(map(str.isdigit, stamps)):
-        return abs(int(stamps[1]) - int(stamps[0])) < DAY / 2
-    return len(stamps) > 1 and any(parts_of(stamp)[1] for stamp in stamps)
+    """Whether its first stamps differ in their time of day, as text, Unix time or Excel days."""
+    stamps = ["".join(row[len(_keys(table)) - 1 :][:1]) for row in table[1:9]]
+    if all(re.fullmatch(r"\d{9,}", stamp) for stamp in stamps):
+        return len({int(stamp) % DAY for stamp in stamps}) > 1
+    times = (
+        re.findall(r"\d+:\d.*|(?<=^\d{5})[.,]\d+|(?<=[ T])\d+(?:\.\d+)?Z?$", x) for x in stamps
+    )
+    return len({"".join(time) for time in times}) > 1

@@ -1,8 +1,10 @@
 """Columns that change the readings beside them: multipliers and quality flags."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from feedercast.meters import words
 from feedercast.meters.notes import Notes, listing, quoted, role_flags
 from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, matching
+from feedercast.meters.time.dates import MINUTE
 
 _BAD = (
     r"(?i)^(?:bad|inv[aá]lid|not valid|err(?:o|eu)r|fault|fail|missing|no data|ung[uü]ltig"
     r"|fehler|gest[oö]rt|schlecht|ongeldig|mauvais)\S*(?: \S+){0,2}$"
 )
 _USABLE = r"(?i)^(?:|ok|good|valid.*|actual|measured|estim.*|subst.*|interpol.*|[aesr]|on|off)$"
+_NO_MULTIPLIER = words.NOT_LOAD - {"factor"} | words.NEVER_LOAD | words.CALENDAR | words.IDENTIFIER
 _MOST_FLAGS = 12
 _LARGEST_RATIO = 20_000  # of current and voltage transformers together
 _MAINS_VOLTS = 230
@@ -45,62 +49,62 @@ def find_modifiers(
 ) -> Modifiers:
     """`others` has the columns that may be one, each with the role that the user gave it."""
     found = Modifiers()
-    for column, role in others.items():
-        if role is None and len(column.distinct) > max(_MOST_FLAGS, meters):
-            continue
-        described = _described(column, values, table)
-        if role == "multiplier" or (
-            not role and _multiplies(column, described, meters, step, notes)
-        ):
-            found.multipliers |= dict.fromkeys(described, column.carried_down())
-            notes.role(column.name, f"multiplier of {listing(x.name for x in described)}")
-        elif role or len(column.distinct) <= _MOST_FLAGS:
-            bad = _bad_flags(column, described[0], bool(role), notes)
-            if role or bad.any():
-                rows = bad[column.codes]
-                found.bad |= {x: rows | found.bad.get(x, False) for x in described}
-                flags = listing(column.distinct.filter(bad).to_pylist()) or "none"
-                notes.role(column.name, f"quality flag; bad: {flags}")
-                notes.count(
-                    "Quality",
-                    "{} [row|rows] flagged as bad [is a gap|are gaps]",
-                    column.name,
-                    rows.sum(),
-                )
+    others = {
+        x: role for x, role in others.items() if role or len(x.distinct) <= max(_MOST_FLAGS, meters)
+    }
+    for column, readings in _described(list(others), values, table).items():
+        role, names = others[column], listing((x.name for x in readings), 2)
+        is_multiplier = (
+            role == "multiplier" if role else _multiplies(column, readings, meters, step, notes)
+        )
+        if is_multiplier:
+            found.multipliers |= dict.fromkeys(readings, column.carried_down())
+            notes.role(column.name, f"multiplier of {names}")
+        elif (bad := _bad_flags(column, readings[0], bool(role), notes)).any() or role:
+            rows, flags = bad[column.codes], listing(column.distinct.filter(bad).to_pylist())
+            found.bad |= {x: rows | found.bad.get(x, False) for x in readings}
+            notes.role(column.name, f"quality of {names}; bad: {flags or 'none'}")
+            template = "{} [row|rows] flagged as bad [is a gap|are gaps]"
+            notes.count("Quality", template, column.name, rows.sum())
     return found
 
 
-def _described(column: Column, values: list[Column], table: Table) -> list[Column]:
-    """The readings that it is named after, or the ones before it if it stands among them."""
-    said = set(words.words(column.name))
-    named = [x for x in values if set(words.owner_in(x.name) or [""]) <= said]
-    if named or len(values) == 1:
-        return named or values
-    kinds = "".join("v" if x in values else "x" if x is column else "-" for x in table.columns)
-    own = re.search("(v+)-*x" if re.match("-*v", kinds) else "x-*(v+)", kinds)
-    is_among = re.search("v[-x]+v", kinds) and len({words.owner_in(x.name) for x in values}) > 1
-    return table.columns[slice(*own.span(1))] if own and is_among else values
+def _described(
+    columns: list[Column], values: list[Column], table: Table
+) -> dict[Column, list[Column]]:
+    """The readings that each is named after, or those next to it if they come in turn, or all."""
+    owners = defaultdict(list)
+    for column in values if columns else ():
+        owners[words.owner_in(column.name)].append(column)
+    runs = [list(run) for _, run in groupby(table.columns, set(values).__contains__)]
+    first = int(runs[0][0] not in values)  # readings and other columns alternate from here
+    side = 1 if first and not set(runs[0]).isdisjoint(columns) and runs[-1][0] in values else -1
+    beside = {
+        column: runs[at + side]
+        for at in range(1 - first, len(runs), 2)
+        for column in runs[at]
+        if len(owners) > 1 and len(runs) > first + 2 and 0 <= at + side < len(runs)
+    }
+    found = {}
+    for column in columns:
+        said = words.owner_in(column.name)
+        named = (owners[x] for x in (said, said[:-1], said[1:]) if x and x in owners)
+        found[column] = next(named, beside.get(column, values))
+    return found
 
 
 def _multiplies(
     column: Column, readings: list[Column], meters: int, step: float, notes: Notes
 ) -> bool:
     """The readings may have been multiplied already, and only their names can tell."""
-    if not is_numeric(column):
-        return False
-    factors = np.unique(plain_numbers(column))
+    factors = np.unique(plain_numbers(column)) if is_numeric(column) else np.ones(1)
     factors = factors[np.isfinite(factors) & (factors != 1)]
     is_named = "multipl" in column.name.lower()
-    is_other = words.has(
-        column.name,
-        words.NOT_LOAD - {"factor"} | words.NEVER_LOAD | words.CALENDAR | words.IDENTIFIER,
-    )
     is_ratio = (factors % 10 == 0) & (factors >= 10) & (factors <= _LARGEST_RATIO)
-    is_ratio &= ~np.isin(factors, (step, step / 60, _MAINS_VOLTS))
-    is_likely = is_ratio.all() and len(factors) <= meters and len(column.distinct) <= meters + 1
-    if not len(factors) or not (
-        is_named or (is_likely and not is_other and not words.unit_in(column.name))
-    ):
+    is_ratio &= ~np.isin(factors, (step, step / MINUTE, _MAINS_VOLTS))
+    is_other = words.has(column.name, _NO_MULTIPLIER) or words.unit_in(column.name)
+    is_likely = is_ratio.all() and len(factors) <= meters and not is_other
+    if not len(factors) or not (is_named or is_likely):
         return False
     if is_named and all(words.has(x.name, frozenset({"before", "raw"})) for x in readings):
         return True
@@ -114,28 +118,36 @@ def _multiplies(
 
 def _bad_flags(column: Column, readings: Column, is_told: bool, notes: Notes) -> np.ndarray:
     """For each distinct flag, whether it is bad. In any language, a placeholder shows that."""
-    bad, counts = matching(column.distinct, _BAD), np.bincount(column.codes)
+    is_named = is_told or words.has(column.name, words.QUALITY)
+    is_few = len(column.distinct) <= _MOST_FLAGS
+    if not is_named and (words.is_not_load(column.name) or not is_few):  # a price, or a remark
+        return np.zeros(len(column.distinct), bool)
+    bad = matching(column.distinct, _BAD)
     unknown = ~bad & ~matching(column.distinct, _USABLE)
-    is_named = words.has(column.name, words.QUALITY)
-    if not (is_told or is_named) and words.is_not_load(column.name):
-        return np.zeros(len(bad), bool)  # a price, or a remark
-    commonest = np.where(bad, 0, counts).argmax()
-    for code in np.flatnonzero(unknown):
-        own = column.codes == code
-        held = readings.codes == readings.codes[own.argmax()]
-        is_placeholder = held[own].all() and 1 + (not is_named) < counts[code] < len(own)
-        is_placeholder = is_placeholder and held[~own].mean() < (0.5 if is_named else 0.02)
-        cell = readings.cell(own.argmax())
-        if is_told:
-            bad[code] = is_placeholder or (
-                code != commonest and not held[column.codes == commonest].all()
-            )
-        elif (
-            is_placeholder and re.search(r"\d", cell) and (is_named or counts[code] < len(own) / 4)
-        ):
-            notes.doubt(
-                f"Rows with {quoted(column.cell(own.argmax()))} in {quoted(column.name)} all read "
-                f"{cell}, so they may be marked as bad. To make them gaps, give "
-                f"{role_flags([column.name], 'quality')}, or else the role ignore."
-            )
+    held = np.zeros(len(bad), bool)
+    for code in np.flatnonzero(unknown & is_few):
+        held[code] = _is_placeholder(column.codes == code, readings, is_named)
+    if is_told:
+        usual = np.where(bad | held, 0, np.bincount(column.codes)).argmax()
+        return bad | (unknown & (np.arange(len(bad)) != usual))
+    if held.any():
+        notes.doubt(
+            f"The rows with {listing(column.distinct.filter(held).to_pylist())} in "
+            f"{quoted(column.name)} all have one reading, so they may be marked as bad. To make "
+            f"them gaps, give {role_flags([column.name], 'quality')}, or else the role ignore."
+        )
     return bad
+
+
+def _is_placeholder(rows: np.ndarray, readings: Column, is_flag: bool) -> bool:
+    """Whether these rows all hold one number, which is not usual in the others."""
+    same = readings.codes == readings.codes[rows.argmax()]
+    if (
+        rows.all()
+        or not same[rows].all()
+        or not re.search(r"\d", readings.cell(int(rows.argmax())))
+    ):
+        return False
+    if is_flag:
+        return rows.sum() > 1 and same[~rows].mean() < 0.5
+    return 2 < rows.sum() < len(rows) / 4 and same[~rows].mean() < 0.02

@@ -28,8 +28,6 @@ from feedercast.meters.time.dates import HOUR
 from feedercast.meters.variables import is_code
 
 Kind = Literal["load", "pv", "angles", "series"]
-
-
 _MOST_FUELS = 6
 _UNREAD = 0.05  # of the rows: a register that is read once a day has fewer values
 
@@ -85,12 +83,9 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
 
 def check_label(name: str, describing: list[Column], columns: list[Column]) -> None:
     if not any(holds_any(column, [name]) for column in describing):
-        known = [x.name for x in columns] + [
-            cell for x in describing for cell in x.distinct[:9].to_pylist()
-        ]
-        raise InputError(
-            f"It has no column or label {name!r}. --role can name {listing(known, 20)}."
-        )
+        cells = [cell for x in describing for cell in x.distinct[:9].to_pylist()]
+        known = listing([x.name for x in columns] + cells, 20)
+        raise InputError(f"It has no column or label {name!r}. --role can name {known}.")
 
 
 def _detected(

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,9 @@ def sum_of_the_others(series: np.ndarray) -> int | None:
     return None
 
 
-def without_totals(hourly: pd.DataFrame, by_name_only: bool, notes: Notes) -> pd.DataFrame:
+def without_totals(
+    hourly: pd.DataFrame, kept: Container[str], by_name_only: bool, notes: Notes
+) -> pd.DataFrame:
     """A series that adds up or averages the others is no customer, whatever it is called."""
     if hourly.shape[1] < 2:
         return hourly
@@ -51,9 +53,8 @@ def without_totals(hourly: pd.DataFrame, by_name_only: bool, notes: Notes) -> pd
         parts = np.nan_to_num(np.delete(values, whole, axis=0)[:, :2000])
         sizes = np.linalg.svd(parts[np.abs(parts).sum(1) > 0][:20], compute_uv=False)
         dropped = [whole] * bool(len(sizes) > 1 and sizes[1] > 0.01 * sizes[0])
-    if not dropped:
+    if not (left_out := [names[at] for at in dropped if names[at] not in kept]):
         return hourly
-    left_out = [names[at] for at in dropped]
     notes.say("Ignored", f"{listing(left_out)}, made up of the other series (--columns chooses)")
     return hourly.drop(columns=left_out)
 

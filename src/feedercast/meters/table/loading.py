@@ -46,8 +46,10 @@ def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes
     table = _as_saved(source, options, notes)
     if table.cleaned or table.service:
         return table
-    if open_meteo.has_its_header([column.name for column in table.columns]):
-        table = replace(table, service=open_meteo.NAME)
+    if open_meteo.is_edited(table.preamble, [column.name for column in table.columns]):
+        table = replace(
+            table, service=open_meteo.NAME, zone=named_zone(table.preamble) or table.zone
+        )
     return one_row_per_reading(without_sections(one_of_side_by_side(table, notes), notes), notes)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -39,12 +39,7 @@ def without_sections(table: Table, notes: Notes) -> Table:
     headings = {at: row for at, row in rows.items() if _is_heading(row)}
     for at in headers:
         headings.pop(at, None)
-    facts = [(at, *_fact(row)) for at, row in headings.items()]
-    lines = {**dict(enumerate(table.preamble, -len(table.preamble))), **{x: rows[x] for x in again}}
-    for at in (at for at in lines if again and at + 1 in lines and at + 1 != 0):
-        if sum(map(bool, lines[at])) > 2 and not re.search(r"[\d:]", "".join(lines[at])):
-            pairs = zip(lines[at], lines[at + 1], strict=False)  # names above their values
-            facts += [(max(at, -1), key, value) for key, value in pairs if key]
+    facts = [(at, *_fact(row)) for at, row in headings.items()] + _tabled_facts(table, rows, again)
     added, used = _heading_columns(table, facts, is_reading, notes)
     if again:
         notes.say("Layout", "the lines above the header come again further down")
@@ -85,12 +80,24 @@ def _is_header(row: list[str], table: Table, anchor: int) -> bool:
 def _preambles(table: Table, rows: _Rows, headers: list[int]) -> set[int]:
     """The rows before a repeated header, from one that begins like the preamble's first line."""
     found: set[int] = set()
-    opening = re.sub(r"\d|:.*", "", table.preamble[0][0]) if table.preamble else None
-    for header in headers:
+    opening = re.sub(r"\d|:.*", "", table.preamble[0][0]) if table.preamble else ""
+    for header in headers if opening else ():
         run = list(takewhile(rows.__contains__, range(header - 1, -1, -1)[: len(table.preamble)]))
         if run and re.sub(r"\d|:.*", "", rows[run[-1]][0]) == opening:
             found.update(run)
     return found
+
+
+def _tabled_facts(table: Table, rows: _Rows, again: set[int]) -> list[tuple[int, str, str]]:
+    """What the preambles say in a line of names above a line of values. The first is at row -1."""
+    pairs = [(-1, *lines) for lines in pairwise(table.preamble) if again]
+    pairs += [(at, rows[at], rows[at + 1]) for at in again if at + 1 in again]
+    return [
+        (at, name, value)
+        for at, names, values in pairs
+        if sum(map(bool, names)) > 2 and not re.search(r"[\d:]", "".join(names))
+        for name, value in zip(names, values, strict=False)
+    ]
 
 
 def _is_heading(row: list[str]) -> bool:
@@ -135,9 +142,10 @@ def _heading_columns(
     has_dates = any(any(map(looks_like_date, cells)) for cells in samples.values())
     codes = combine_codes(np.zeros(len(is_reading), np.int64), stamps)
     added: list[Column] = []
-    for key in sorted(
+    keys = sorted(
         facts, key=lambda key: (key != "date", key == "section", not words.has(key, _NAMING))
-    )[:_LOOKED_AT]:
+    )
+    for key in keys[:_LOOKED_AT]:
         starts = sorted(facts[key])
         cells = Column.of(key, pa.array(["", *map(facts[key].get, starts)], pa.large_string()))
         column = cells.take(np.searchsorted(starts, np.arange(len(codes)), side="right"))

@@ -177,7 +177,7 @@ def _stated_offset(table: Table, candidate: Candidate) -> float:
     if found := re.search(r"(?i)(?:utc|gmt) ?[-+]\d[\d:]*", candidate.name):
         return parse_offset(found[0])
     lines = "\n".join(" ".join(row) for row in table.preamble)
-    pattern = rf"(?i)(?:(?<!\w){re.escape(candidate.name)} in|time ?zone\W*) ?UTC(?! ?[-+])"
+    pattern = rf"(?i)(?:(?<!\w){re.escape(candidate.name)} in|time ?zone\W*) ?UTC(?!_| ?[-+])"
     is_utc = words.has(candidate.name, _UTC) and "bst" not in words.words(candidate.name)
     is_local = "local" in words.words(candidate.name)
     return 0 if is_utc or (re.search(pattern, lines) and not is_local) else np.nan
