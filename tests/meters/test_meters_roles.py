@@ -142,6 +142,7 @@ SETTLED = {
         wide({"Mill kW": A, "Inn kW": A[::-1], "Status": np.where(BAD, "Bad", "Good")}),
         [GAPPED, np.where(BAD, np.nan, A[::-1])],
     ),
+    "a tariff on each row": (wide({"Jakso": np.where(DAY, "Päivä", "Yö"), "kWh": A}), [A]),
     "estimates": (wide({"kW": A * ~BAD, "Quality": np.where(BAD, "Estimated", "")}), [A * ~BAD]),
     "a multiplier of one": (wide({"kWh": A, "multiplier": 1}), [A]),
     "values before their multiplier": (wide({"raw kWh": A, "Multiplier": 3}), [3 * A]),
@@ -174,6 +175,12 @@ IN_DOUBT = {
     ),
     "directions as labels": (long("Suunta", {"Otto": IN, "Anto": OUT}), "import|export", [A - SUN]),
     "numbered directions": (long("Suunta", {1: IN, 2: OUT}, meter="X"), "export", [A - SUN]),
+    "a direction on each row": (
+        wide({"Suunta": np.where(OUT > 0, "Anto", "Otto"), "kWh": IN + OUT}),
+        "export",
+        [A - SUN],
+    ),
+    "a ratio by its name": (wide({"kWh": A, "CT ratio": 8}), "multiplier", [8 * A]),
     "labels of two meters": (
         pd.concat(
             long("Suunta", {"Otto": x, "Anto": SUN}, meter=name) for name, x in (("X", A), ("Y", B))
@@ -282,6 +289,10 @@ def test_roles_overrule_names_and_may_name_their_meter():
 def test_labels_and_customers_can_be_left_out(read):
     check(read(long("id", {101: A, 102: B, 103: C}), "--role 102=ignore"), [A, C])
     check(read(wide({"Mill (W)": 1000 * A, "Inn (W)": B}), "--role Inn=ignore"), [A])
+
+
+def test_one_part_joins_the_only_load(read):
+    check(read(wide({"Verbrauch": A, "Heizung": B}), "--role Heizung=part"), [A + B])
 
 
 def test_a_total_can_be_kept(read):

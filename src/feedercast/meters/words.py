@@ -84,7 +84,7 @@ SUM = _set("total totals totaal totale totalt sum summe summa somme gesamt subto
 OF_A_PERIOD = _set("grand sub day daily week weekly month monthly period for of the")
 TOTAL = SUM | _set("average mean min max minimum maximum")
 _OTHER_FUEL = (
-    r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|water|wasser|eau|agua|acqua|van[nd]"
+    r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|(drink)?water|(trink)?wasser|eau|agua|acqua|van[nd]"
     r"|vatten|vesi|[vw]oda|(fern)?warme|warmte|fj[ae]rr?n?varme"
 )
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")
@@ -122,6 +122,7 @@ _PHRASES = [
     for pattern, word in (
         (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|^a-(?= |$)", " export "),
         (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|^a\+(?= |$)", " import "),
+        (r"multipl[iy]\w*", " multiplier "),
         (r"sub.?meter\w*", " submetering "),
         (r"\b([kmg]?w)h ?/ ?h\b", r" \1 "),
         (r"\b(k(?= wh?\b)|[mg](?= wh\b)) ", r"\1"),

@@ -9,7 +9,7 @@ import numpy as np
 from feedercast.errors import InputError
 from feedercast.meters import words
 from feedercast.meters.notes import Notes, listing, quoted, role_flags
-from feedercast.meters.table.numbers import is_numeric
+from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR, parts_of
@@ -22,6 +22,7 @@ _MINUTES_OR_SECONDS = frozenset(map(str, (5, 10, 15, 30, 60, 300, 600, 900, 1800
 _TARIFF_NUMBER = frozenset({"tariff", "tarif", "tarief", "tarifa", "tou", "band"})
 _KIND = frozenset({"type", "group", "class", "category", "time", "reading", "read"})
 _MOST_LABELS = 40
+_FEWEST_TURNS = 4
 
 
 def with_names_carried_down(table: Table, clock: Clock, notes: Notes) -> Table:
@@ -162,6 +163,18 @@ def _refuse_if_directions(column: Column, value: Column, meter_is_named: bool) -
         meter_is_named and 0 < counting.min() < 0.7
     ):
         raise unknown_direction(column.distinct.to_pylist(), int(counting.argmin()))
+
+
+def refuse_turning_direction(column: Column, value: Column) -> None:
+    """One row a stamp, under two labels that change where the reading passes through zero."""
+    turns = np.flatnonzero(np.diff(column.codes)) if len(column.distinct) == 2 else ()
+    if len(turns) < _FEWEST_TURNS or not column.filled().all():
+        return
+    sizes = np.nan_to_num(plain_numbers(value))
+    usual = min(np.median(sizes[column.codes == code]) for code in (0, 1))
+    if np.median(np.minimum(sizes[turns], sizes[turns + 1])) < usual / 2:
+        rarer = int(np.bincount(column.codes).argmin())
+        raise unknown_direction(column.distinct.to_pylist(), rarer)
 
 
 def unknown_direction(labels: list[str], likeliest: int = 0) -> InputError:

@@ -147,8 +147,12 @@ class Family:
             elif series.told.role == "part":
                 rest, has_phase = _PHASE.subn("", series.name)
                 parts[rest if has_phase else ""].append(series)
-        for members in (x for x in parts.values() if len(x) > 1):
-            self._join(members)
+        for members in parts.values():
+            loads = [x for x in self._series() if x.flow not in OUTWARD] if len(parts) == 1 else []
+            if len(members) == 1 and len(loads) == 2:  # one part can only be that of the other
+                members = [x for x in loads if x.told.role != "customer"]
+            if len(members) > 1:
+                self._join(members)
         for name, members in named.items():
             whole = [x for x in self._place if name in (x.name, *x.handles) and x not in members]
             if not whole and all(x.flow in OUTWARD for x in members):

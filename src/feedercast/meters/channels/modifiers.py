@@ -20,6 +20,7 @@ _BAD = (
 )
 _USABLE = r"(?i)^(?:|ok|good|valid.*|actual|measured|estim.*|subst.*|interpol.*|[aesr]|on|off)$"
 _NO_MULTIPLIER = words.NOT_LOAD - {"factor"} | words.NEVER_LOAD | words.CALENDAR | words.IDENTIFIER
+_FACTOR = r"(?i)ratio\b|fa[ck]t(o|eu)r|[ck]onstant|coef"
 _MOST_FLAGS = 12
 _LARGEST_RATIO = 20_000  # of current and voltage transformers together
 _MAINS_VOLTS = 230
@@ -99,9 +100,11 @@ def _multiplies(
     """The readings may have been multiplied already, and only their names can tell."""
     factors = np.unique(plain_numbers(column)) if is_numeric(column) else np.ones(1)
     factors = factors[np.isfinite(factors) & (factors != 1)]
-    is_named = "multipl" in column.name.lower()
+    is_named = "multiplier" in words.words(column.name)
     is_ratio = (factors % 10 == 0) & (factors >= 10) & (factors <= _LARGEST_RATIO)
     is_ratio &= ~np.isin(factors, (step, step / MINUTE, _MAINS_VOLTS))
+    if re.search(_FACTOR, column.name):
+        is_ratio = (factors % 1 == 0) & (factors > 1)
     is_other = words.has(column.name, _NO_MULTIPLIER) or words.unit_in(column.name)
     is_likely = is_ratio.all() and len(factors) <= meters and not is_other
     if not len(factors) or not (is_named or is_likely):

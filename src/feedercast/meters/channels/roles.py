@@ -16,6 +16,7 @@ from feedercast.meters.channels.labels import (
     is_label,
     is_numbered_label,
     names_rows,
+    refuse_turning_direction,
 )
 from feedercast.meters.channels.modifiers import Modifiers, find_modifiers
 from feedercast.meters.channels.units import is_compass, refuse_other_units
@@ -140,6 +141,12 @@ def _detected(
     for column in (x for x in texts if x not in customers + labels):
         if holds_any(column, options.told) or (is_power and _names_fuels(column)):
             labels.append(column)
+        elif (
+            is_power
+            and len(values) == 1
+            and not (options.columns or words.is_not_load(column.name))
+        ):
+            refuse_turning_direction(column, values[0])
     if not options.columns and any(len(column.distinct) > 1 for column in customers):
         values = [column for column in values if not is_blank(column)] or values
     if not options.columns:
