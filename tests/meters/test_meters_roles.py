@@ -168,6 +168,16 @@ IN_DOUBT = {
         "import|export",
         None,
     ),
+    "directions that share some hours": (
+        wide(
+            {
+                "Otto kWh": IN + C / 5 * (DAY & ~NOON) * (A > 1),
+                "Anto kWh": OUT + C / 5 * (DAY & ~NOON) * (A > 1),
+            }
+        ),
+        "import|export",
+        [A - SUN],
+    ),
     "directions of two meters": (
         wide({"Otto Mill": IN, "Anto Mill": OUT, "Otto Inn": IN_B, "Anto Inn": OUT_B}),
         "import|export",

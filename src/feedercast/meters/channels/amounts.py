@@ -5,8 +5,8 @@ import numpy as np
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.time.clock import Clock
 
-_OVERLAP = 0.15  # of the energy: an interval can hold some of both directions
-_ALONE = 0.25  # of the intervals in which one counts, the least in which no other does
+_OVERLAP = 0.65  # of what chance would give: an interval can hold some of both directions
+_ALONE = 0.08  # of the intervals in which one counts, the least in which no other does
 _NEARLY_ALL = 0.9
 
 
@@ -32,8 +32,14 @@ def aligned(members: list[list[Channel]], clock: Clock) -> np.ndarray:
 def are_exclusive(sizes: np.ndarray) -> bool:
     counting = sizes > 0
     alone = (counting & (counting.sum(0) == 1)).sum(1) > _ALONE * counting.sum(1)
-    overlap = (sizes.sum(0) - sizes.max(0)).sum()
-    return bool(alone.all() and overlap < _OVERLAP * np.sort(sizes.sum(1))[:-1].sum())
+    damped = np.sqrt(sizes)  # so that a few peaks do not decide
+    shuffled = np.random.default_rng(0).permuted(damped, axis=1)
+    return bool(alone.all() and overlap(damped) < _OVERLAP * overlap(shuffled))
+
+
+def overlap(sizes: np.ndarray) -> float:
+    """The share of the amounts that count beside a larger one."""
+    return 1 - sizes.max(0).sum() / sizes.sum()
 
 
 def take_turns(sizes: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from feedercast.meters import words
-from feedercast.meters.channels.amounts import aligned, amounts, is_sum, take_turns
+from feedercast.meters.channels.amounts import aligned, amounts, is_sum, overlap, take_turns
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.notes import Notes, listing, quoted, role_flags
 from feedercast.meters.options import Told
@@ -23,6 +23,7 @@ from feedercast.meters.words import OUTWARD, Flow
 
 MOST_PARTS = 12  # of one meter
 _FEW = 4  # among so few series, any two may be one meter's
+_TARIFFS_OVERLAP = 0.03
 _DUSK, _DAWN = 22 * HOUR, 3 * HOUR
 _PHASE = re.compile(
     rf"(?i)(?<![^\W_])(({'|'.join(words.PHASE)}|fáze)[ _]?L?[1-3ABCRST]|P?L[1-3])(?![^\W_])"
@@ -96,11 +97,13 @@ class Family:
         seen: set[Series] = set()
         for members in self._related():
             is_free = seen.isdisjoint(members) and all(x in self._place for x in members)
-            if not is_free or not take_turns(self._aligned(members)):
+            if not is_free or not take_turns(sizes := self._aligned(members)):
                 continue
             seen.update(members)
             unknown = [x for x in members if x.flow is None]
             exports = [x for x in members if x.flow in OUTWARD]
+            if not (unknown or exports) and overlap(sizes) > _TARIFFS_OVERLAP:
+                continue  # all are consumption, and tariffs would not count together
             if not unknown or any(x.told.role or len(members) == 2 for x in exports):
                 self._join(members)
             elif not self._yield_to_total(members):
