@@ -491,5 +491,11 @@ def test_one_end_on_two_clocks(read):
     assert list(found.index) == list(HOURS.tz_localize("+01:00"))
 
 
-def test_the_time_of_printing_gives_no_zone(read):
-    assert read(csv("Printed 2023-06-20 08:15 UTC", PLAIN)).hourly.index.tz is None
+def test_another_columns_zone_is_not_that_of_the_stamps():
+    frame = pd.DataFrame({**PLAIN, "created": pd.Timestamp("2023-07-01 08:07", tz="Asia/Tokyo")})
+    check(read_meters(frame), USE)
+
+
+@pytest.mark.parametrize("line", ["Printed 2023-06-20 08:15 UTC", "Report for GMT Holdings"])
+def test_not_every_mention_of_utc_gives_the_zone(read, line):
+    assert read(csv(line, PLAIN)).hourly.index.tz is None

@@ -57,9 +57,8 @@ def _states_offset(lines: Iterable[list[str]]) -> bool:
 
 
 def _is_header(row: list[str]) -> bool:
-    return any(
-        re.fullmatch(r"(current\w*_)?time", x) for x in row[row[:1] == ["location_id"] :][:1]
-    )
+    stamps = row[1:2] if row[:1] == ["location_id"] else row[:1]
+    return re.fullmatch(r"(current\w*_)?time", "".join(stamps)) is not None
 
 
 def is_json(data: bytes) -> bool:

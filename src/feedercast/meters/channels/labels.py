@@ -167,7 +167,7 @@ def _refuse_if_directions(column: Column, value: Column, meter_is_named: bool) -
 
 def refuse_turning_direction(column: Column, value: Column) -> None:
     """One row a stamp, under two labels that change where the reading passes through zero."""
-    turns = np.flatnonzero(np.diff(column.codes)) if len(column.distinct) == 2 else ()
+    turns = np.flatnonzero(np.diff(column.codes)) if len(column.distinct) == 2 else np.arange(0)
     if len(turns) < _FEWEST_TURNS or not column.filled().all():
         return
     sizes = np.nan_to_num(plain_numbers(value))

@@ -135,12 +135,8 @@ def customers_of(
         count = len(family)
         if is_power and count > 1:
             family = Family(family, clock, notes).meters(is_chosen, is_one_meter)
-        if (
-            is_power
-            and several
-            and by_columns
-            and sum(x.told.role != "customer" for x in family) > 1
-        ):
+        unexplained = sum(x.told.role != "customer" for x in family)
+        if is_power and several and by_columns and unexplained > 1:
             names = listing(column.name for column in columns)
             notes.doubt(
                 f"Several columns could be the load: {names}. Choose one with --columns, or give "
@@ -198,19 +194,11 @@ def _is_other_quantity(
     owner: tuple[str, ...],
     told: Container[str],
 ) -> bool:
-    # Phase A is not in amperes, and a customer may be called "Water".
-    labels = [
-        x
-        for x, column in zip(cells, columns, strict=True)
-        if x not in told and not is_phase(column)
-    ]
+    pairs = zip(cells, columns, strict=True)
+    labels = [x for x, column in pairs if x not in told and not is_phase(column)]  # A is no ampere
     names = [x for x in owner[1:] if x not in told]
-    if (
-        owner
-        and owner[0] not in told
-        and not names_rows(roles.customers[0].name)
-        and words.is_other_fuel(owner[0])
-    ):
+    first = owner[0] if owner and not names_rows(roles.customers[0].name) else ""
+    if first not in told and words.is_other_fuel(first):  # a customer may be called "Water"
         return True
     if any(words.other_unit(label, is_a_unit=True) for label in labels):
         return True

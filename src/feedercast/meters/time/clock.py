@@ -72,7 +72,7 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
         zone = zone or zones.zone_of(stamps, offset, notes)
     else:
         zone = _if_it_fits(stated, wall, notes) or given
-    shown = given or table.zone or zone
+    shown = given or (table.zone if table.service and zone else None) or zone
     notes.say("Clock", _describe(shown, bool(given)))
 
     ranged = bool(np.isfinite(lengths).any())

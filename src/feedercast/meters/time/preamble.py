@@ -37,7 +37,9 @@ def _mentions(line: str) -> list[str]:
     """UTC in a sentence of any language, unless it only dates the file or is another clock's."""
     if re.search(r"(?i)lo[ck]al|\bnot\b|offset|{", line) or len(re.findall(_CLOCK_TIME, line)) == 1:
         return []
-    return re.findall(r"\b(?:UTC|GMT)(?: ?[-+/].*|\b)|(?<=\bin )[A-Z]\w+/[A-Z]\S+", line)
+    return re.findall(
+        r"\b(?:UTC|GMT)(?: ?[-+/].*|\b(?! [A-SU-Z]))|(?<=\bin )[A-Z]\w+/[A-Z]\S+", line
+    )
 
 
 def named_zone(preamble: Sequence[list[str]]) -> tzinfo | None:
