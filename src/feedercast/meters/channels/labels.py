@@ -1,15 +1,15 @@
 """The columns that describe a row: its customer, its direction, its tariff or its unit."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from feedercast.errors import InputError
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, listing, quoted
-from feedercast.meters.table.numbers import is_numeric
+from feedercast.meters.notes import Notes, listing, quoted, role_flags
+from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR, parts_of
@@ -22,6 +22,7 @@ _MINUTES_OR_SECONDS = frozenset(map(str, (5, 10, 15, 30, 60, 300, 600, 900, 1800
 _TARIFF_NUMBER = frozenset({"tariff", "tarif", "tarief", "tarifa", "tou", "band"})
 _KIND = frozenset({"type", "group", "class", "category", "time", "reading", "read"})
 _MOST_LABELS = 40
+_FEWEST_TURNS = 4
 
 
 def with_names_carried_down(table: Table, clock: Clock, notes: Notes) -> Table:
@@ -35,6 +36,7 @@ def with_names_carried_down(table: Table, clock: Clock, notes: Notes) -> Table:
         if column in clock.columns or not filled[0] or filled.mean() > 0.5 or len(filled) < 8:
             continue
         is_few = len(column.distinct) <= 1 + restarts.sum()  # or else they are readings with gaps
+        is_few = is_few and not words.unit_in(column.name)
         is_code = (is_few and matching(column.distinct, CODE).all()) or not is_numeric(column)
         is_named = names_rows(column.name) or words.has(column.name, words.UNIT | _CHANNEL)
         heads_groups = not is_numeric(column) and filled[restarts].all() and restarts[filled].all()
@@ -67,22 +69,25 @@ def is_label(column: Column) -> bool:
     if words.has(column.name, words.CUSTOMER) and not words.has(column.name, _CHANNEL | {"type"}):
         return False
     of_units = words.has(column.name, words.UNIT) or cells == ["m3"]
-    if all(words.other_unit(x, of_units) or words.only(x, frozenset(words.UNITS)) for x in cells):
-        return True
-    fuels = [cell for cell in cells if words.has(cell, words.OTHER_FUEL)]
-    if fuels and all(
-        words.only(x, words.GENERIC | words.FLOW | words.OTHER_FUEL | {"natural"}) for x in cells
+    if is_phase(column) or all(
+        words.other_unit(x, of_units) or x.lower() in words.UNITS for x in cells
     ):
         return True
     if words.has(column.name, words.NOT_LOAD - {"obis", "description", "rate", "tariff"}):
         return False
+    if any(re.search(r"(?i)^[kmg]wh?$|^wh$|[(\[][kmg]?wh?[)\]]", x) for x in cells):
+        return True  # rows in any other unit are then another quantity
     telling = [cell for cell in cells if words.flow_in(cell) or words.unit_in(cell)]
     rest = [cell for cell in cells if cell not in telling and not words.is_not_load(cell)]
     return len(telling) > len(rest) or (bool(cells) and not rest and len(cells) > 1)
 
 
 def customer_columns(
-    texts: list[Column], labels: list[Column], stamps: np.ndarray, value: Column | None
+    texts: list[Column],
+    labels: list[Column],
+    stamps: np.ndarray,
+    value: Column | None,
+    told: Collection[str],
 ) -> tuple[list[Column], list[Column]]:
     """The column named like a customer, and any other that tells apart rows with one stamp.
 
@@ -111,12 +116,21 @@ def customer_columns(
             break
         split = combine_codes(codes, [column])
         if before - repeats(split) > max(before / 5, 0 if column in named else rows / 100):
-            is_part = value and column not in named and _is_part_of_a_meter(column, codes, value)
-            if value and not is_part and column not in named:
+            is_open = column not in named and not holds_any(column, told)
+            is_part = value and is_open and _is_part_of_a_meter(column, codes, value)
+            if value and is_open and not is_part:
                 _refuse_if_directions(column, value, meter_is_named=bool(named))
             (more if is_part else chosen).append(column)
             codes = split
     return [column for column in chosen if len(column.distinct) > 1] or chosen, more
+
+
+def holds_any(column: Column, cells: Collection[str]) -> bool:
+    return bool(cells) and not set(column.distinct.to_pylist()).isdisjoint(cells)
+
+
+def is_phase(column: Column) -> bool:
+    return words.only(column.name, words.PHASE) and 1 < len(column.distinct) <= 4
 
 
 def _is_tariff(column: Column) -> bool:
@@ -127,10 +141,11 @@ def _is_tariff(column: Column) -> bool:
 
 
 def is_numbered_label(column: Column) -> bool:
-    """OBIS codes, minutes of an interval, or the numbers of tariffs."""
+    """OBIS codes, minutes of an interval, or the numbers of tariffs or phases."""
     cells = column.distinct[:9]
     is_tariff = words.only(column.name, _TARIFF_NUMBER) and matching(cells, r"^\d$").all()
-    return bool(is_tariff or matching(cells, r"^\d\d?\.\d\d?\.\d$").all() or _is_resolution(column))
+    is_obis = matching(cells, r"^\d\d?\.\d\d?\.\d$").all()
+    return bool(is_tariff or is_obis or _is_resolution(column) or is_phase(column))
 
 
 def _is_resolution(column: Column) -> bool:
@@ -147,13 +162,26 @@ def _refuse_if_directions(column: Column, value: Column, meter_is_named: bool) -
     if words.has(column.name, frozenset({"direction", "flow"})) or (
         meter_is_named and 0 < counting.min() < 0.7
     ):
-        raise unknown_direction(column.distinct.to_pylist())
+        raise unknown_direction(column.distinct.to_pylist(), int(counting.argmin()))
 
 
-def unknown_direction(labels: Iterable[str]) -> InputError:
+def refuse_turning_direction(column: Column, value: Column) -> None:
+    """One row a stamp, under two labels that change where the reading passes through zero."""
+    turns = np.flatnonzero(np.diff(column.codes)) if len(column.distinct) == 2 else np.arange(0)
+    if len(turns) < _FEWEST_TURNS or not column.filled().all():
+        return
+    sizes = np.nan_to_num(plain_numbers(value))
+    usual = min(np.median(sizes[column.codes == code]) for code in (0, 1))
+    if np.median(np.minimum(sizes[turns], sizes[turns + 1])) < usual / 2:
+        rarer = int(np.bincount(column.codes).argmin())
+        raise unknown_direction(column.distinct.to_pylist(), rarer)
+
+
+def unknown_direction(labels: list[str], likeliest: int = 0) -> InputError:
     return InputError(
-        f"It does not say which of the labels {listing(labels)} is export. Put the word import or "
-        "export in each, or keep them apart by naming their column with --customer-column."
+        f"It does not say which of the labels {listing(labels)} is export. Give it a role, as in "
+        f"{role_flags([labels[likeliest]], 'export')} (or import, generation, part or ignore), or "
+        "keep them apart by naming their column with --customer-column."
     )
 
 

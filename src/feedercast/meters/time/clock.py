@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timezone, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,16 @@ class Clock:
     has_hour_24: bool
     at_end: np.ndarray  # whether each row's stamp ends its interval, once `sides` has judged it
 
+    @cached_property
+    def distinct(self) -> np.ndarray:
+        """The stamps in order, each once."""
+        return np.sort(pd.unique(self.stamps))
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's place among those."""
+        return np.searchsorted(self.distinct, self.stamps).astype(np.int32)
+
 
 def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clock]:
     """The clock, and the table without its totals, footers and repeated headers."""
@@ -61,7 +72,7 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
         zone = zone or zones.zone_of(stamps, offset, notes)
     else:
         zone = _if_it_fits(stated, wall, notes) or given
-    shown = given or table.zone or zone
+    shown = given or (table.zone if table.service and zone else None) or zone
     notes.say("Clock", _describe(shown, bool(given)))
 
     ranged = bool(np.isfinite(lengths).any())
@@ -115,9 +126,9 @@ def _choose(candidates: list[Candidate]) -> Candidate:
 
 def _lengths(start: Candidate, candidates: list[Candidate]) -> np.ndarray:
     for end in candidates:
-        if end is start or words.has(end.name, _UTC | {"local"}) != words.has(
-            start.name, _UTC | {"local"}
-        ):
+        clocks = [(_UTC | {"local"}).intersection(words.words(x.name)) for x in (start, end)]
+        are_ends = words.has(start.name, words.END) and not words.has(start.name, words.START)
+        if end is start or clocks[0] != clocks[1] or are_ends:
             continue
         lengths = duration(start.wall, end.wall - np.nan_to_num(end.offset - start.offset))
         steady = (lengths == np.nanmedian(lengths)).mean() > 0.9 and np.nanmedian(lengths) <= HOUR
@@ -166,7 +177,7 @@ def _stated_offset(table: Table, candidate: Candidate) -> float:
     if found := re.search(r"(?i)(?:utc|gmt) ?[-+]\d[\d:]*", candidate.name):
         return parse_offset(found[0])
     lines = "\n".join(" ".join(row) for row in table.preamble)
-    pattern = rf"(?i)(?:(?<!\w){re.escape(candidate.name)} in|time ?zone\W*) ?UTC(?! ?[-+])"
+    pattern = rf"(?i)(?:(?<!\w){re.escape(candidate.name)} in|time ?zone\W*) ?UTC(?!_| ?[-+])"
     is_utc = words.has(candidate.name, _UTC) and "bst" not in words.words(candidate.name)
     is_local = "local" in words.words(candidate.name)
     return 0 if is_utc or (re.search(pattern, lines) and not is_local) else np.nan

@@ -1,0 +1,267 @@
+"""Whether series that stand together are customers, or the parts and directions of one meter.
+
+Names, numbers and the user's roles decide. What none of them settles becomes a question.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from feedercast.meters import words
+from feedercast.meters.channels.amounts import aligned, amounts, is_sum, overlap, take_turns
+from feedercast.meters.channels.channel import Channel
+from feedercast.meters.notes import Notes, listing, quoted, role_flags
+from feedercast.meters.options import Told
+from feedercast.meters.time.clock import Clock
+from feedercast.meters.time.dates import DAY, HOUR
+from feedercast.meters.words import OUTWARD, Flow
+
+MOST_PARTS = 12  # of one meter
+_FEW = 4  # among so few series, any two may be one meter's
+_TARIFFS_OVERLAP = 0.03
+_DUSK, _DAWN = 22 * HOUR, 3 * HOUR
+_PHASE = re.compile(
+    rf"(?i)(?<![^\W_])(({'|'.join(words.PHASE)}|fáze)[ _]?L?[1-3ABCRST]|P?L[1-3])(?![^\W_])"
+)
+_FOURTH = re.compile(r"(?i)\b(l|phase ?)[4-9D]\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str
+    channels: list[Channel]
+    handles: list[str]  # what --role calls it: its columns, or the label of its rows
+
+    @cached_property
+    def told(self) -> Told:
+        return next((x.told for x in self.channels if x.told), Told("", ""))
+
+    @cached_property
+    def flow(self) -> Flow | None:
+        """Its direction, which is net if it has both."""
+        flows = [x.flow or words.flow_in(self.handles[0]) for x in self.channels]
+        return Flow.NET if len({flow in OUTWARD for flow in flows}) > 1 else flows[0]
+
+    @cached_property
+    def owner(self) -> set[str]:
+        return set(words.owner_in(self.name))
+
+    @cached_property
+    def active(self) -> int:
+        return sum(int(np.count_nonzero(amounts(x.values))) for x in self.channels)
+
+
+class Family:
+    """The series of one owner, which become fewer as they turn out to be one meter's."""
+
+    def __init__(self, series: list[Series], clock: Clock, notes: Notes) -> None:
+        self._place = {each: at for at, each in enumerate(series)}
+        self._at_first, self._clock, self._notes = series, clock, notes
+
+    def meters(self, is_chosen: bool, is_one_meter: bool) -> list[Series]:
+        """`is_chosen`: the user has named them as customers. `is_one_meter`: the rows name one."""
+        if not is_chosen:
+            self._add_phases()
+            self._join_turns()
+        self._join_parts_as_told()
+        self._join_directions_as_told()
+        if not is_chosen:
+            self._check_companions(is_one_meter)
+        return self._series()
+
+    def _series(self) -> list[Series]:
+        return sorted(self._place, key=self._place.__getitem__)
+
+    def _add_phases(self) -> None:
+        """Names that differ only in a phase. A bare L1, L2 and L3 could be three lines as well."""
+        meters = defaultdict(list)
+        for series in (x for x in self._place if not x.told.role and _PHASE.search(x.name)):
+            meters[words.words(_PHASE.sub("", series.name))].append(series)
+        if not meters or any(_FOURTH.search(x.name) for x in self._place):
+            return
+        for members in (x for x in meters.values() if 2 <= len(x) <= 3):
+            if self._yield_to_total(members):
+                continue
+            if len(members) == 3 and not re.fullmatch(r"(?i)l\d", members[0].handles[0]):
+                self._join(members, Flow.PART)
+            else:
+                self._ask(members, "may be the phases of one meter")
+
+    def _join_turns(self) -> None:
+        """Series that take turns are one meter's directions or tariffs. Names must say which."""
+        seen: set[Series] = set()
+        for members in self._related():
+            is_free = seen.isdisjoint(members) and all(x in self._place for x in members)
+            if not is_free or not take_turns(sizes := self._aligned(members)):
+                continue
+            seen.update(members)
+            unknown = [x for x in members if x.flow is None]
+            exports = [x for x in members if x.flow in OUTWARD]
+            if not (unknown or exports) and overlap(sizes) > _TARIFFS_OVERLAP:
+                continue  # all are consumption, and tariffs would not count together
+            if not unknown or any(x.told.role or len(members) == 2 for x in exports):
+                self._join(members)
+            elif not self._yield_to_total(members):
+                self._find_export(sorted(members, key=self._share_at_night, reverse=True))
+
+    def _find_export(self, members: list[Series]) -> None:
+        """The last counts least at night. Beside an import, what only counts by day is export."""
+        *inward, last = members
+        by_day = not self._share_at_night(last) and not words.has(last.name, words.TARIFF)
+        if by_day and last.flow is None and [x.flow for x in inward] == [Flow.IMPORT]:
+            self._join(members, Flow.EXPORT)
+            return
+        example = f"{role_flags(_handles(inward), 'import')} {role_flags(last.handles, 'export')}"
+        cause = "never count together, like the directions or tariffs of one meter"
+        self._ask(members, f"{cause}. If one is export, say which, as in {example}")
+
+    def _related(self) -> Iterator[list[Series]]:
+        """Small sets of series that are idle at times: all of them, or those that share a word."""
+        sets = defaultdict(list)
+        for series in self._series():
+            for word in dict.fromkeys(["", *words.words(series.name)]):
+                sets[word].append(series)
+        for members in dict.fromkeys(tuple(x) for x in sets.values() if 1 < len(x) <= MOST_PARTS):
+            live = [x for x in members if x.active]
+            idle = [x for x in live if x.active < len(self._clock.distinct)]
+            idle = [x for x in idle if x.told.role in ("", "import", "export")]
+            idle = [x for x in idle if x.flow not in (Flow.GENERATION, Flow.NET)]
+            if len(idle) >= max(3, len(live) - 1):  # all but a total
+                yield idle
+            if len(members) <= _FEW:
+                yield from map(list, combinations(idle, 2))
+
+    def _share_at_night(self, series: Series) -> float:
+        time = np.concatenate([self._clock.wall[x.rows] for x in series.channels]) % DAY
+        sizes = np.concatenate([amounts(x.values) for x in series.channels])
+        return sizes[(time < _DAWN) | (time >= _DUSK)].sum() / sizes.sum()
+
+    def _join_parts_as_told(self) -> None:
+        """Parts are one meter, unless they name theirs or differ in more than their phase."""
+        named, parts = defaultdict(list), defaultdict(list)
+        for series in self._series():
+            if series.told.meter:
+                named[series.told.meter].append(series)
+            elif series.told.role == "part":
+                rest, has_phase = _PHASE.subn("", series.name)
+                parts[rest if has_phase else ""].append(series)
+        for members in parts.values():
+            loads = [x for x in self._series() if x.flow not in OUTWARD] if len(parts) == 1 else []
+            if len(members) == 1 and len(loads) == 2:  # one part can only be that of the other
+                members = [x for x in loads if x.told.role != "customer"]
+            if len(members) > 1:
+                self._join(members)
+        for name, members in named.items():
+            whole = [x for x in self._place if name in (x.name, *x.handles) and x not in members]
+            if not whole and all(x.flow in OUTWARD for x in members):
+                known = listing(x.name for x in self._place if x not in members)
+                self._notes.doubt(f"--role names the meter {quoted(name)}, but it has {known}.")
+            self._join(whole + members, name=name)
+
+    def _join_directions_as_told(self) -> None:
+        """What flows out goes to the only load, or to one with the most alike name."""
+        for series in [x for x in self._series() if x.told.role and not x.told.meter]:
+            if series.flow not in OUTWARD or series.told.role == "customer":
+                continue
+            found = [x for x in self._place if x.flow not in OUTWARD and x.told.role != "customer"]
+            if len(found) > 1:
+                said = words.words(series.name)
+                found = [x for x in found if x.told.role or words.words(x.name)[:1] == said[:1]]
+                shared = {x: len(set(said).intersection(words.words(x.name))) for x in found}
+                found = [x for x in found if shared[x] == max(shared.values())]
+            if len(found) == 1:
+                self._join([*found, series])
+            elif found:
+                example = role_flags(series.handles, f"{series.told.role}:{found[0].name}")
+                self._notes.doubt(
+                    f"{listing(series.handles)} could belong to {listing(x.name for x in found)}. "
+                    f"Name its meter, as in {example}, or give those the role part if they are one."
+                )
+
+    def _check_companions(self, is_one_meter: bool) -> None:
+        """What stands beside a plain "load", or under one meter's number, is hardly a customer."""
+        family = self._series()
+        free = [x for x in family if not x.told.role]
+        outward = [x for x in free if x.flow in OUTWARD]
+        is_pair = len(family) == len(free) == 2 and len(outward) == 1
+        if is_pair and outward[0].flow is Flow.EXPORT and not outward[0].owner:
+            self._join(free)
+            return
+        loads = [x for x in free if x.flow and x.flow not in OUTWARD]
+        if len(family) <= _FEW and not any(x.unit for each in family for x in each.channels):
+            loads += [x for x in free if len(x.name) > 3 and words.only(x.name, words.GENERIC)]
+        loads = [x for x in loads if not x.owner or len(family) <= MOST_PARTS]
+        free = [x for x in free if (loads or is_one_meter) and _may_be_a_meter(x)]
+        if is_one_meter and len(free) > 1:
+            self._ask(free, "belong to one meter. If one is no load, its role is export or ignore")
+            return
+        for load in (x for x in loads if not words.has(x.name, words.TOTAL)):
+            others = [x for x in free if not x.flow and x is not load and load.owner <= x.owner]
+            is_plain = len(others) < _FEW - 1 or not any(x.unit for x in load.channels)
+            if others and is_plain and not is_sum(self._aligned([load, *others])):
+                self._notes.doubt(
+                    f"It has the load in {listing(load.handles)}, and does not say what is in "
+                    f"{listing(_handles(others))}. Give {role_flags(_handles(others), 'ignore')} "
+                    "to leave that out, or the role export, generation or customer."
+                )
+
+    def _aligned(self, members: list[Series]) -> np.ndarray:
+        return aligned([x.channels for x in members], self._clock)
+
+    def _yield_to_total(self, parts: list[Series]) -> bool:
+        """Leave out the parts if a series near them adds them up."""
+        places = [self._place[x] for x in parts]
+        near = self._at_first[max(min(places) - _FEW, 0) : min(places) + MOST_PARTS]
+        for whole in (x for x in near if x in self._place and x not in parts):
+            if is_sum(self._aligned([whole, *parts])):
+                self._notes.say(
+                    "Ignored", f"{listing(_handles(parts))}, the parts of {quoted(whole.name)}"
+                )
+                for part in parts:
+                    del self._place[part]
+                return True
+        return False
+
+    def _ask(self, members: list[Series], cause: str) -> None:
+        names = _handles(members)
+        self._notes.doubt(
+            f"{listing(names, MOST_PARTS)} {cause}. To add them up, give "
+            f"{role_flags(names, 'part')}. To keep them apart, give each the role customer."
+        )
+
+    def _join(self, members: list[Series], flow: Flow = Flow.IMPORT, name: str = "") -> None:
+        """Make these one series, in which `flow` is that of any channel without one."""
+        if flow is Flow.IMPORT and any(x.flow is Flow.LOAD for x in members):
+            flow = Flow.LOAD
+        channels = []
+        for series in members:
+            is_phase = flow is Flow.PART and series.flow not in (*OUTWARD, Flow.NET)
+            for x in series.channels:
+                label = x.row_label if x.column.name in series.handles else series.name
+                own = flow if is_phase else x.flow or series.flow or flow
+                channels.append(replace(x, flow=own, row_label=label))
+        whole = Series(name or _shared_name(members), channels, _handles(members))
+        self._place[whole] = min(self._place.pop(x) for x in members)
+
+
+def _may_be_a_meter(series: Series) -> bool:
+    """One with a value only now and then is left out later, as too coarse."""
+    is_sparse = all(np.isfinite(x.values).mean() < 0.1 for x in series.channels)
+    is_other = series.flow in OUTWARD or words.has(series.name, words.TOTAL)
+    return not (is_sparse or is_other) and series.active > 0
+
+
+def _handles(members: list[Series]) -> list[str]:
+    return [handle for series in members for handle in series.handles]
+
+
+def _shared_name(members: list[Series]) -> str:
+    shared = members[0].owner.intersection(*(x.owner for x in members if x.owner))
+    pieces = re.findall(r"[^\W_]+[\W_]*", _PHASE.sub("", members[0].name))
+    kept = "".join(piece for piece in pieces if shared.intersection(words.words(piece)))
+    return kept.strip(" _-([.,:") or "net load"
