@@ -4,8 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.timing import Result, at_most, speedup, timed
+from feedercast import backtest
+from feedercast.forecasting.table import QUANTILE_COLUMNS
 from feedercast.models.base import History, Model, pinball
 from feedercast.models.nngp_nigp import NngpNigp
 from feedercast.models.outlook import AheadModel, Outlook
@@ -29,6 +32,19 @@ def race_ahead(
     baseline_seconds, theirs = timed(partial(baseline.predict_ahead, history, outlook))
     observed = history.load[outlook.targets[outlook.first :]].ravel()
     return _compared(observed, [quantiles, theirs], seconds, baseline_seconds)
+
+
+def steps_against_hours(quarters: pd.DataFrame, **options: object) -> Result:
+    """The time of a quarter-hourly backtest over that of the hourly one, and both losses."""
+    hours = quarters.resample("h").mean()
+    seconds, fine = timed(partial(backtest, quarters, step="15min", **options), repeats=3)
+    hourly_seconds, hourly = timed(partial(backtest, hours, **options), repeats=3)
+    observed, repeated = (
+        fine["observed"].to_numpy(),
+        hourly[QUANTILE_COLUMNS].to_numpy().repeat(4, 0),
+    )
+    both = [fine[QUANTILE_COLUMNS].to_numpy(), repeated]
+    return _compared(observed, both, seconds, hourly_seconds) | {"ratio": seconds / hourly_seconds}
 
 
 def _compared(

@@ -48,7 +48,7 @@ def markdown(results: dict[str, Result]) -> str:
     parts = [
         "# Benchmarks",
         "Written by `make bench`. The methods are in `docs/speed.md`. Where a benchmark has "
-        "several cases, its ratio is the lowest.",
+        "several cases, its ratio is the worst.",
         _table(summary, ["Benchmark", "Compares", "Ratio", "Target"]),
         "## Details",
         _table(details, ["Case", "Ratio", "Seconds", "Baseline's seconds", "Checks and sizes"]),

@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks import fits, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, matpower_case
 from benchmarks.timing import Result
-from feedercast.data.profiles import read_regions
+from feedercast.data.profiles import read_districts, read_regions
 from feedercast.data.sources import SOURCES, fetch
 from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.holidays import on_holiday
@@ -30,8 +30,8 @@ class Benchmark(NamedTuple):
     compares: str
 
 
-def _lowest(cases: dict[str, Result]) -> Result:
-    lowest = min(cases.values(), key=lambda case: case["ratio"])
+def _lowest(cases: dict[str, Result], pick: Callable = min) -> Result:
+    lowest = pick(cases.values(), key=lambda case: case["ratio"])
     return {key: lowest[key] for key in ("ratio", "seconds", "baseline_seconds")} | {"cases": cases}
 
 
@@ -89,6 +89,15 @@ def _ahead_vs_lightgbm() -> Result:
     return models.race_ahead(Joint(), LightGBM(), history, outlook)
 
 
+def _steps_vs_hours() -> Result:
+    quarters = read_districts(fetch(SOURCES["districts"], DOWNLOADS), 0.4, "15min").net.iloc[:, :1]
+    period = {"start": "2016-07-10", "days": 30}  # one unit of work, which runs in this process
+    cases = {"tomorrow at 10:00": {"day": 1, "at": "10:00"}, "24 hours": {"horizon": 24}}
+    cases["next hour"] = {}
+    found = {name: models.steps_against_hours(quarters, **period, **x) for name, x in cases.items()}
+    return _lowest(found, pick=max)
+
+
 def _sarima_fit() -> Result:
     sarima = Sarima()
     return fits.sarima_fit(homes().net.to_numpy()[: sarima.window_days * DAY, 0], sarima.members)
@@ -117,6 +126,11 @@ BENCHMARKS = {
     ),
     "ahead_vs_lightgbm": Benchmark(
         _ahead_vs_lightgbm, 5, "a 30-day, day-ahead backtest of a utility, against weekly LightGBM"
+    ),
+    "steps_vs_hours": Benchmark(
+        _steps_vs_hours,
+        None,
+        "a quarter-hourly backtest's time over the hourly one's (lower is better; at most 1.5)",
     ),
     "sarima_fit": Benchmark(_sarima_fit, None, "the bank's fits on 60 days, against statsmodels"),
     "stage1_vs_cholesky": Benchmark(

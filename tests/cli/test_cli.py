@@ -303,3 +303,23 @@ def test_a_terminated_run_leaves_no_temporary_file(tmp_path):
     (tmp_path / "out.csv").write_text("before")
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -15
     assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]
+
+
+def test_the_mornings_job_and_its_backtest_in_quarter_hours(run):
+    stamps = pd.date_range("2024-03-01", "2024-03-15 05:45", freq="15min", name="timestamp")
+    loads = pd.DataFrame(1 + np.random.default_rng(0).random((len(stamps), 2)), stamps, ["a", "b"])
+    write_hourly(loads, "in.csv")
+    job = "in.csv --step 15min --day 1 --at 10:00 --level 99 --level 90 --out f.csv --plot"
+    assert run(f"forecast {job}")[0] == 0 and Path("f.png").exists()
+    table = pd.read_csv("f.csv")
+    assert ",".join(table) == f"{HEADER},issued,lead,lower_90,upper_90,lower_99,upper_99"
+    assert table["timestamp"].iloc[[0, -1]].tolist() == [
+        "2024-03-16 00:00:00",
+        "2024-03-16 23:45:00",
+    ]
+    code, out, _ = run(f"backtest {job} --start 2024-03-11 --days 2")
+    assert code == 0 and "99%" in out and re.search(r"'a' +joint +192 ", out)
+    assert run("clean in.csv --step 30min --out h.csv")[0] == 0
+    np.testing.assert_allclose(pd.read_csv("h.csv")[["a", "b"]], loads.resample("30min").mean())
+    code, _, error = run("forecast h.csv --step 15min --out f.csv")
+    assert code == 1 and "'a', 'b' cover" in error

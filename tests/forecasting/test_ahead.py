@@ -221,3 +221,17 @@ def test_a_model_that_only_looks_ahead_also_forecasts_the_next_hour():
     table = backtest(loads, days=1, models={"mine": Ahead()})
     assert list(table) == COLUMNS
     np.testing.assert_allclose(table["forecast"], loads["a"].shift()[-24:])
+
+
+def test_open_meteos_last_hour_of_radiation_is_stood_in_for(tmp_path):
+    loads, observed, _ = town(12)
+    weather = (
+        observed[: 13 * 24].rename_axis("time").set_axis(["shortwave_radiation (W/m²)"], axis=1)
+    )
+    weather.assign(**{"temperature_2m (°C)": 9.0}).to_csv(
+        tmp_path / "w.csv", date_format="%Y-%m-%dT%H:%M"
+    )
+    with pytest.warns(UserWarning, match="lacks 1 of the 24 hours"):
+        assert len(forecast(loads, horizon=24, weather=tmp_path / "w.csv")) == 24
+    with pytest.warns(UserWarning, match="move them up one row"):
+        forecast(loads, horizon=24, weather=observed.set_axis(["shortwave_radiation"], axis=1))

@@ -48,10 +48,11 @@ def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     print(meters.summary, flush=True)
     groups = groups_of(meters.hourly.columns, args.total, args.groups)
     angles = _side_file(read_angles, args.angles, args)
-    extra = _side_file(read_series, args.extra, args)
+    zoned = meters.hourly.index.tz is not None
+    extra = _side_file(partial(read_series, zoned=zoned), args.extra, args)
     progress = progress_line("Units finished")
     hours, holidays = meters.hourly.index, None
-    weather = _side_file(partial(read_weather, zoned=hours.tz is not None), args.weather, args)
+    weather = _side_file(partial(read_weather, zoned=zoned), args.weather, args)
     if args.holidays is not None:
         years = range(hours[0].year, hours[-1].year + 2)
         dates = holiday_dates(args.holidays, years, args.date_order)

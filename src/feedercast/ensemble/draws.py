@@ -15,7 +15,7 @@ from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.holidays import on_holiday
 from feedercast.forecasting.loads import HOUR
 from feedercast.models.base import MEDIAN, QUANTILES
-from feedercast.models.bounds import reined_in, sign_limits
+from feedercast.models.bounds import no_further_than, reined_in, sign_limits
 from feedercast.models.registry import MODELS, check_models
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
@@ -161,9 +161,8 @@ class Ensemble:
             )
             gap = (direct[now, :, MEDIAN] - added[now])[leads]
             wider = doubt.widened(quantiles, factor, gap, near_holiday)
-            floor = np.minimum(self._floors[last, members].sum(), quantiles[:, :1])
-            ceiling = np.maximum(self._ceilings[last, members].sum(), quantiles[:, -1:])
-            quantiles[:] = wider.clip(floor, ceiling)
+            limits = (limit[last, members].sum() for limit in (self._floors, self._ceilings))
+            quantiles[:] = no_further_than(wider, quantiles, *limits)
         return found
 
     def _past(self, issue: int) -> tuple[slice, np.ndarray]:

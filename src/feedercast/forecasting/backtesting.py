@@ -27,7 +27,7 @@ from feedercast.forecasting.weather import Weather
 from feedercast.meters.weather import ISSUED
 from feedercast.models.base import History, Model
 from feedercast.models.block import forecast_issues, goes_hour_by_hour
-from feedercast.models.bounds import sign_limits
+from feedercast.models.bounds import no_further_than, sign_limits
 from feedercast.models.fallback import Fallback
 from feedercast.models.levels import at_chances
 from feedercast.models.registry import MODELS, Models, check_models
@@ -46,7 +46,7 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True)
 class Job(Loads):
-    """The loads, the other series and the models to run. `notes` collects what a user should know."""
+    """The loads, other series and the models to run. `notes` collects what a user should know."""
 
     models: Models
     angles: pd.DataFrame | None = None
@@ -85,7 +85,7 @@ class Job(Loads):
         """The first issue that knows all the loads."""
         loads = self.until_the_end(self.notes)
         self._note_gaps(len(loads))
-        issue = self.schedule.next_issue(pd.DatetimeIndex(loads.index))
+        issue = self.schedule.next_issue(self.hours[: len(loads)])
         job = self.issuing(np.array([issue]))
         job = replace(job, loads=longer(loads, job.schedule.delay + job.schedule.horizon))
         table = job.over([range(issue, issue + 1)])
@@ -114,12 +114,8 @@ class Job(Loads):
 
     def results(self, periods: Sequence[range]) -> Iterator[tuple[str, str, np.ndarray, Array]]:
         """The same as arrays: a customer, a model, a block's issues, and (issues, steps, 7)."""
-        hours, schedule, asked, blocks = (
-            self.hours,
-            self.schedule,
-            self._asked,
-            self._blocks(periods),
-        )
+        hours, schedule, asked = self.hours, self.schedule, self._asked
+        blocks = self._blocks(periods)
         models = asked | {name: MODELS[name] for name in self.baselines if name not in asked}
         self.notes.extend(self.screening.notes(max(x[-1] for x in blocks) - schedule.delay))
         skipped: Events = defaultdict(dict)
@@ -188,18 +184,10 @@ class Job(Loads):
         if self.schedule.has_leads:
             table = table.assign(issued=self.hours[issues], lead=hours - issues + 1)
         if self.levels and len(table):
-            columns, last = (
-                level_columns(self.levels),
-                (issues - self.schedule.delay) * self.steps - 1,
-            )
-            floor, ceiling = (limit[last, None] for limit in sign_limits(readings))
-            floor, ceiling = (
-                np.minimum(floor, quantiles[:, :1]),
-                np.maximum(ceiling, quantiles[:, -1:]),
-            )
-            table[list(columns)] = at_chances(quantiles, list(columns.values())).clip(
-                floor, ceiling
-            )
+            columns, known = level_columns(self.levels), (issues - self.schedule.delay) * self.steps
+            limits = (limit[known - 1] for limit in sign_limits(readings))
+            more = at_chances(quantiles, list(columns.values()))
+            table[list(columns)] = no_further_than(more, quantiles, *limits)
         return table
 
     @property

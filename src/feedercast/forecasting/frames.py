@@ -16,6 +16,7 @@ from feedercast.forecasting.holidays import Holidays
 from feedercast.forecasting.loads import HOUR, by_the_hour
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import Levels, extra_levels
+from feedercast.meters.cells import open_meteo
 from feedercast.meters.options import steps_per_hour
 from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
 from feedercast.meters.weather import is_issued, read_weather
@@ -41,14 +42,14 @@ def job_of(
     notes: list[str] = []
     levels, length = extra_levels(level), HOUR / steps_per_hour(step)
     readings = _regular(loads, "loads", partial(read_meters, unit="kW", step=step), notes, length)
-    hourly, fine = by_the_hour(readings)
+    (hourly, fine), zoned = by_the_hour(readings), readings.index.tz is not None
     if angles is not None:
         angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
     if extra is not None:
-        extra = _regular(extra, "extra series", read_series, notes)
+        extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
-    known = None if weather is None else _weather(weather, hourly.index.tz is not None, notes)
+    known = None if weather is None else _weather(weather, zoned, notes)
     job = Job(
         hourly,
         chosen,
@@ -66,10 +67,11 @@ def job_of(
 def _weather(source: Readings | str | Path, zoned: bool, notes: list[str]) -> pd.DataFrame:
     if not isinstance(source, str | Path):
         source = _frame(source, "weather")
-        if not any(map(is_issued, [*source.columns, *source.index.names])):
+        may_be_late = open_meteo.has_its_names(source) and open_meteo.preceding(source)
+        if not may_be_late and not any(map(is_issued, [*source.columns, *source.index.names])):
             return _regular(source, "weather", lambda x, columns: read_weather(x, zoned), notes)
     weather = read_weather(source, zoned)
-    if re.search("Assumed:|interpolated|averaged|not used", weather.summary):
+    if re.search("Assumed:|Weather:|interpolated|averaged|not used", weather.summary):
         notes.append(f"The weather was read as follows.\n{weather.summary}")
     return weather.hourly
 

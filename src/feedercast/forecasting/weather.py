@@ -86,7 +86,9 @@ class Weather:
         hours, missing = self.hours, np.isnan(self.known(targets, issues))
         days = schedule.history_days + schedule.delay // DAY
         ends = np.array([keys[-1] // _SPAN for keys, _ in self._series])
-        if (ends < targets.max()).any():
+        # A series that was moved to the hour before its stamps lacks the file's last hour.
+        slack = int(self._end >= hours[targets.max()])
+        if (ends + slack < targets.max()).any():
             short = int(ends.argmin())
             end = hours[ends[short]] if ends[short] >= 0 else self._end
             raise InputError(

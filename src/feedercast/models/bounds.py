@@ -47,3 +47,9 @@ def within_signs(quantiles: Array, load: Array, last: np.ndarray) -> Array:
     """`quantiles` has a row for each issue, which knows the load up to its `last` row."""
     shape = (-1, *[1] * (quantiles.ndim - 1))
     return np.clip(quantiles, *(limit[last].reshape(shape) for limit in sign_limits(load)))
+
+
+def no_further_than(wider: Array, quantiles: Array, floor: Array, ceiling: Array) -> Array:
+    """Wider quantiles, which cross a sign's limit only as far as the model's own do."""
+    lowest, highest = np.minimum(floor, quantiles[:, 0]), np.maximum(ceiling, quantiles[:, -1])
+    return np.clip(wider, lowest[:, None], highest[:, None])
