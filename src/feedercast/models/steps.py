@@ -23,6 +23,7 @@ from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY, Array
 
 _SHAPE_DAYS, _LATELY_DAYS = 14, 3  # half-lives of the shape within an hour
+_LEAST_SHAPE = 0.1  # of it is kept, so that the regression can weigh it
 _OWN_DAYS = 42  # whose readings give a step's own quantiles
 _FADING_HOURS = (0.25, 3)  # half-lives of what the last reading says about a step
 _REFIT_DAYS, _HALFLIFE_DAYS = 10, 30
@@ -95,6 +96,10 @@ def _clues(
     median, level = hourly[..., [MEDIAN]], usual(means, _SHAPE_DAYS)[..., None]
     shape = usual(within, _SHAPE_DAYS)
     roughness = np.sqrt(np.maximum(usual(within**2, _SHAPE_DAYS) - shape**2, 0))
+    # After a few days, most of that shape is noise.
+    days = np.clip(np.isfinite(means).cumsum()[last] / DAY - 1, 0.5, 3 * _SHAPE_DAYS)
+    noise, seen = ((x**2).mean(axis=(1, 2)) for x in (roughness, shape))
+    shape = shape * np.maximum(1 - noise / days / (seen + 1e-300), _LEAST_SHAPE)[:, None, None]
     offsets, centre = (hourly - median)[:, :, None], median + shape
     widened = np.sign(QUANTILES - 0.5) * np.hypot(offsets, roughness[..., None] * ndtri(QUANTILES))
     plain = centre[..., None] + widened
