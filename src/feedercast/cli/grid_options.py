@@ -8,13 +8,15 @@ def add_grid_options(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--case",
         required=True,
-        help="a MATPOWER or PYPOWER file, or ieee8, ieee14, ieee24 or ieee123",
+        help="a pandapower .json, MATPOWER .m or .mat, or PYPOWER .py file, or ieee8, ieee14, "
+        "ieee24 or ieee123",
     )
     command.add_argument(
         "--buses",
         type=Path,
         metavar="FILE",
-        help="rows of customer,bus (default: each meter is named after its bus)",
+        help="rows of customer,bus, where a bus can also be a load or a generator (default: each "
+        "meter is named after one)",
     )
     for flag, side in (("--vmin", "lowest"), ("--vmax", "highest")):
         command.add_argument(
@@ -25,7 +27,19 @@ def add_grid_options(command: argparse.ArgumentParser) -> None:
         action="append",
         type=_rating,
         metavar="[LINE=]MVA",
-        help="of every line, or of one as in 1-2=4.5 (repeatable; default: the case's rateA)",
+        help="of every line, or of one as in 1-2=4.5 (repeatable; default: the case's)",
+    )
+    command.add_argument(
+        "--power-factor",
+        type=float,
+        metavar="PF",
+        help="of what the metered loads draw, such as 0.95 (default: the case's, if plausible)",
+    )
+    command.add_argument(
+        "--unmetered",
+        choices=("fixed", "follow"),
+        default="fixed",
+        help="loads without a meter keep the case's value (the default), or follow the metered",
     )
 
 

@@ -50,6 +50,8 @@ def risk(
     vmin: float | None = None,
     vmax: float | None = None,
     rating: Ratings | None = None,
+    power_factor: float | None = None,
+    unmetered: str = "fixed",
     horizon: int = 24,
     count: int = COUNT,
     seed: int = 0,
@@ -66,9 +68,11 @@ def risk(
 ) -> pd.DataFrame:
     """Each bus's voltage and each line's loading in those scenarios, and the chance of a violation.
 
-    `case` is a MATPOWER or PYPOWER file, or a built-in feeder's name. `buses` maps the customers
-    that are not named after their bus. `vmin` and `vmax`, in per unit, and `rating`, in MVA for all
-    lines or as in {"1-2": 4.5}, replace the case's limits.
+    `case` is a pandapower network, a pandapower, MATPOWER or PYPOWER file, or a built-in feeder's
+    name. `buses` maps the customers that are not named after their load, generator or bus. `vmin`
+    and `vmax`, in per unit, and `rating`, in MVA for all lines or as in {"1-2": 4.5}, replace the
+    case's limits, and `power_factor` that of its metered loads. With `unmetered="follow"`, the
+    other loads rise and fall with the metered ones.
 
     The table's `attrs` hold `any_violation`, the chance of one anywhere in the period, `unsolved`,
     the number of scenarios whose power flow does not converge, and a `summary`.
@@ -77,7 +81,17 @@ def risk(
     elements = Elements(feeder, vmin, vmax, rating)
     job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays)
     sums = groups_of(job.loads.columns, total, groups)
-    found, summary = next_risk(job, sums, feeder, elements, buses, count, seed)
+    found, summary = next_risk(
+        job,
+        sums,
+        feeder,
+        elements,
+        buses,
+        count,
+        seed,
+        power_factor=power_factor,
+        unmetered=unmetered,
+    )
     found.table.attrs = dict(
         any_violation=found.any_violation, unsolved=found.unsolved, summary=summary
     )

@@ -1,33 +1,38 @@
 """Scenarios through the AC power flow: the chance that a voltage or a line is beyond its limit."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pypower.idx_bus import PD
+from pypower.idx_bus import BUS_TYPE, REF
 
 from feedercast.data.sources import SOURCES, fetch
-from feedercast.data.wording import plural
+from feedercast.ensemble.assumptions import caveats, summary
 from feedercast.ensemble.groups import Pairs, read_pairs
 from feedercast.ensemble.totals import COUNT, Groups, check_draws, next_issue
 from feedercast.errors import InputError
 from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS
 from feedercast.grid.casefile import read_case
-from feedercast.grid.elements import USUAL_VOLTAGES, Elements
+from feedercast.grid.elements import VOLTAGE, Elements
+from feedercast.grid.equipment import DEAD, equipment_of
 from feedercast.grid.feeders import FEEDERS, load_feeder
-from feedercast.grid.metering import MeteredFlow, buses_named
-from feedercast.grid.network import KW_PER_MW, Feeder, abridge
+from feedercast.grid.metering import MeteredFlow, check_metering
+from feedercast.grid.network import Feeder, abridge
+from feedercast.grid.pandapower_net import from_network, is_network, read_network
+from feedercast.grid.places import Places
 from feedercast.meters.notes import listing, quoted
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import Array
 
-CaseSource: TypeAlias = str | Path | Feeder
+CaseSource: TypeAlias = str | Path | Feeder | Mapping[str, Any]  # the last is a pandapower network
 _PIECE_ENTRIES = 1_000_000  # buses times scenarios in one power flow
+_SAMPLED = np.array([0.025, 0.5, 0.975])  # ranks by the total load
+_NARROWEST_BAND = 0.01  # pu, so that a limit of 1 pu allows something
 
 
 @dataclass(frozen=True)
@@ -36,44 +41,65 @@ class Risk:
     any_violation: float  # the share of scenarios with one, at any hour and element
     unsolved: int  # scenarios whose power flow does not converge at some hour
     scenarios: int
+    samples: Array  # (meters, 3 for each hour): the loads of a light, a usual and a heavy scenario
 
 
 def feeder_of(case: CaseSource) -> Feeder:
     if isinstance(case, Feeder):
         return case
+    if is_network(case):
+        return from_network(case)
     if not isinstance(case, str | Path):
-        raise InputError(f"The case must be a file or a feeder's name, not {type(case).__name__}.")
+        raise InputError(
+            "The case must be a file, a pandapower network or a feeder's name, not "
+            f"{type(case).__name__}."
+        )
     if (name := str(case)) in FEEDERS:
         kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "feedercast"
         return load_feeder(name, fetch(SOURCES[name], kept) if name in SOURCES else None)
-    if not Path(case).suffix:
-        raise InputError(f"The case {name!r} is no .m or .py file, nor among {', '.join(FEEDERS)}.")
-    return read_case(case)
+    if not (suffix := Path(case).suffix.lower()):
+        raise InputError(
+            f"The case {name!r} is no .json, .m, .mat or .py file, nor among {', '.join(FEEDERS)}."
+        )
+    return read_network(case) if suffix == ".json" else read_case(case)
 
 
 def place_meters(
     feeder: Feeder, customers: pd.Index, source: Pairs | None, notes: list[str]
 ) -> dict[str, str]:
-    """Each meter's bus: the one that `source` gives, or else the one that it is named after."""
+    """Each meter's place: the one that `source` gives, or else the one that it is named after.
+
+    A meter whose place is out of service is left out, with a note.
+    """
     pairs = [] if source is None else read_pairs(source, "bus", customers)
-    given = dict(pairs)
+    given, equipment = dict(pairs), equipment_of(feeder)
     if twice := [name for name, bus in pairs if given[name] != bus]:
         raise InputError(f"The meter {quoted(twice[0])} is mapped to two buses. Keep one.")
     if absent := [name for name in given if name not in customers]:
         notes.append(
             f"These meters have a bus but no readings, and add no load: {listing(absent)}."
         )
-    buses = buses_named(feeder, {name: given.get(name, name) for name in customers})
-    if lost := [name for name in customers if name not in buses]:
+    find = Places(equipment).find
+    places = {name: place for name in customers if (place := find(given.get(name, name)))}
+    if lost := [name for name in customers if name not in places]:
         named = listing(f"{x} at {given[x]}" if x in given else x for x in lost)
+        devices = list(equipment.devices["label"]) if feeder.equipment else []
         raise InputError(
-            f"{feeder.name} has no bus for {named}. Name each meter after its bus, or map it with "
-            f"--buses FILE (customer,bus). The buses: {abridge(feeder.buses)}."
+            f"{feeder.name} has no {'load, generator or ' * bool(devices)}bus for {named}. Name "
+            "each meter after one, or map it with --buses FILE (customer,bus). The buses: "
+            f"{abridge(list(equipment.buses['label']))}."
+            + f" The loads and generators: {abridge(devices)}."
+            * bool(devices)
         )
-    slacks = feeder.slacks
-    if at_slack := [name for name, bus in buses.items() if bus in slacks]:
+    if dead := [name for name, place in places.items() if place.node == DEAD]:
+        cause = f"The case has these meters out of service or cut off: {listing(dead)}."
+        if len(dead) == len(places):
+            raise InputError(f"{cause} No meter is left. Check its switches.")
+        notes.append(f"{cause} Their readings are left out. If they are in use, correct the case.")
+    slacks = set(np.flatnonzero(feeder.case["bus"][:, BUS_TYPE] == REF))
+    if at_slack := [name for name, place in places.items() if place.node in slacks]:
         notes.append(f"A meter at the slack bus loads no line: {listing(at_slack)}.")
-    return buses
+    return {name: given.get(name, name) for name, x in places.items() if x.node != DEAD}
 
 
 def assess(
@@ -83,8 +109,8 @@ def assess(
     draws: Iterable[Array],
     progress: Callable[[int, int], None] | None = None,
 ) -> Risk:
-    """`draws` gives each hour's loads, (meters, scenarios). Only one hour's states are held."""
-    parts, violated, unsolved = [], np.array(False), np.array(False)
+    """`draws` gives the loads at each stamp, (meters, scenarios). One stamp's states are held."""
+    parts, samples, violated, unsolved = [], [], np.array(False), np.array(False)
     for done, (hour, loads) in enumerate(zip(hours, draws, strict=True), start=1):
         width, count = max(_PIECE_ENTRIES // len(elements.buses), 1), loads.shape[1]
         states = np.empty((len(elements.names), count))
@@ -93,10 +119,13 @@ def assess(
         violations = elements.violations(states)
         violated, unsolved = violated | violations.any(axis=0), unsolved | np.isnan(states[0])
         parts.append(_rows(elements, hour, states, violations.mean(axis=1)))
+        samples.append(loads[:, loads.sum(axis=0).argsort()[(_SAMPLED * count).astype(int)]])
         if progress:
             progress(done, len(hours))
     table = pd.concat(parts, ignore_index=True)
-    return Risk(table, float(violated.mean()), int(unsolved.sum()), len(violated))
+    return Risk(
+        table, float(violated.mean()), int(unsolved.sum()), len(violated), np.hstack(samples)
+    )
 
 
 def _rows(elements: Elements, hour: pd.Timestamp, states: Array, chance: Array) -> pd.DataFrame:
@@ -118,9 +147,8 @@ def _rows(elements: Elements, hour: pd.Timestamp, states: Array, chance: Array) 
     values = dict(zip(QUANTILE_COLUMNS, quantiles.T, strict=True))
     columns |= {name: values[name] for name in COLUMNS if name in values}
     columns["limit"] = np.where(is_low, elements.low, elements.high)
-    return pd.DataFrame(
-        columns | {"probability": np.where(np.isnan(elements.high), np.nan, chance)}
-    )
+    columns["probability"] = np.where(np.isnan(elements.high), np.nan, chance)
+    return pd.DataFrame(columns | {"kind": elements.kinds})
 
 
 def next_risk(
@@ -132,19 +160,28 @@ def next_risk(
     count: int,
     seed: int,
     progress: Callable[[int, int], None] | None = None,
+    power_factor: float | None = None,
+    unmetered: str = "fixed",
 ) -> tuple[Risk, str]:
     """For the issue after the loads end, with a summary of what was assumed."""
     check_draws(count, seed, fewest=COUNT)
-    placed = pd.Series(place_meters(feeder, job.loads.columns, buses, job.notes))
+    check_metering(power_factor, unmetered)
+    customers = job.loads.columns
+    placed = place_meters(feeder, customers, buses, job.notes)
     ensemble = next_issue(job, groups, count)
     (issue,), medians = ensemble.issues, ensemble.record.quantiles[-1, :, :, MEDIAN]
-    drawn = np.isfinite(medians[0])
-    if not drawn.all():
+    is_placed, is_forecast = customers.isin(list(placed)), np.isfinite(medians[0])
+    if len(lacking := customers[is_placed & ~is_forecast]):
         job.notes.append(
-            f"Without a forecast, {listing(placed.index[~drawn])} cannot be in the scenarios. A "
+            f"Without a forecast, {listing(lacking)} cannot be in the scenarios. A "
             "bus with no other meter keeps the case's load."
         )
-    flow = MeteredFlow(feeder, list(placed[drawn]))
+    drawn = is_placed & is_forecast
+    places, readings = (
+        [placed[x] for x in customers[drawn]],
+        job.loads.loc[:, drawn].to_numpy(float),
+    )
+    flow = MeteredFlow(feeder, places, readings, power_factor, unmetered)
     draws = (each[drawn] for each in ensemble.draws(issue, count, seed))
     risk = assess(flow, elements, ensemble.hours[issue : issue + len(medians)], draws, progress)
     if risk.unsolved:
@@ -152,34 +189,21 @@ def next_risk(
             f"The power flow does not converge in {risk.unsolved:,} of {count:,} scenarios. They "
             "count as violations of every limit. Check the meters' unit against the case."
         )
-    lines = [*_load_summary(feeder, flow, medians[:, drawn].sum(axis=1)), *_limit_summary(elements)]
-    return risk, "\n".join(lines)
+    job.notes.extend(caveats(flow, elements, risk.samples))
+    return risk, summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
 
 
-def _load_summary(feeder: Feeder, flow: MeteredFlow, medians: Array) -> list[str]:
-    case_kw, metered = KW_PER_MW * feeder.case["bus"][:, PD], flow.is_metered
-    share = case_kw[metered].clip(0).sum() / case_kw.clip(0).sum()
-    lines = [
-        f"Feeder: {feeder.name}, with meters at {metered.sum():,} of {len(metered):,} buses",
-        f"Metered: {share:.1%} of the case's load. Those buses have "
-        f"{case_kw[metered].sum():,.1f} kW in the case, and {medians.min():,.1f} to "
-        f"{medians.max():,.1f} kW in the forecast. The others keep "
-        f"{case_kw[~metered].sum():,.1f} kW.",
-    ]
-    if unloaded := [feeder.buses[row] for row in np.flatnonzero(metered & (case_kw == 0))]:
-        lines.append(
-            f"Assumed: a power factor of 1 where the case has no load: {abridge(unloaded)}"
-        )
-    return lines
+def most_at_risk(table: pd.DataFrame) -> pd.DataFrame:
+    """Each element's worst row, the worst first.
 
-
-def _limit_summary(elements: Elements) -> list[str]:
-    lines = []
-    if count := elements.with_usual_limits:
-        limits = "voltage limits of {} to {} pu".format(*USUAL_VOLTAGES)
-        where = plural(count, "{} [bus that has|buses that have] none in the case")
-        lines.append(f"Assumed: {limits} at {where}, unless --vmin or --vmax gives one")
-    if unrated := [elements.lines[row] for row in np.flatnonzero(np.isnan(elements.ratings))]:
-        count_of = plural(len(unrated), "{} [line|lines]")
-        lines.append(f"Without a rating, and not judged (--rating): {count_of}: {abridge(unrated)}")
-    return lines
+    Equal chances go by the distance beyond the limit, as a share of what the limit allows: 0.90 pu
+    against 0.95 is as bad as a loading of 200%. Unlikely ones go by their interval's distance.
+    """
+    rows = table.dropna(subset="probability")
+    allowed = (rows["limit"] - 1).abs().clip(lower=_NARROWEST_BAND)
+    allowed = allowed.where(rows["quantity"] == VOLTAGE, rows["limit"])
+    distance, reach = (rows["forecast"] - rows["limit"]).abs(), rows["upper_95"] - rows["lower_95"]
+    beyond = distance.where(rows["probability"] >= 0.5, reach / 2 - distance) / allowed
+    worst = rows.assign(beyond=beyond.fillna(np.inf))  # a blank ranks among the unsolved
+    order = worst.sort_values(["probability", "beyond"], ascending=False)
+    return order.drop_duplicates("element").drop(columns="beyond")

@@ -1,6 +1,7 @@
 """A user's feeder from a MATPOWER or PYPOWER case file, read as data and checked."""
 
 import codecs
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse import csgraph
 from feedercast.data.wording import plural
 from feedercast.errors import InputError
 from feedercast.grid.layout import place_buses
+from feedercast.grid.matpower_binary import FROM_PANDAPOWER, add_conductance, read_mat
 from feedercast.grid.matpower_text import parse_matpower
 from feedercast.grid.network import COLUMNS, Case, Feeder, abridge
 from feedercast.grid.pypower_text import parse_pypower
@@ -28,28 +30,36 @@ _USED_COLUMNS = {
 
 
 def read_case(path: str | Path) -> Feeder:
-    """Read a MATPOWER `.m` or PYPOWER `.py` case without running it.
+    """Read a MATPOWER `.m` or `.mat` case, or a PYPOWER `.py` case without running it.
 
     Buses are named by their numbers in the file. What is out of service is left out.
     """
     path = Path(path)
     try:
-        if path.suffix.lower() not in _PARSERS:
-            raise InputError("Give a MATPOWER .m file or a PYPOWER .py file.")
-        return _feeder(path.stem, _PARSERS[path.suffix.lower()](_read_text(path)))
+        if (suffix := path.suffix.lower()) not in (*_PARSERS, ".mat"):
+            raise InputError(
+                "Give a MATPOWER .m file, a MATPOWER .mat file or a PYPOWER .py file. `risk` also "
+                "takes a pandapower .json file."
+            )
+        content = _read(path)
+        fields = read_mat(content) if suffix == ".mat" else _PARSERS[suffix](_text(content))
+        return _feeder(path.stem, fields)
     except InputError as error:
         raise InputError(f"Case file {path}: {error}") from error
 
 
-def _read_text(path: Path) -> str:
+def _read(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise InputError("There is no such file. Check the path.")
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"It is over {_MAX_BYTES / 1e6:g} MB. Give the case of one feeder.")
-        content = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path and its permissions.") from error
+
+
+def _text(content: bytes) -> str:
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Only comments and names leave ASCII, so the code page does not matter.
     text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
@@ -68,26 +78,43 @@ def _feeder(name: str, fields: Case) -> Feeder:
     if len(bus) > _MAX_BUSES:
         raise InputError(f"It has {len(bus):,} buses. Give a feeder of at most {_MAX_BUSES:,}.")
     _check_numbers(bus, gen, branch)
+    notes: tuple[str, ...] = ()
+    if "branch_g" in fields:
+        notes = add_conductance(bus, branch, base_mva * np.ravel(fields["branch_g"]))
     bus, gen, branch = _in_service(bus, gen, branch)
 
     numbers = bus[:, BUS_I].copy()
     order = np.argsort(numbers)
     for table, columns in ((bus, [BUS_I]), (gen, [GEN_BUS]), (branch, [F_BUS, T_BUS])):
         table[:, columns] = order[np.searchsorted(numbers, table[:, columns], sorter=order)]
-    ends = np.unique(np.sort(branch[:, [F_BUS, T_BUS]].astype(int)), axis=0)
-    graph = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), shape=(len(bus), len(bus)))
-    graph += graph.T
-    slacks = _checked_slacks(bus, gen, graph, numbers)
-    _set_starting_voltages(bus, gen, branch, graph, slacks)
+    _check_slacks(bus, gen, _graph(len(bus), branch)[1], numbers)
+    tables, buses = dict(bus=bus, gen=gen, branch=branch), [str(int(x)) for x in numbers]
+    feeder = feeder_from_tables(name, base_mva.item(), tables, buses)
+    return replace(feeder, rated_by_current=FROM_PANDAPOWER in fields, notes=notes)
 
-    buses = [str(int(number)) for number in numbers]
+
+def feeder_from_tables(
+    name: str, base_mva: float, tables: Case, buses: list[str], places: np.ndarray | None = None
+) -> Feeder:
+    """From checked tables, in which everything is in service and buses are numbered from 0."""
+    bus, gen, branch = (tables[table] for table in COLUMNS)
+    (ends, graph), slacks = _graph(len(bus), branch), np.flatnonzero(bus[:, BUS_TYPE] == REF)
+    _set_starting_voltages(bus, gen, branch, graph, slacks)
+    places = place_buses(graph, slacks) if places is None else places
     return Feeder(
         name=name,
-        case=dict(version="2", baseMVA=base_mva.item(), bus=bus, gen=gen, branch=branch),
+        case=dict(version="2", baseMVA=float(base_mva), **tables),
         buses=buses,
         lines=[(buses[start], buses[end]) for start, end in ends],
-        coordinates=dict(zip(buses, map(tuple, place_buses(graph, slacks).tolist()), strict=True)),
+        coordinates=dict(zip(buses, map(tuple, places.tolist()), strict=True)),
     )
+
+
+def _graph(buses: int, branch: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """The pairs of buses that a branch joins, and the symmetric adjacency matrix."""
+    ends = np.unique(np.sort(branch[:, [F_BUS, T_BUS]].astype(int)), axis=0)
+    graph = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), shape=(buses, buses))
+    return ends, graph + graph.T
 
 
 def _table(fields: Case, name: str) -> np.ndarray:
@@ -141,16 +168,16 @@ def _in_service(bus: np.ndarray, gen: np.ndarray, branch: np.ndarray) -> tuple[n
         "[Bus|Buses] {} [has|have] a load but [is|are] isolated (type 4). Connect [it|them].",
     )
     bus = bus[~is_isolated]
-    if not (bus[bus[:, BUS_TYPE] != REF, PD] > 0).any():
-        raise InputError("No bus but the slack has a load. Give each customer's bus a Pd above 0.")
     gen = gen[(gen[:, GEN_STATUS] > 0) & np.isin(gen[:, GEN_BUS], bus[:, BUS_I])]
     is_connected = np.isin(branch[:, [F_BUS, T_BUS]], bus[:, BUS_I]).all(axis=1)
-    return bus, gen, branch[(branch[:, BR_STATUS] == 1) & is_connected]
+    if not (is_on := (branch[:, BR_STATUS] == 1) & is_connected).any():
+        raise InputError("No branch is in service. Set the status of those in use to 1.")
+    return bus, gen, branch[is_on]
 
 
-def _checked_slacks(
+def _check_slacks(
     bus: np.ndarray, gen: np.ndarray, graph: sparse.csr_matrix, numbers: np.ndarray
-) -> np.ndarray:
+) -> None:
     slacks = np.flatnonzero(bus[:, BUS_TYPE] == REF)
     if not len(slacks):
         raise InputError("It has no slack bus. Give the substation's bus type 3.")
@@ -170,7 +197,6 @@ def _checked_slacks(
         unset,
         "The [generator at bus|generators at buses] {} [has|have] no voltage set point. Give Vg.",
     )
-    return slacks
 
 
 def _set_starting_voltages(

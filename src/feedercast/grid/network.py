@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from pypower.makeYbus import makeYbus
 from scipy import sparse
 
 from feedercast.errors import InputError
+
+if TYPE_CHECKING:
+    from feedercast.grid.equipment import Equipment
 
 Case = dict[str, Any]
 KW_PER_MW = 1000.0
@@ -36,6 +39,9 @@ class Feeder:
     generators_follow_load: bool = False  # or else they keep the case's output in every hour
     # Times the voltages, each line's current. Only for a case whose branches are not its lines.
     line_admittance: np.ndarray | None = None
+    equipment: "Equipment | None" = None  # of a network that has more to it than the case
+    rated_by_current: bool = False  # a rating then holds at the rated voltage, and sinks with it
+    notes: tuple[str, ...] = ()  # on what the case leaves out of the user's file
 
     def __repr__(self) -> str:
         return f"Feeder({self.name!r}, {len(self.buses)} buses, {len(self.customers)} customers)"

@@ -16,7 +16,7 @@ from feedercast.grid.network import Feeder, abridge
 
 _TARGET_COLOUR = "#D55E00"
 _LINE_COLOUR = "0.55"
-_MAX_LABELLED_BUSES = 30
+_MAX_LABELLED_BUSES, _LONGEST_LABEL = 30, 8  # longer names would cover the feeder
 _TOP_VALUES_LABELLED = 5
 # Places tried for a label: directions, and gaps in points from the edge of the bus's marker.
 _DIRECTIONS = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
@@ -65,7 +65,8 @@ def draw_feeder(
     highest = sorted(shown, key=shown.__getitem__, reverse=True)[:_TOP_VALUES_LABELLED]
     roles = {} if target is None else {target: "target"}
     roles.setdefault(feeder.slacks[0], "slack")
-    labelled = dict.fromkeys([*roles, *highest, *(feeder.buses if is_small else [])])
+    has_room = is_small and max(map(len, feeder.buses)) <= _LONGEST_LABEL
+    labelled = dict.fromkeys([*roles, *highest, *(feeder.buses if has_room else [])])
     labels = {bus: _label(ax, feeder, bus, roles.get(bus)) for bus in labelled}
     ax.add_artist(_LabelPlacer(ax, feeder, labels, diameters, segments))
     ax.margins(0.1)

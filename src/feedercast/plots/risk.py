@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
-from feedercast.grid.elements import LOADING, VOLTAGE, Elements
+from feedercast.grid.elements import LOADING, VOLTAGE, Elements, with_kind
+from feedercast.grid.equipment import TRANSFORMER
 from feedercast.grid.network import Feeder
 from feedercast.plots.feeder import draw_feeder
 from feedercast.plots.style import COLOURS, WIDTH
@@ -23,7 +25,9 @@ def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: E
     look = {"cmap": _SCALE, "norm": Normalize(0, max(peak.max(), 5))}
     is_bus, size = worst["quantity"] == VOLTAGE, min(6.5, 60 / len(feeder.buses) ** 0.5)
     draw_feeder(network, feeder)
-    ends = [worst["element"]] if is_bus else elements.ends[elements.lines.index(worst["element"])]
+    row = elements.names.index(worst["element"])
+    ends = [elements.sites[row]] if is_bus else elements.ends[row - len(elements.buses)]
+    name = with_kind(elements.kinds[row], worst["element"])
     place = np.mean([feeder.coordinates[bus] for bus in ends], axis=0)
     network.scatter(
         *place, 220, "none", edgecolors=COLOURS["joint"], zorder=4, label="Most at risk"
@@ -32,10 +36,22 @@ def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: E
     lines = peak[elements.lines].set_axis(range(len(elements.lines))).dropna().sort_values()
     segments = [[feeder.coordinates[bus] for bus in elements.ends[row]] for row in lines.index]
     network.add_collection(LineCollection(segments, array=lines, lw=size / 2, zorder=1, **look))
-    buses = peak[elements.buses].drop(feeder.slacks).sort_values()
-    x, y = zip(*map(feeder.coordinates.__getitem__, buses.index), strict=True)
+    buses = peak[elements.buses].set_axis(elements.sites).drop(feeder.slacks).sort_values()
+    x, y = np.reshape([feeder.coordinates[bus] for bus in buses.index], (-1, 2)).T
     dots = network.scatter(x, y, size**2, buses, edgecolors="0.3", lw=size / 16, zorder=3, **look)
-    label = "Chance of being beyond a limit, in the worst hour (%)"
+    # On a map, a transformer's two ends are often one point.
+    transformers = [
+        x for x in lines.index if elements.kinds[len(elements.buses) + x] == TRANSFORMER
+    ]
+    if transformers:
+        middles = [
+            np.mean([feeder.coordinates[x] for x in elements.ends[at]], 0) for at in transformers
+        ]
+        marks = {"marker": "D", "edgecolors": "black", "lw": 0.5, "zorder": 3.5}
+        x, y = np.transpose(middles)
+        network.scatter(x, y, max(size, 4) ** 2, lines[transformers], **marks, **look)
+        network.scatter([], [], 60, "white", label="Transformer", **marks)
+    label = "Chance of being beyond a limit, at the worst time (%)"
     figure.colorbar(dots, ax=network, location="bottom", shrink=0.8, aspect=30, label=label)
     network.set_title(
         feeder.name + " (thin lines have no rating)" * (len(lines) < len(elements.lines))
@@ -53,9 +69,10 @@ def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: E
         fan.fill_between(clock, *band, color=colour, alpha=opacity, lw=0)
     fan.axhline(worst["limit"], color="#D7301F", ls="--", lw=1, label="Limit")
     fan.set(
-        title=f"{'Bus' if is_bus else 'Line'} {worst['element']}: up to {worst['probability']:.1%}",
+        title=f"{name[0].upper()}{name[1:]}: up to {worst['probability']:.1%}",
         ylabel={VOLTAGE: "Voltage (pu)", LOADING: "Loading (% of the rating)"}[worst["quantity"]],
         xlim=(clock.min(), clock.max()),
     )
-    figure.legend(loc="outside upper center", ncols=3, markerscale=0.6)
+    fan.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
+    figure.legend(loc="outside upper center", ncols=4, markerscale=0.6)
     return figure

@@ -1,0 +1,51 @@
+"""The tables of a MATPOWER case in a `.mat` file."""
+
+from io import BytesIO
+
+import numpy as np
+from pypower.idx_brch import BR_STATUS, F_BUS, T_BUS, TAP
+from pypower.idx_bus import BUS_I, GS
+
+from feedercast.errors import InputError
+from feedercast.grid.network import CASE_FIELDS, Case
+
+FROM_PANDAPOWER = "internal"  # a field that only its export has
+# What that export keeps beside MATPOWER's tables, and a plain power flow would miss.
+_UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "branch_dc", "branch_r_asym", "branch_x_asym")
+
+
+def read_mat(content: bytes) -> Case:
+    """From a struct such as `mpc`, or from separate variables."""
+    from scipy.io import loadmat
+
+    try:
+        saved = loadmat(BytesIO(content), simplify_cells=True)
+    except Exception as error:  # a damaged file raises many kinds
+        raise InputError(f"It cannot be read ({error}). Save it with: save -v7") from None
+    cases = [x for x in (saved, *saved.values()) if isinstance(x, dict) and "bus" in x]
+    if len(cases) != 1:
+        raise InputError(f"It holds {len(cases)} cases with a bus table. Save one, as `mpc`.")
+    (case,) = cases
+    if found := [name for name in _UNMODELLED if np.size(case.get(name, []))]:
+        raise InputError(f"Its {', '.join(found)} cannot be modelled. Take that out of the case.")
+    try:
+        tables = [name for name in CASE_FIELDS if name in case]
+        fields = {name: np.atleast_2d(np.real(case[name])).astype(float) for name in tables}
+    except (TypeError, ValueError):
+        raise InputError("Its tables hold other things than numbers. Save the case anew.") from None
+    return fields | {name: case[name] for name in (FROM_PANDAPOWER, "branch_g") if name in case}
+
+
+def add_conductance(bus: np.ndarray, branch: np.ndarray, mw: np.ndarray) -> tuple[str, ...]:
+    """Iron losses, which pandapower's export keeps apart, as shunts. Returns notes."""
+    if len(mw) != len(branch):  # it also lists the branches that it left out
+        return (
+            "The case's iron losses (branch_g) do not match its branches, and are left out. "
+            "pandapower's own .json file has them.",
+        )
+    halves, ratio = mw * branch[:, BR_STATUS] / 2, np.where(branch[:, TAP], branch[:, TAP], 1)
+    order = np.argsort(bus[:, BUS_I])
+    for end, shunt in ((F_BUS, halves / ratio**2), (T_BUS, halves)):
+        rows = order[np.searchsorted(bus[:, BUS_I], branch[:, end], sorter=order)]
+        np.add.at(bus[:, GS], rows, shunt)
+    return ()
