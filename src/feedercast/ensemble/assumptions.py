@@ -24,7 +24,7 @@ def counted(kind: str, count: int) -> str:
 
 def summary(
     flow: MeteredFlow, elements: Elements, medians: Array, power_factor: float | None
-) -> str:
+) -> list[str]:
     """`medians` is the meters' total in each hour."""
     metered = len({place.bus for place in flow.places})
     lines = [
@@ -38,6 +38,11 @@ def summary(
             f"Assumed: a power factor of {USUAL_POWER_FACTOR} (--power-factor) where the case's is "
             f"not plausible, as for a load net of PV: {abridge(flow.implausible)}"
         )
+    if flow.exporting:
+        lines.append(
+            "Assumed: a meter that exports does so at its load's ratio of kvar to kW (with "
+            f"--power-factor, exports carry no kvar): {abridge(flow.exporting)}"
+        )
     if flow.without_load:
         lines.append(
             "Assumed: a power factor of 1 (--power-factor) where the case has no load: "
@@ -49,7 +54,7 @@ def summary(
             f"Out of service or cut off, and not judged: {counted('bus', len(dead))}: "
             f"{abridge(dead)}"
         )
-    return "\n".join(lines + _limit_lines(elements))
+    return lines + _limit_lines(elements)
 
 
 def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> list[str]:

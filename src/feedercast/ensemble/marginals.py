@@ -1,5 +1,7 @@
 """One customer's distribution for one hour: its seven quantiles, and tails from past errors."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -56,13 +58,36 @@ def sorted_draws(quantiles: Array, tails: Array, floor: Array, count: int) -> Ar
 
     It is a monotone cubic in the normal score, and exponential beyond the 95% interval.
     """
-    from scipy.interpolate import PchipInterpolator  # slow to load, and most forecasts draw nothing
+    inner, beyond = _bases(count)
+    rises = np.diff(quantiles)
+    # From the lowest quantile, so that a certain load is drawn without rounding.
+    draws = quantiles[:, :1] + np.hstack([rises, _slopes(rises)]) @ inner
+    draws += (tails * np.ptp(quantiles, axis=1)).T @ beyond
+    return np.maximum(draws, floor[:, None], out=draws)
 
-    levels, width = strata(count), np.ptp(quantiles, axis=1)
-    inner = ndtri(np.clip(levels, _TAIL, 1 - _TAIL))
-    draws = PchipInterpolator(_KNOTS, quantiles, axis=1)(inner)
+
+def _slopes(rises: Array) -> Array:
+    """At the seven knots, those that keep the cubic monotone (Fritsch and Butland's)."""
+    steps = np.diff(_KNOTS)
+    secants, left, right = rises / steps, 2 * steps[1:] + steps[:-1], steps[1:] + 2 * steps[:-1]
+    with np.errstate(divide="ignore", over="ignore"):
+        inner = (left + right) / (left / secants[:, :-1] + right / secants[:, 1:])
+    outer, beside = [0, -1], [1, -2]
+    lean = steps[outer] / (steps[outer] + steps[beside])
+    ends = np.maximum(secants[:, outer] + lean * (secants[:, outer] - secants[:, beside]), 0)
+    return np.column_stack([ends[:, 0], inner, ends[:, 1]])
+
+
+@lru_cache(maxsize=4)
+def _bases(count: int) -> tuple[Array, Array]:
+    """What each rise and slope adds to the cubic at the strata, and what each tail adds."""
+    levels, steps = strata(count), np.diff(_KNOTS)[:, None]
+    t = np.clip((ndtri(levels) - _KNOTS[:-1, None]) / steps, 0, 1)  # the way through each step
+    slopes = np.zeros((len(_KNOTS), count))
+    slopes[:-1] += steps * t * (1 - t) ** 2
+    slopes[1:] -= steps * t**2 * (1 - t)
     beyond = np.maximum(np.log(_TAIL / np.array([levels, 1 - levels])), 0) * [[-1], [1]]
-    return np.maximum(draws + (tails * width).T @ beyond, floor[:, None])
+    return np.vstack([t**2 * (3 - 2 * t), slopes]), beyond
 
 
 def brackets(quantiles: Array, draws: Array, floor: Array) -> tuple[Array, Array]:

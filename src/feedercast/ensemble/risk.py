@@ -190,7 +190,12 @@ def next_risk(
             "count as violations of every limit. Check the meters' unit against the case."
         )
     job.notes.extend(caveats(flow, elements, risk.samples))
-    return risk, summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
+    lines = summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
+    if job.holidays is None:
+        lines.append(
+            "Assumed: no day is a holiday (--holidays). One would get a working day's risk"
+        )
+    return risk, "\n".join(lines)
 
 
 def most_at_risk(table: pd.DataFrame) -> pd.DataFrame:

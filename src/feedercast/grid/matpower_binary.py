@@ -21,7 +21,9 @@ def read_mat(content: bytes) -> Case:
     try:
         saved = loadmat(BytesIO(content), simplify_cells=True)
     except Exception as error:  # a damaged file raises many kinds
-        raise InputError(f"It cannot be read ({error}). Save it with: save -v7") from None
+        raise InputError(
+            f"It cannot be read ({error}). Save it with `save -v7`, or as a MATPOWER .m file."
+        ) from None
     cases = [x for x in (saved, *saved.values()) if isinstance(x, dict) and "bus" in x]
     if len(cases) != 1:
         raise InputError(f"It holds {len(cases)} cases with a bus table. Save one, as `mpc`.")

@@ -47,6 +47,7 @@ class MeteredFlow:
         self.is_metered = np.zeros(len(devices), bool)
         self.without_load: list[str] = []  # places that have a power factor of 1 for want of one
         self.implausible: list[str] = []  # and those that have the usual one
+        self.exporting: list[str] = []  # loads whose meters feed in kvar, by the case's ratio
 
         self._kept = feeder.case["bus"][:, PD] + 1j * feeder.case["bus"][:, QD]
         per_kw, per_kw_drawn = np.zeros((2, len(buses)))  # each meter's kvar
@@ -62,6 +63,8 @@ class MeteredFlow:
                 self.without_load += [place.label] * is_load
             elif _is_plausible(power, own, is_load):
                 per_kw[meters] = power.imag / power.real
+                if power.real > 0 and power.imag and own is not None and (own < 0).any():
+                    self.exporting += [place.label] * is_load
             else:
                 per_kw_drawn[meters] = _kvar_per_kw(USUAL_POWER_FACTOR)
                 self.implausible.append(place.label)
@@ -137,7 +140,7 @@ def _kvar_per_kw(power_factor: float) -> float:
 
 
 def _is_plausible(case_mva: complex, readings_mw: np.ndarray | None, is_load: bool) -> bool:
-    """A load net of PV has few or negative kW beside its kvar, and its meter reads far from them."""
+    """A load net of PV has few or negative kW for its kvar, and a meter that reads otherwise."""
     has_sign = case_mva.real > 0 or not is_load or case_mva.imag == 0
     if has_sign and abs(case_mva.imag) <= _MOST_KVAR_PER_KW * abs(case_mva.real):
         return True

@@ -114,8 +114,9 @@ def _converted(net: Net) -> Net:
     """A copy after `runpp`, whose solution, if it finds one, serves as our first guess."""
     pandapower, net = import_pandapower(), copy.deepcopy(net)
     net["user_pf_options"] = dict(net.get("user_pf_options") or {}, enforce_q_lims=False)
-    feeding = pd.concat([net.ext_grid, net.gen[net.gen["slack"].astype(bool)]][: 1 + len(net.gen)])
-    if not (feeding["in_service"] & feeding["bus"].map(net.bus["in_service"])).any():
+    slacks = net.ext_grid, net.gen[net.gen["slack"].astype(bool)]
+    in_use = net.bus.index[net.bus["in_service"].astype(bool)]
+    if not any((x["in_service"].astype(bool) & x["bus"].isin(in_use)).any() for x in slacks):
         raise InputError("No external grid or slack generator is in service. Add one.")
     try:
         with (
@@ -170,4 +171,13 @@ def _notes(net: Net) -> tuple[str, ...]:
             "Asymmetric loads and generators are spread evenly over the phases, as in runpp. The "
             "worst phase is worse than these results."
         )
+    for key in ("trafo", "trafo3w"):
+        table = net[key][net[key]["in_service"].astype(bool)]
+        taps = table.reindex(columns=["tap_pos", "tap_neutral", "tap_changer_type"])
+        is_moved = (taps["tap_pos"].astype(float) - taps["tap_neutral"].astype(float)).abs() > 0
+        if len(idle := table[is_moved & taps["tap_changer_type"].isna()]):
+            notes.append(
+                f"The tap of {abridge(described(key, idle))} is off neutral, but counts as "
+                'neutral, as in runpp. To apply it, set tap_changer_type, for example to "Ratio".'
+            )
     return tuple(notes)

@@ -59,7 +59,7 @@ def described(key: str, rows: pd.DataFrame) -> list[str]:
 def labels_of(net: Net) -> dict[str, pd.Series]:
     """For each table whose rows can be elements of the risk table."""
     tables = {key: net[key] for key in ("bus", *_BRANCH_TABLES)}
-    tables["switch"] = net.switch[net["_impedance_bb_switches"]]
+    tables["switch"] = net.switch[np.asarray(net["_impedance_bb_switches"], bool)]
     return _labels(tables)
 
 
@@ -84,9 +84,10 @@ def devices_of(net: Net, buses: pd.DataFrame) -> pd.DataFrame:
         table, word = net[key], _WORDS.get(key, key)
         bus = net.bus.index.get_indexer(table["bus"])
         node = np.where(table["in_service"].astype(bool), buses["node"].to_numpy()[bus], DEAD)
-        full = _power(key, table) * (-1 if kind == GENERATOR else 1) * (node != DEAD)
+        full = np.where(node == DEAD, 0, _power(key, table) * (-1 if kind == GENERATOR else 1))
+        mva = np.where(node == DEAD, 0, full * _column(table, "scaling", 1))
         columns = {"label": labels[key], "name": _names(table), "kind": kind, "bus": bus}
-        columns |= {"node": node, "mva": full * _column(table, "scaling", 1), "full_mva": full}
+        columns |= {"node": node, "mva": mva, "full_mva": full}
         columns["aliases"] = [(f"{key} {index}", f"{word} {index}") for index in table.index]
         part = pd.DataFrame(columns, table.index)
         parts.append(part[~table["slack"].astype(bool)] if key == "gen" else part)

@@ -36,18 +36,18 @@ class Places:
             _index(map(_tidy, devices["name"]), at_devices),
             _index(map(_as_bus, buses["name"]), at_buses),
         ]
-        # Among buses that are named by numbers, a number is never taken for an index.
-        is_numbered = any(name.isdigit() for name in self._loose[1])
-        for table, places in [tables[0]] if is_numbered else tables:
+        for (table, places), names in zip(tables, list(self._loose), strict=True):
             others = zip(table["label"], table["aliases"], places, strict=True)
-            self._loose.append(
-                {_as_bus(x): [at] for label, aliases, at in others for x in (label, *aliases)}
-            )
+            # Where the case has its own `Load 2` or `7`, such a name is never taken for an index.
+            taken = set(map(_form, names))
+            spelt = ((_as_bus(x), at) for label, aliases, at in others for x in (label, *aliases))
+            self._loose.append({x: [at] for x, at in spelt if _form(x) not in taken})
 
     def find(self, name: str) -> Place | None:
         """Devices that share a name and a node are one place, such as a house and its panels."""
         spellings = [(x, name) for x in self._exact]
-        spellings += [(x, key) for x in self._loose for key in (_tidy(name), _as_bus(name))]
+        of_devices, *others = self._loose
+        spellings += [(of_devices, _tidy(name)), *((x, _as_bus(name)) for x in others)]
         found = next((index[key] for index, key in spellings if key in index), None)
         if found is None:
             return None
@@ -78,3 +78,8 @@ def _as_bus(name: str) -> str:
     """`2` for `Bus 02`."""
     number = _BUS_NUMBER.fullmatch(_tidy(name))
     return number[1] if number else _tidy(name)
+
+
+def _form(name: str) -> str:
+    """The same for `load 2` and `load 17`."""
+    return re.sub(r"\d+$", "0", name)

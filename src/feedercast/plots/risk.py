@@ -69,7 +69,7 @@ def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: E
         fan.fill_between(clock, *band, color=colour, alpha=opacity, lw=0)
     fan.axhline(worst["limit"], color="#D7301F", ls="--", lw=1, label="Limit")
     fan.set(
-        title=f"{name[0].upper()}{name[1:]}: up to {worst['probability']:.1%}",
+        title=f"{name[0].upper()}{name[1:]}:\na chance of up to {worst['probability']:.1%}",
         ylabel={VOLTAGE: "Voltage (pu)", LOADING: "Loading (% of the rating)"}[worst["quantity"]],
         xlim=(clock.min(), clock.max()),
     )
