@@ -179,6 +179,8 @@ stages:
     - figures/risk_day.pdf: *keep
     - figures/risk_scores.csv: *keep
     - figures/risk_scores.md: *keep
+    - figures/risk_trust.csv: *keep
+    - figures/risk_trust.md: *keep
     - figures/risk_totals.csv: *keep
     - figures/risk_totals.md: *keep
 

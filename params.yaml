@@ -101,9 +101,9 @@ ahead: # forecasts of days ahead, issued at each midnight
   customers: 2 # of each data set but the regions
   holidays: "" # of your own meters: a code such as NL
 
-risk: # tomorrow's violations on the first feeder, under stress
-  days: 14 # of each test block
-  blocks: 2
+risk: # tomorrow's violations in a SimBench village, and on the first feeder under stress
+  days: 30 # of each test block
+  blocks: 1
   scenarios: 1000
 
 bootstrap:

@@ -32,10 +32,13 @@ def normal_scores(quantiles: Array, observed: Array) -> Array:
 
 def excesses(quantiles: Array, observed: Array) -> Array:
     """(2, ...): how far an outcome fell below and above its 95% interval, in widths. Else NaN."""
-    beyond = np.array([quantiles[..., 0] - observed, observed - quantiles[..., -1]])
+    beyond = np.empty((2, *observed.shape))  # worked on in place: thousands of meters make it large
+    np.subtract(quantiles[..., 0], observed, out=beyond[0])
+    np.subtract(observed, quantiles[..., -1], out=beyond[1])
+    beyond[beyond <= 0] = np.nan
     with np.errstate(all="ignore"):
-        relative = np.minimum(beyond / np.ptp(quantiles, axis=-1), _LARGEST_EXCESS)
-    return np.where(beyond > 0, relative, np.nan)
+        beyond /= quantiles[..., -1] - quantiles[..., 0]
+    return np.minimum(beyond, _LARGEST_EXCESS, out=beyond)
 
 
 def tail_scales(past: Array) -> Array:

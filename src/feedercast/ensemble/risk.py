@@ -177,11 +177,10 @@ def next_risk(
             "bus with no other meter keeps the case's load."
         )
     drawn = is_placed & is_forecast
-    places, readings = (
-        [placed[x] for x in customers[drawn]],
-        job.loads.loc[:, drawn].to_numpy(float),
+    places = [placed[name] for name in customers[drawn]]
+    flow = MeteredFlow(
+        feeder, places, job.loads.loc[:, drawn].to_numpy(float), power_factor, unmetered
     )
-    flow = MeteredFlow(feeder, places, readings, power_factor, unmetered)
     draws = (each[drawn] for each in ensemble.draws(issue, count, seed))
     risk = assess(flow, elements, ensemble.hours[issue : issue + len(medians)], draws, progress)
     if risk.unsolved:

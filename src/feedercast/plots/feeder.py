@@ -102,8 +102,9 @@ def _draw_values(
 
 
 def _label(ax: Axes, feeder: Feeder, bus: str, role: str | None) -> Annotation:
+    is_long = role == "slack" and len(bus) > _LONGEST_LABEL
     label = ax.annotate(
-        f"{bus}\n{role}" if role else bus,
+        "slack" if is_long else f"{bus}\n{role}" if role else bus,
         feeder.coordinates[bus],
         xytext=(0, 0),
         textcoords="offset points",

@@ -19,7 +19,7 @@ _FULL = {
     "ablation": {"customers": 4, "blocks": 4},
     "alternatives": {"customers": 3, "blocks": 4},
     "ahead": {"blocks": 6, "customers": 5},
-    "risk": {"days": 30, "blocks": 4},
+    "risk": {"blocks": 4},
 }
 
 
