@@ -129,6 +129,7 @@ def test_a_generator_behind_a_meter_is_named_and_can_have_its_own(case):
     assert medians["2-3"] == pytest.approx(30, rel=1e-4) and "Counted twice" in summary
     medians, summary, _ = risk(feeder, {"3": 20, "PV": -5}, buses={"PV": "generator at 3"})
     assert medians["2-3"] == pytest.approx(15, rel=1e-4) and "Counted twice" not in summary
+    assert "turn their sign" in risk(feeder, {"generator at 3": 5})[2]
 
 
 def test_a_reactive_limit_gets_a_note_where_it_would_bind(case):

@@ -8,7 +8,7 @@ from pypower.idx_gen import GEN_BUS, QMAX, QMIN
 
 from feedercast.data.wording import plural
 from feedercast.grid.elements import USUAL_VOLTAGES, VOLTAGE, Elements, with_kind
-from feedercast.grid.equipment import DEAD, GENERATOR, LOAD
+from feedercast.grid.equipment import DEAD, LOAD
 from feedercast.grid.metering import USUAL_POWER_FACTOR, MeteredFlow
 from feedercast.grid.network import KW_PER_MW, abridge
 from nngp_nigp.arrays import Array
@@ -61,8 +61,13 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> list[str]:
     """`samples` has some of the scenarios' loads, (meters, any), on which the doubts are tried."""
     demand = flow.demand(samples)
     voltages = flow.solve(demand)
+    sign = (
+        "The meters of these generators are positive, so they count as loads: "
+        f"{abridge(flow.reversed)}. Generation is negative kW: turn their sign."
+    )
     return [
         *flow.feeder.notes,
+        *[sign] * bool(flow.reversed),
         *_deciding_notes(flow, elements, demand, elements.states(voltages)),
         *_reactive_notes(flow, demand, voltages),
     ]
@@ -70,8 +75,7 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> list[str]:
 
 def _sides(flow: MeteredFlow) -> tuple[np.ndarray, np.ndarray]:
     """Which devices are load, and which generation. A negative load is generation."""
-    devices = flow.equipment.devices
-    mw = devices["full_mva"].to_numpy().real
+    mw = flow.equipment.devices["full_mva"].to_numpy().real
     return mw > 0, mw < 0
 
 
@@ -112,7 +116,7 @@ def _overlap_lines(flow: MeteredFlow) -> list[str]:
     is_feeding = devices["mva"].to_numpy().real < 0
     if (twice := is_feeding & ~flow.is_metered & np.isin(devices["node"], net)).any():
         lines.append(
-            f"Counted twice, if the meter is net of it: a {GENERATOR} at a metered bus also runs "
+            "Counted twice, if the meter is net of it: a generator at a metered bus also runs "
             "as in the case. Take it out of service there, or if it has a meter of its own, map "
             f"that to it (--buses): {abridge(list(labels[twice]))}"
         )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from feedercast.errors import InputError
 from feedercast.grid.elements import checked
-from feedercast.grid.equipment import DEAD, LOAD, equipment_of
+from feedercast.grid.equipment import DEAD, GENERATOR, LOAD, equipment_of
 from feedercast.grid.network import KW_PER_MW, Feeder
 from feedercast.grid.places import Place, Places
 from feedercast.grid.powerflow import PowerFlow
@@ -48,6 +48,7 @@ class MeteredFlow:
         self.without_load: list[str] = []  # places that have a power factor of 1 for want of one
         self.implausible: list[str] = []  # and those that have the usual one
         self.exporting: list[str] = []  # loads whose meters feed in kvar, by the case's ratio
+        self.reversed: list[str] = []  # generators whose meters draw power on the whole
 
         self._kept = feeder.case["bus"][:, PD] + 1j * feeder.case["bus"][:, QD]
         per_kw, per_kw_drawn = np.zeros((2, len(buses)))  # each meter's kvar
@@ -68,6 +69,8 @@ class MeteredFlow:
             else:
                 per_kw_drawn[meters] = _kvar_per_kw(USUAL_POWER_FACTOR)
                 self.implausible.append(place.label)
+            if set(kinds[rows]) == {GENERATOR} and own is not None and np.nansum(own) > 0:
+                self.reversed.append(place.label)
             self._kept[place.node] -= replaced
             self.is_metered[rows] = True
             if replaced.real > 0 and (kinds[rows] == LOAD).all():
