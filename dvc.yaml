@@ -150,8 +150,8 @@ stages:
 
   ahead:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
-    params: [own, test, sarima, lightgbm, ahead]
-    deps: [notebooks/12_ahead.ipynb, src, data/loads]
+    params: [own, reader, data, test, sarima, lightgbm, ahead]
+    deps: [notebooks/12_ahead.ipynb, src, data/own, data/loads]
     outs:
     - notebooks/executed/12_ahead.ipynb: *keep
     - data/ahead: *keep
@@ -165,6 +165,10 @@ stages:
     - figures/ahead_targets.md: *keep
     - figures/ahead_weather.csv: *keep
     - figures/ahead_weather.md: *keep
+    - figures/ahead_steps.csv: *keep
+    - figures/ahead_steps.md: *keep
+    - figures/ahead_quarters.png: *keep
+    - figures/ahead_quarters.pdf: *keep
 
   risk:
     cmd: ${python} -m papermill notebooks/13_risk.ipynb notebooks/executed/13_risk.ipynb -p stage risk --engine feedercast

@@ -7,8 +7,7 @@ from feedercast import compat
 from feedercast.errors import InputError
 
 if TYPE_CHECKING:
-    from feedercast.api import backtest, forecast
-    from feedercast.ensemble.api import risk, scenarios
+    from feedercast.api import backtest, forecast, risk, scenarios
     from feedercast.forecasting.scores import score
     from feedercast.meters.reader import read_meters
 
@@ -28,8 +27,8 @@ _HOMES = {
     "backtest": "api",
     "forecast": "api",
     "read_meters": "meters",
-    "risk": "ensemble.api",
-    "scenarios": "ensemble.api",
+    "risk": "api",
+    "scenarios": "api",
     "score": "forecasting.scores",
 }
 

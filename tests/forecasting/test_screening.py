@@ -118,6 +118,7 @@ def real_loads():
         "a higher level": mill * np.where(day < 69, 1, 8),
         "a lower level": mill * np.where(day < 60, 1, 0.05),
         "another unit for good": mill * np.where(day < 67, 1, 1000),
+        "a set point": np.where(day < 65, 40.0, 55.0),
         "an empty house": 0 * mill,
     }
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from feedercast import InputError, backtest, forecast, scenarios, score
+from feedercast import InputError, backtest, forecast, risk, scenarios, score
 from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS
 from feedercast.models.base import QUANTILES
 from feedercast.models.boosting import LightGBM
@@ -213,3 +213,14 @@ def test_a_total_is_widened_after_misses_and_around_holidays():
 def test_what_cannot_be_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         forecast(hourly(), **options)
+
+
+def test_risk_in_steps_sees_the_peaks_that_hourly_means_hide():
+    loads = quarters(names="2", noise=0.3, swing=60)[:"2024-03-30 07:45"]
+    options = {"models": "yesterday", "day": 1, "at": "10:00", "level": 99, "rating": {"8-7": 9}}
+    tables = [risk(loads, "ieee8", step=step, **options) for step in ("15min", "1h")]
+    fine, coarse = (x[x["element"] == "2"].set_index("timestamp") for x in tables)
+    assert fine.index.tolist() == list(pd.date_range("2024-03-31", periods=96, freq="15min"))
+    np.testing.assert_allclose(fine["forecast"].resample("h").mean(), coarse["forecast"], atol=2e-5)
+    assert (fine["forecast"].resample("h").min() < coarse["lower_99"]).all()
+    assert (fine["lower_99"] < fine["lower_95"]).all()

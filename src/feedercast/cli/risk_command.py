@@ -18,7 +18,7 @@ def risk(args: Namespace) -> None:
     feeder, ratings = feeder_of(args.case), {x or EVERY_LINE: mva for x, mva in args.rating or ()}
     elements = Elements(feeder, args.vmin, args.vmax, ratings)
     job, groups = read_job(args, Path(args.case), args.buses)
-    progress = progress_line("Hours of power flow")
+    progress = progress_line("Steps of power flow")
     found, summary = next_risk(
         job,
         groups,

@@ -34,6 +34,7 @@ MOVED = {
     "arrays": ["nngp_nigp.arrays", "feedercast.models.lags"],
     "commands": ["feedercast.cli.commands"],
     "data.own": ["feedercast.study.own"],
+    "ensemble.api": ["feedercast.api"],
     "files": ["feedercast.data.files"],
     "forecasting.ahead": ["feedercast.forecasting.knowledge"],
     "forecasting.api": ["feedercast.api", "feedercast.forecasting.frames"],

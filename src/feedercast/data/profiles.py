@@ -63,12 +63,13 @@ def read_homes(wheel: Path) -> Profiles:
     )
 
 
-def read_districts(wheel: Path, pv_peak: float) -> Profiles:
+def read_districts(wheel: Path, pv_peak: float, step: str = "1h") -> Profiles:
     """SimBench's twelve district profiles. Each gets PV that peaks at `pv_peak` x its mean load."""
     with zipfile.ZipFile(wheel) as archive:
-        demand = simbench_hours(archive, _DISTRICTS + "LoadProfile.csv")
+        demand = simbench_hours(archive, _DISTRICTS + "LoadProfile.csv", step=step)
         demand = demand.filter(regex=r"^(lv|mv)_.*_pload$")
-        panels = simbench_hours(archive, _DISTRICTS + "RESProfile.csv").filter(regex=r"^PV\d$")
+        panels = simbench_hours(archive, _DISTRICTS + "RESProfile.csv", step=step)
+        panels = panels.filter(regex=r"^PV\d$")
     demand.columns = demand.columns.str.removesuffix("_pload")
     in_turn = np.arange(demand.shape[1]) % panels.shape[1]
     shapes = (panels / panels.max()).iloc[:, in_turn].set_axis(demand.columns, axis=1)
@@ -87,15 +88,15 @@ def read_regions(wheel: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 
 
 def simbench_hours(
-    archive: zipfile.ZipFile, member: str, only: set[str] | None = None
+    archive: zipfile.ZipFile, member: str, only: set[str] | None = None, step: str = "1h"
 ) -> pd.DataFrame:
-    """Quarter hours on the German clock, as hourly means on standard time (UTC+1)."""
+    """Quarter hours on the German clock, as each step's mean on standard time (UTC+1)."""
     columns = None if only is None else ["time", *only]
     rows = pd.read_csv(archive.open(member), sep=";", index_col="time", usecols=columns)
     clock = pd.to_datetime(rows.index, format="%d.%m.%Y %H:%M")
     local = clock.tz_localize("Europe/Berlin", ambiguous="infer")
     rows.index = local.tz_convert("Etc/GMT-1").tz_localize(None).rename("timestamp")
-    return rows.resample("h").mean()
+    return rows.resample(step).mean()
 
 
 def bus_loads(profiles: Profiles, nominal_kw: pd.Series, seed: int) -> pd.DataFrame:

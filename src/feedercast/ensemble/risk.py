@@ -16,7 +16,7 @@ from feedercast.ensemble.groups import Pairs, read_pairs
 from feedercast.ensemble.totals import COUNT, Groups, check_draws, next_issue
 from feedercast.errors import InputError
 from feedercast.forecasting.backtesting import Job
-from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS
+from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS, level_columns
 from feedercast.grid.casefile import read_case
 from feedercast.grid.elements import VOLTAGE, Elements
 from feedercast.grid.equipment import DEAD, equipment_of
@@ -108,6 +108,7 @@ def assess(
     hours: pd.DatetimeIndex,
     draws: Iterable[Array],
     progress: Callable[[int, int], None] | None = None,
+    levels: tuple[float, ...] = (),
 ) -> Risk:
     """`draws` gives the loads at each stamp, (meters, scenarios). One stamp's states are held."""
     parts, samples, violated, unsolved = [], [], np.array(False), np.array(False)
@@ -118,7 +119,7 @@ def assess(
             states[:, piece] = elements.states(flow.voltages(loads[:, piece]))
         violations = elements.violations(states)
         violated, unsolved = violated | violations.any(axis=0), unsolved | np.isnan(states[0])
-        parts.append(_rows(elements, hour, states, violations.mean(axis=1)))
+        parts.append(_rows(elements, hour, states, violations.mean(axis=1), level_columns(levels)))
         samples.append(loads[:, loads.sum(axis=0).argsort()[(_SAMPLED * count).astype(int)]])
         if progress:
             progress(done, len(hours))
@@ -128,13 +129,15 @@ def assess(
     )
 
 
-def _rows(elements: Elements, hour: pd.Timestamp, states: Array, chance: Array) -> pd.DataFrame:
+def _rows(
+    elements: Elements, hour: pd.Timestamp, states: Array, chance: Array, further: dict[str, float]
+) -> pd.DataFrame:
     count, is_bus = states.shape[1], np.arange(len(states)) < len(elements.buses)
     below, above = (side.sum(axis=1) for side in elements.beyond(states))
     # A scenario without a solution ranks as the lowest voltage and the highest loading.
     shift = np.isnan(states[0]).sum() * is_bus[:, None]
     states.sort(axis=1)
-    place = QUANTILES * (count - 1)
+    place = np.append(QUANTILES, list(further.values())) * (count - 1)
     low, high = (
         np.take_along_axis(states, (side(place).astype(int) - shift) % count, axis=1)
         for side in (np.floor, np.ceil)
@@ -144,11 +147,11 @@ def _rows(elements: Elements, hour: pd.Timestamp, states: Array, chance: Array) 
     is_nearer = ~(median - elements.low > elements.high - median)
     is_low = is_bus & np.where(below == above, is_nearer, below > above)
     columns = {"timestamp": hour, "element": elements.names, "quantity": elements.quantities}
-    values = dict(zip(QUANTILE_COLUMNS, quantiles.T, strict=True))
+    values = dict(zip([*QUANTILE_COLUMNS, *further], quantiles.T, strict=True))
     columns |= {name: values[name] for name in COLUMNS if name in values}
     columns["limit"] = np.where(is_low, elements.low, elements.high)
     columns["probability"] = np.where(np.isnan(elements.high), np.nan, chance)
-    return pd.DataFrame(columns | {"kind": elements.kinds})
+    return pd.DataFrame(columns | {"kind": elements.kinds} | {x: values[x] for x in further})
 
 
 def next_risk(
@@ -169,7 +172,8 @@ def next_risk(
     customers = job.loads.columns
     placed = place_meters(feeder, customers, buses, job.notes)
     ensemble = next_issue(job, groups, count)
-    (issue,), medians = ensemble.issues, ensemble.record.quantiles[-1, :, :, MEDIAN]
+    (issue,) = ensemble.issues
+    medians = ensemble.quantiles(issue)[..., MEDIAN]
     is_placed, is_forecast = customers.isin(list(placed)), np.isfinite(medians[0])
     if len(lacking := customers[is_placed & ~is_forecast]):
         job.notes.append(
@@ -178,11 +182,10 @@ def next_risk(
         )
     drawn = is_placed & is_forecast
     places = [placed[name] for name in customers[drawn]]
-    flow = MeteredFlow(
-        feeder, places, job.loads.loc[:, drawn].to_numpy(float), power_factor, unmetered
-    )
+    believed = job.screening.frame(len(job.loads)).loc[:, drawn].to_numpy(float)
+    flow = MeteredFlow(feeder, places, believed, power_factor, unmetered)
     draws = (each[drawn] for each in ensemble.draws(issue, count, seed))
-    risk = assess(flow, elements, ensemble.hours[issue : issue + len(medians)], draws, progress)
+    risk = assess(flow, elements, ensemble.stamps(issue), draws, progress, job.levels)
     if risk.unsolved:
         job.notes.append(
             f"The power flow does not converge in {risk.unsolved:,} of {count:,} scenarios. They "

@@ -30,6 +30,7 @@ _SHORTEST_FLAT = 6  # hours
 _CLEAR_OF_ZERO = 0.1  # of its usual peak. For a meter that stays above it, one zero is a fault.
 _FLAT_FACTOR = 2.5  # a flat run is a fault if it is this much longer than the meter's usual ones
 _FLAT_HABIT, _FLAT_DAYS = 2, 90  # so many other runs, within so many days, make a length usual
+_FEWEST_CHANGES = 3 * DAY  # of its value, before a meter is expected to move
 LASTING = 14 * DAY  # a meter that stays flat for this long is believed until it moves again
 
 
@@ -118,7 +119,7 @@ def _flat(load: Array, ranges: _Ranges) -> Iterator[Fault]:
     def known_with(reading: int) -> int:
         return rows[reading] + 1 if reading < len(rows) else NEVER
 
-    for run in np.flatnonzero(lengths >= shortest):
+    for run in np.flatnonzero(lengths >= shortest) if len(firsts) > _FEWEST_CHANGES else ():
         first, length, reason = firsts[run], lengths[run], ZERO if is_zero[run] else STUCK
         near = slice(*np.searchsorted(firsts, first + np.array([-1, 1]) * _FLAT_DAYS * DAY))
         others = near.start + np.flatnonzero(is_zero[near] == is_zero[run])
@@ -135,6 +136,7 @@ def _flat(load: Array, ranges: _Ranges) -> Iterator[Fault]:
         # It takes some other readings to tell what is usual.
         enough = WEEK if is_zero[run] else _FEWEST_DAYS * DAY
         since = known_with(first + needed - 1 if first >= enough else length + enough)
+        since = max(since, known_with(firsts[_FEWEST_CHANGES]))
         own = rows[first : first + length]
         if length <= LASTING:
             yield Fault(own, reason, since, until)
