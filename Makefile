@@ -15,7 +15,7 @@ study: $(READY)
 	$(DVC) repro
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows.
 lowest:

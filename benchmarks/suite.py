@@ -114,7 +114,7 @@ BENCHMARKS = {
         _power_flow, 200, "a year, against PYPOWER's runpf each hour (timed on a sample)"
     ),
     "power_flow_vs_pgm": Benchmark(
-        _power_flow_vs_pgm, 2, "scenarios on radial feeders, against power-grid-model's batch mode"
+        _power_flow_vs_pgm, 3, "scenarios on radial feeders, against power-grid-model's batch mode"
     ),
     "gsa_speedup": Benchmark(
         _gsa_speedup,

@@ -11,6 +11,7 @@ from feedercast.models.calibration import WIDTH_80
 from nngp_nigp.arrays import DAY, Array
 
 _HALFLIFE_DAYS, _PRIOR_DAYS = 7, 2  # of the recent misses, and of nominal ones among them
+_LUCK = 0.075  # a right interval is missed this often in many a week, so only more counts
 _FREEDOM = 5  # of the Student's t that turns a rate of misses into a width
 _AROUND_HOLIDAYS = 1.3  # on a holiday, and on the days before and after it
 _DISAGREEMENT = 0.5  # of the squared gap between the sum's two forecasts adds to its variance
@@ -30,7 +31,8 @@ def from_misses(direct: Array, added: Array, observed: Array, hours_ago: np.ndar
     weights, nominal = 0.5 ** (hours_ago / DAY / _HALFLIFE_DAYS)[:, None] * seen, 2 * QUANTILES[0]
     prior = _PRIOR_DAYS * seen.sum() / (np.ptp(hours_ago[seen.any(axis=1)]) / DAY + 1)
     rate = ((weights * missed).sum() + prior * nominal) / (weights.sum() + prior)
-    return max(stdtrit(_FREEDOM, nominal / 2) / stdtrit(_FREEDOM, min(rate, 0.5) / 2), 1.0)
+    rate = nominal + np.clip(rate - _LUCK, 0, 0.5)
+    return stdtrit(_FREEDOM, nominal / 2) / stdtrit(_FREEDOM, rate / 2)
 
 
 def widened(quantiles: Array, factor: float, gap: Array, near_holiday: np.ndarray) -> Array:

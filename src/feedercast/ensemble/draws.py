@@ -51,7 +51,9 @@ class Ensemble:
 
         own, known, observed = list(table_parts(table, job)), first - self._delay, job.frame()
         believed = job.frame(known)
-        self._floors, self._ceilings = sign_limits(believed.to_numpy(float))
+        lasts = (self.issues - self._delay) * job.steps - 1
+        limits = [np.array(sign_limits(x))[:, lasts] for x in believed.to_numpy(float).T]
+        self._limits = dict(zip(self.issues, np.transpose(limits, (2, 1, 0)), strict=True))
         model = check_models(job.models, has_angles=True).get(name) or MODELS[name]
         job = replace(job, models={name: model}, baselines=(), screen=False).on(believed)
         earlier, period = earlier_issues(job, first, is_single=len(self.issues) == 1)
@@ -111,16 +113,15 @@ class Ensemble:
         """
         record, (past, known) = self.record, self._past(issue)
         now = int(np.searchsorted(record.issues, issue))
-        leads, last = self.leads(issue), (issue - self._delay) * self.job.steps - 1
+        leads, (lowest, highest) = self.leads(issue), self._limits[issue]
         scores = np.where(known[..., None], record.scores[past], np.nan)[:, leads]
         tails = marginals.tail_scales(record.excesses[:, past][:, known])
         sums = [self._sum(column, tails, past, known) for column in range(len(self._sets))]
-        lowest, highest = self._floors[last], self._ceilings[last]
         latent = latent_draws(scores, count, np.random.default_rng([seed, issue]))
         for quantiles, direct, values in zip(
             record.quantiles[now, leads], self._direct.quantiles[now, leads], latent, strict=True
         ):
-            absent, quantiles = np.isnan(quantiles[:, 0]), np.nan_to_num(quantiles)
+            absent, quantiles = np.isnan(quantiles[:, 0]), np.nan_to_num(quantiles.astype(float))
             floor = np.where(quantiles[:, 0] >= lowest, lowest, -np.inf)
             ceiling = np.where(quantiles[:, -1] <= highest, highest, np.inf)
             ordered = marginals.sorted_draws(quantiles, tails, floor, count)
@@ -136,17 +137,15 @@ class Ensemble:
                         draws[members], low[members], high[members], target, weight
                     )
             draws[absent] = np.nan
-            yield np.minimum(draws, ceiling[:, None])
+            del ordered, low, high  # or they would be held through the caller's power flow
+            yield np.minimum(draws, ceiling[:, None], out=draws)
 
     def totals(self, issue: int, groups: list[np.ndarray], count: int) -> Array:
         """(groups, leads, 7): the quantiles of each group's sums, with the doubt about them."""
         sums = ([draws[x].sum(axis=0) for x in groups] for draws in self.draws(issue, count, 0))
         found = np.stack([np.quantile(each, QUANTILES, axis=1).T for each in sums], axis=1)
         leads, (past, known), record = self.leads(issue), self._past(issue), self.record
-        now, last = (
-            np.searchsorted(record.issues, issue),
-            (issue - self._delay) * self.job.steps - 1,
-        )
+        now = np.searchsorted(record.issues, issue)
         near_holiday = self._near_holiday[issue + leads // self.job.steps]
         medians = record.quantiles[..., MEDIAN]
         columns = {tuple(members): column for column, members in enumerate(self._sets)}
@@ -161,7 +160,7 @@ class Ensemble:
             )
             gap = (direct[now, :, MEDIAN] - added[now])[leads]
             wider = doubt.widened(quantiles, factor, gap, near_holiday)
-            limits = (limit[last, members].sum() for limit in (self._floors, self._ceilings))
+            limits = self._limits[issue][:, members].sum(axis=1)
             quantiles[:] = no_further_than(wider, quantiles, *limits)
         return found
 
@@ -177,7 +176,9 @@ class Ensemble:
         """The weight is MinT's for two forecasts of one mean: least squares on past errors."""
         members, direct = self._sets[column], self._direct
         own_tails = marginals.tail_scales(direct.excesses[:, past, :, [column]][:, known])
-        added = marginals.means(self.record.quantiles[past, :, members], tails[:, members]).sum(2)
+        added = np.zeros(known.shape)
+        for total, quantiles in zip(added, self.record.quantiles[past], strict=True):
+            total += marginals.means(quantiles[:, members], tails[:, members]).sum(axis=1)
         apart = marginals.means(direct.quantiles[past, :, column], own_tails) - added
         missed = self.record.believed[past, :, members].sum(axis=2) - added
         usable = known & np.isfinite(apart + missed)

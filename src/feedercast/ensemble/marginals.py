@@ -32,7 +32,7 @@ def normal_scores(quantiles: Array, observed: Array) -> Array:
 
 def excesses(quantiles: Array, observed: Array) -> Array:
     """(2, ...): how far an outcome fell below and above its 95% interval, in widths. Else NaN."""
-    beyond = np.empty((2, *observed.shape))  # worked on in place: thousands of meters make it large
+    beyond = np.empty((2, *observed.shape), quantiles.dtype)  # in place: many meters make it large
     np.subtract(quantiles[..., 0], observed, out=beyond[0])
     np.subtract(observed, quantiles[..., -1], out=beyond[1])
     beyond[beyond <= 0] = np.nan

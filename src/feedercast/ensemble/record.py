@@ -15,6 +15,7 @@ from feedercast.forecasting.table import QUANTILE_COLUMNS
 from nngp_nigp.arrays import DAY, Array
 
 _EARLIER_DAYS = 60
+_MANY_SERIES = 500  # beyond which the record is most of the memory, and is kept in single precision
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Record:
 
     @cached_property
     def scores(self) -> Array:
-        return np.array(list(map(normal_scores, self.quantiles, self.believed)))
+        return np.array([*map(normal_scores, self.quantiles, self.believed)], self.quantiles.dtype)
 
     @cached_property
     def excesses(self) -> Array:
@@ -52,7 +53,7 @@ def forecasts_of(job: Job, period: range) -> list[tuple[str, np.ndarray, Array]]
     for each in [job, *[replace(job, weather=None)] * (job.weather is not None)]:
         with suppress(InputError):
             found = replace(each, notes=[]).results([period]) if period else ()
-            return [(customer, block, quantiles) for customer, _, block, quantiles in found]
+            return [(name, block, x.astype(_precision(job))) for name, _, block, x in found]
     return []
 
 
@@ -78,13 +79,23 @@ def record_of(
 ) -> Record:
     """The job's readings are those believed. `observed` has them all, if they differ."""
     believed, leads = job.frame(), job.schedule.horizon * job.steps
-    quantiles = np.full((len(issues), leads, believed.shape[1], len(QUANTILE_COLUMNS)), np.nan)
+    quantiles = np.full(
+        (len(issues), leads, believed.shape[1], len(QUANTILE_COLUMNS)), np.nan, _precision(job)
+    )
     for customer, block, found in parts:
         column = believed.columns.get_loc(customer)
         quantiles[np.searchsorted(issues, block), : found.shape[1], column] = np.sort(found)
-    rows, after = (
-        job.steps * issues[:, None] + np.arange(leads),
-        np.full((leads, believed.shape[1]), np.nan),
+    rows = job.steps * issues[:, None] + np.arange(leads)
+
+    def at_rows(frame: pd.DataFrame) -> Array:
+        values = frame.to_numpy(float)[np.minimum(rows, len(frame) - 1)]
+        values[rows >= len(frame)] = np.nan
+        return values.astype(_precision(job), copy=False)
+
+    return Record(
+        issues, quantiles, at_rows(believed if observed is None else observed), at_rows(believed)
     )
-    frames = believed if observed is None else observed, believed
-    return Record(issues, quantiles, *(np.vstack([x, after])[rows] for x in frames))
+
+
+def _precision(job: Job) -> type:
+    return np.float32 if job.loads.shape[1] * job.steps > _MANY_SERIES else np.float64

@@ -96,7 +96,7 @@ def _regular(
         if infinite := int(np.isinf(values).sum()):
             notes.append(f"Infinite values in the {what}, taken as missing: {infinite:,}.")
             values = np.where(np.isinf(values), np.nan, values)
-        return pd.DataFrame(values, hours.as_unit("us"), frame.columns, copy=False)  # as the reader
+        return pd.DataFrame(values, hours, frame.columns, copy=False)
     # Naming the columns keeps a customer whose name looks like an ID or a cost.
     meters = read(frame, columns=list(frame.columns) if wide else None)
     each = "an hour" if step == HOUR else "a step"

@@ -20,9 +20,9 @@ class Loads:
     fine: pd.DataFrame | None = None  # the same by the quarter or half hour, from the same start
     screen: bool = True
 
-    @property
+    @cached_property
     def hours(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.loads.index)
+        return pd.DatetimeIndex(self.loads.index).as_unit("us")  # as the reader gives them
 
     @property
     def steps(self) -> int:
@@ -32,7 +32,7 @@ class Loads:
     @cached_property
     def stamps(self) -> pd.DatetimeIndex:
         """Of each step of the loads' hours."""
-        hours, within = self.loads.index, np.arange(self.steps) * (HOUR / self.steps)
+        hours, within = self.hours, np.arange(self.steps) * (HOUR / self.steps)
         stamps = hours.repeat(self.steps) + pd.TimedeltaIndex(np.tile(within, len(hours)))
         return stamps.as_unit(hours.unit)
 
