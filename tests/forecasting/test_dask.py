@@ -84,6 +84,16 @@ def test_forecasts_equal_the_local_ones(cluster, loads):
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
 
 
+def test_quarter_hours_of_a_late_and_a_new_meter_equal_the_local_ones(cluster, loads):
+    quarters = loads.iloc[:, :2].resample("15min").interpolate()
+    quarters.iloc[-30:, 0] = quarters.iloc[:-300, 1] = np.nan
+    with pytest.warns(UserWarning):
+        remote, local = (
+            feedercast.forecast(quarters, step="15min", scheduler=x) for x in (cluster[0], None)
+        )
+    pd.testing.assert_frame_equal(remote, local, check_exact=True)
+
+
 def test_a_model_that_the_workers_cannot_import_reaches_them(cluster, loads):
     class LastHour:
         def predict(self, history, start):

@@ -38,16 +38,20 @@ class Knowledge:
 
     def __post_init__(self) -> None:
         self._outlook = lru_cache(_OUTLOOKS_KEPT)(self._new_outlook)  # customers share them
+        self._history = lru_cache(2)(self.histories.of)  # and a customer's units these
 
     def history(self, customer: str, known: int, hour_by_hour: bool) -> History:
         """As screened by an issue that knows so many rows.
 
         A model's `predict` gets no outlook, so the next hour's is part of its context.
         """
-        observed = [] if hour_by_hour or self.weather is None else self.weather.paired.values()
-        history = replace(self.histories.of(customer, without=observed), weekdays=self.weekdays)
-        believed = self.screening.believed(customer, known)
-        history.load[: len(believed)] = believed
+        observed = () if hour_by_hour or self.weather is None else self.weather.paired.values()
+        history, believed = (
+            self._history(customer, tuple(observed)),
+            self.screening.believed(customer, known),
+        )
+        load = np.append(believed, history.load[len(believed) :])
+        history = replace(history, load=load, weekdays=self.weekdays)
         if not hour_by_hour:
             return replace(history, angles=None)
         resting = [] if self.holidays is None else [_next_hour_holiday(history, self.holidays)]

@@ -1,6 +1,7 @@
 """The backtest that every model stage of the study runs, and its scores by day."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def backtest_case(
     )
     job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
     issues, tables, log = [np.arange(start, end) for _, start, end in blocks], [], []
-    history_of = history_of or case.history
+    history_of = lru_cache(1)(history_of or case.history)
     for (customer, name, first, part), (value, seconds) in job.outcomes(models, issues, history_of):
         skipped = value if isinstance(value, str) else ""
         log.append((customer, seasons[first], name, seconds, skipped))
