@@ -199,6 +199,7 @@ def test_green_button_readings_of_their_types_length_need_not_fill_the_block(sav
 def test_green_button_phases_count_once_and_maximum_demand_not_at_all(save, has_total):
     entries = channel(1, 4, HALVES[4] * 1e3, uom=38, dataQualifier=8)
     entries += channel(1, 3, HALVES[:3].sum(0) * 1e3, phase=224) * has_total
+    entries += channel(1, 5, HALVES[4] * 1e3, phase=16)  # the neutral, which is no total
     for number, phase in enumerate((128, 64, 32)):
         entries += channel(1, number, HALVES[number] * 1e3, phase=phase)
     np.testing.assert_allclose(loads(save(feed(*entries))), HOURLY[:3].sum(0))

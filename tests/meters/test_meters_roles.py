@@ -22,6 +22,8 @@ NOON = np.asarray(HOURS.hour == 12)
 AIR = _RNG.normal(12, 4, 72).round(1)
 BAD = (np.arange(72) >= 30) & (np.arange(72) < 35)
 GAPPED = np.where(BAD, np.nan, A)
+OUTSIDE = (np.arange(72) / 8 + 4 * np.cos((HOURS.hour.to_numpy() - 15) / 12 * np.pi)).round(1)
+SHARED = (0.8 * (SUN > 0) * A).round(3)  # under passing clouds, an hour has both directions
 
 
 def wide(columns):
@@ -56,6 +58,28 @@ SETTLED = {
     "phases": (wide(PHASES), [A + B + C]),
     "a phase with a gap": (wide(PHASES | {"Teho vaihe 1 (kW)": GAPPED}), [GAPPED + B + C]),
     "phases and their total": (wide({**PHASES, "Kaikki (kW)": A + B + C}), [A + B + C]),
+    "P1 to P3 and their total": (wide({"P1": A, "P2": B, "P3": C, "Σ": A + B + C}), [A + B + C]),
+    "Pa to Pc beside another meter": (
+        wide({"Mill Pa": A, "Mill Pb": B, "Mill Pc": C, "Mill P": A + B + C, "Inn": B}),
+        [A + B + C, B],
+    ),
+    "P1 to P3 as labels": (long("Kanál", {"P1": A, "P2": B, "P3": C, "P": A + B + C}), [A + B + C]),
+    "P1 to P4": (wide({"P1": A, "P2": B, "P3": C, "P4": A[::-1]}), [A, B, C, A[::-1]]),
+    "three blocks and their total": (
+        wide({"Block A": A, "Block B": B, "Block C": C, "Total": A + B + C}),
+        [A, B, C],
+    ),
+    "P+ and P-": (wide({"P+ (kW)": A, "P- (kW)": B}), [A - B]),
+    "a unit in Cyrillic": (wide({"Расход, кВт·ч": A, "Ветер": B}), [A]),
+    "a register under a label": (long("Tür", {"Endeks": 9e3 + A.cumsum() - A, "Tüketim": A}), [A]),
+    "an office in tenths": (
+        wide({"Office": (5 + 20 * DAY + A).round(1), "Inn": (9 * B).round(1)}),
+        [(5 + 20 * DAY + A).round(1), (9 * B).round(1)],
+    ),
+    "a meter that is named as one, and moves like the air": (
+        long("meter", {"Mill": A, "Cold store": OUTSIDE}),
+        [A, OUTSIDE],
+    ),
     "phases of two meters": (
         wide(
             {f"{name} L{n} kW": n * x for name, x in (("Mill", A), ("Inn", B)) for n in (1, 2, 3)}
@@ -178,6 +202,35 @@ IN_DOUBT = {
         "import|export",
         [A - SUN],
     ),
+    "directions that share every sunny hour": (
+        wide({"Osto kWh": IN + SHARED / 2, "Myynti kWh": OUT + SHARED / 2}),
+        "import|export",
+        [A - SUN],
+    ),
+    "directions beside their difference": (
+        wide({"Otto kWh": IN, "Anto kWh": OUT, "Saldo kWh": OUT - IN}),
+        "import|export",
+        [A - SUN],
+    ),
+    "P1 to P3 alone": (wide({"P1 kW": A, "P2 kW": B, "P3 kW": C}), "part", [A + B + C]),
+    "phases under an unknown word": (
+        wide({"Moc R": A, "Moc S": B, "Moc T": C, "Moc razem": A + B + C}),
+        "part",
+        [A + B + C],
+    ),
+    "a temperature": (wide({"Pékség": A, "Iskola": B, "Hő": OUTSIDE}), "ignore", [A, B]),
+    "a temperature beside tenths": (
+        wide({"Tüketim": (9 * A).round(1), "Sıcaklık": OUTSIDE}),
+        "ignore",
+        [(9 * A).round(1)],
+    ),
+    "a temperature as a label": (
+        long("Suure", {"Teho": A, "Lämpö": OUTSIDE}).rename(columns={"kWh": "Arvo"}),
+        "ignore",
+        [A],
+    ),
+    "a voltage": (wide({"Güç": A, "Gerilim": (228 + 4 * B).round(1)}), "ignore", [A]),
+    "gas beside electricity": (wide({"Áram": A, "Földgáz": B}), "ignore", [A]),
     "directions of two meters": (
         wide({"Otto Mill": IN, "Anto Mill": OUT, "Otto Inn": IN_B, "Anto Inn": OUT_B}),
         "import|export",

@@ -79,7 +79,7 @@ GENERIC = _set("""value values valeur wert waarde valor valore volume reading re
 TARIFF = _set("""t tariff tariffs tarif tarief tarifa rate tou band peak offpeak onpeak off on mid
     shoulder day night dag nacht tag jour nuit ht nt hp hc heures pleines creuses high low normal
     hoog laag dal piek normaal punta llano valle""")
-PHASE = _set("ph phase fase faza faze vaihe fas")
+PHASE = _set("ph phase fase faza faze vaihe fas фаза")
 SUM = _set("total totals totaal totale totalt sum summe summa somme gesamt subtotal yhteensa")
 OF_A_PERIOD = _set("grand sub day daily week weekly month monthly period for of the")
 TOTAL = SUM | _set("average mean min max minimum maximum")
@@ -87,6 +87,8 @@ _OTHER_FUEL = (
     r"(erd|aard|natur)?ga(s|ss|z|sverbrauch)|(maa)?kaasu|plyn|(drink)?water|(trink)?wasser|eau|agua|acqua|van[nd]"
     r"|vatten|vesi|[vw]oda|(fern)?warme|warmte|fj[ae]rr?n?varme"
 )
+ELECTRICITY = _set("""electricity electricite electricidad eletricidade elettricita elektriciteit
+    elektrik elektrina strom strøm stroom sahko aram prad""")
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")
 REGISTER = _set("""cumulative cumulated accumulated register counter odometer index zahlerstand
     meterstand stand lifetime""")
@@ -120,13 +122,14 @@ _AMOUNTS = _set("""usage use consumption volume amount quantity value reading fl
 _PHRASES = [
     (re.compile(pattern), word)
     for pattern, word in (
-        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|^a-(?= |$)", " export "),
-        (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|^a\+(?= |$)", " import "),
+        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|^[aep]-(?= |$)", " export "),
+        (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|^[aep]\+(?= |$)", " import "),
         (r"multipl[iy]\w*", " multiplier "),
         (r"sub.?meter\w*", " submetering "),
         (r"\b([kmg]?w)h ?/ ?h\b", r" \1 "),
         (r"\b(k(?= wh?\b)|[mg](?= wh\b)) ", r"\1"),
-        (r"kilo.?watt", "kw"),
+        (r"\bквт\W*ч(ас)?\b|\bквт\W*год\b", "kwh"),
+        (r"kilo.?watt|\bквт\b", "kw"),
         (r"mega.?watt", "mw"),
         (r"\bwatt", "w"),
         (r"\b([kmg]?w)(?:[ -]?hours?|[ .-]h)\b", r"\1h"),

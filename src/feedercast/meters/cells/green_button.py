@@ -28,6 +28,7 @@ _DIRECTIONS = {"0": "import", "1": "import", "4": "net", "19": "export"}
 _ELECTRICITY = {"0", "1", "2", "26"}  # commodities: not stated, and at three levels of voltage
 _TYPICAL = {"0", "2", "12", "26"}  # data qualifiers: none, average, normal, sum
 _PHASES = {"128", "64", "32", "129", "65", "33", "132", "96", "66", "512", "256", "528", "272"}
+_NEUTRAL = "16"  # a phase code
 _REGISTERS = {"1", "3", "9"}  # accumulation: bulk quantity, cumulative, summation
 _ESTIMATED = [7, 8, 9, 12]  # qualities: edited, estimated in two ways, projected
 _QUESTIONABLE = 10
@@ -97,6 +98,8 @@ def _not_a_load(facts: dict[str, str], point: _Entry | None) -> str:
         return "of gas, water or heat"
     if (facts.get("dataQualifier") or "0") not in _TYPICAL:
         return "of a maximum, a minimum or a threshold"
+    if facts.get("phase") == _NEUTRAL:
+        return "of the neutral conductor"
     if (direction := facts.get("flowDirection") or "0") not in _DIRECTIONS:
         return f"with the flow direction {direction[:9]!r}, which is not import, export or net"
     return ""

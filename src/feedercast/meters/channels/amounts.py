@@ -1,13 +1,24 @@
-"""What the numbers of several channels show: that they take turns, or that one is their sum."""
+"""What the numbers of several channels show: turns, sums, and things that are no load."""
 
 import numpy as np
+import pandas as pd
 
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.time.clock import Clock
+from feedercast.meters.time.dates import DAY, HOUR
 
 _OVERLAP = 0.65  # of what chance would give: an interval can hold some of both directions
 _ALONE = 0.08  # of the intervals in which one counts, the least in which no other does
 _NEARLY_ALL = 0.9
+_OPPOSED = 0.3  # the least rank correlation, in size
+_BEYOND_CHANCE = 3  # standard errors
+_SMOOTH = 0.8  # correlation from one reading to the next
+_NARROW = 0.02  # spread over mean, as of a voltage or the air's pressure
+_LARGEST_WEATHER = 1400  # radiation in W/m², or pressure in hPa
+_WARMEST_AIR = 110  # in Fahrenheit
+_AFTERNOON = (13.5, 17.5)  # hours between which the air is warmest
+_ONE_WAVE = 0.75  # the share of a mean day's variance that one sine explains
+_WANDERING = 0.3  # spread of the days' lowest values, over that of all
 
 
 def amounts(values: np.ndarray) -> np.ndarray:
@@ -47,11 +58,58 @@ def take_turns(sizes: np.ndarray) -> bool:
     if sizes.any(0).mean() < _NEARLY_ALL or not are_exclusive(sizes):
         return False
     changes = np.count_nonzero(np.diff(sizes.argmax(0)[sizes.any(0)]))
-    steady = (np.isclose(x[x > 0], np.median(x[x > 0]), 0.1).mean() for x in sizes)
-    return bool(changes > 1 and max(steady) < _NEARLY_ALL)
+    return changes > 1 and not any(map(_is_steady, sizes))
+
+
+def displaces(sizes: np.ndarray) -> bool:
+    """Whether the first row falls as the second rises, around the times when that one counts.
+
+    Import and export do so even where the mean of an hour holds some of both.
+    """
+    if any(map(_is_steady, sizes)):
+        return False
+    around = np.convolve(sizes[1] > 0, np.ones(3))[1:-1] > 0
+    correlation = pd.DataFrame(sizes.T[around]).corr("spearman").iloc[0, 1]
+    return -correlation > max(_OPPOSED, _BEYOND_CHANCE / np.sqrt(around.sum()))
+
+
+def _is_steady(sizes: np.ndarray) -> bool:
+    counting = sizes[sizes > 0]
+    return not len(counting) or np.isclose(counting, np.median(counting), 0.1).mean() >= _NEARLY_ALL
+
+
+def agree(stated: np.ndarray, found: np.ndarray, where: np.ndarray) -> bool:
+    """Whether these are equal but for rounding, at nearly all of the places `where`."""
+    close = np.isclose(stated, found, 0.01, 0.002)[where]
+    return bool(stated[where].any() and close.mean() > _NEARLY_ALL)
 
 
 def is_sum(sizes: np.ndarray) -> bool:
     """Whether the first row adds up the others."""
-    close = np.isclose(sizes[0], sizes[1:].sum(0), 0.01, 0.002)[sizes.any(0)]
-    return bool(sizes[0].any() and close.mean() > _NEARLY_ALL)
+    return agree(sizes[0], sizes[1:].sum(0), sizes.any(0))
+
+
+def is_in_tenths(values: np.ndarray) -> bool:
+    """As thermometers and voltmeters give them, while meters mostly give more decimals."""
+    return np.allclose(values, values.round(1), 0, equal_nan=True)
+
+
+def is_like_a_sensor(channel: Channel, clock: Clock, beside_finer: bool) -> bool:
+    """Whether values move like the air's temperature: one wave a day, and no base load.
+
+    Beside readings with more decimals, it is enough that they hardly change, or slowly.
+    """
+    present = np.isfinite(channel.values)
+    values, wall = channel.values[present], clock.wall[channel.rows][present]
+    hours = (wall % DAY // HOUR).astype(int)
+    if not is_in_tenths(values) or len(set(hours)) < 24 or len(np.unique(values)) < 12:
+        return False
+    is_smooth = np.corrcoef(values[1:], values[:-1])[0, 1] > _SMOOTH
+    if beside_finer and values.max() < _LARGEST_WEATHER:
+        return bool(is_smooth or values.std() < _NARROW * values.mean())
+    waves = np.fft.rfft(np.bincount(hours, values) / np.bincount(hours))[1:]
+    peak_hour = -np.angle(waves[0]) / (2 * np.pi) * 24 % 24
+    is_one_wave = abs(waves[0]) ** 2 > _ONE_WAVE * (abs(waves) ** 2).sum()
+    wanders = pd.Series(values).groupby(wall // DAY).min().std() > _WANDERING * values.std()
+    is_like_air = values.max() <= _WARMEST_AIR and _AFTERNOON[0] < peak_hour < _AFTERNOON[1]
+    return bool(is_smooth and is_one_wave and wanders and is_like_air)

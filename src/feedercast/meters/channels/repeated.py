@@ -68,6 +68,12 @@ def side_shown(channels: list[Channel], clock: Clock) -> bool | None:
     return None
 
 
+def is_register_of(whole: Channel, parts: Channel, clock: Clock) -> bool:
+    a, b = _series(whole, clock.stamps), _series(parts, clock.stamps)
+    may_be = a.rises and not b.rises and b.step > 0
+    return bool(may_be and _agreeing_sides(a, b, whole, parts, unit_given=True))
+
+
 def _rest(whole: Channel, parts: Channel, step: float, b: _Series, clock: Clock) -> Channel | None:
     """The coarse readings for the times that the fine ones lack."""
     at_end, own = int(clock.at_end[whole.rows[0]]), clock.stamps[whole.rows]

@@ -131,10 +131,11 @@ def customers_of(
     is_one_meter = (
         by_columns and not several and any(words.has(x.name, words.METER) for x in roles.customers)
     )
+    are_named = not by_columns and any(names_rows(x.name) for x in roles.customers[-1:])
     for owner, family in _families(owned, groups).items():
         count = len(family)
         if is_power and count > 1:
-            family = Family(family, clock, notes).meters(is_chosen, is_one_meter)
+            family = Family(family, clock, notes).meters(is_chosen, is_one_meter, are_named)
         unexplained = sum(x.told.role != "customer" for x in family)
         if is_power and several and by_columns and unexplained > 1:
             names = listing(column.name for column in columns)
@@ -234,7 +235,7 @@ def _if_only_export(
 def _refuse_unknown_directions(channels: list[Channel], labels: list[Column]) -> None:
     """Beside rows that are known to be consumption, an unknown label could be either."""
     vocabulary = words.TARIFF | words.GENERIC | words.SUM | words.REGISTER | frozenset(words.UNITS)
-    for channel in channels:
+    for channel in sorted(channels, key=lambda x: x.unit is not None):
         rivals = [x for x in channels if x.column is channel.column and x is not channel]
         said = set(words.words(channel.row_label)) - vocabulary
         said = {word for word in said if len(word) > 3 and not word.isdigit()}

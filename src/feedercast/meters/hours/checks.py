@@ -9,6 +9,7 @@ import pandas as pd
 
 from feedercast.errors import InputError
 from feedercast.meters import words
+from feedercast.meters.channels.amounts import agree
 from feedercast.meters.notes import Notes, listing, quoted
 from feedercast.meters.table.store import Table
 
@@ -45,7 +46,7 @@ def without_totals(
     for previous, at in zip([-1, *named], named[:_MOST_NAMED], strict=False):
         for rows in filter(None, (others, list(range(previous + 1, at)))):
             summed = np.nansum(values[rows], axis=0)
-            if any(_same(values[at], summed / count) for count in {1, len(rows)}):
+            if any(agree(values[at], summed / n, np.isfinite(values[at])) for n in {1, len(rows)}):
                 dropped.append(at)
                 break
     if not dropped and not by_name_only and (whole := sum_of_the_others(values)) is not None:
@@ -57,11 +58,6 @@ def without_totals(
         return hourly
     notes.say("Ignored", f"{listing(left_out)}, made up of the other series (--columns chooses)")
     return hourly.drop(columns=left_out)
-
-
-def _same(one: np.ndarray, other: np.ndarray) -> bool:
-    present = np.isfinite(one)
-    return bool(one[present].any() and np.isclose(one, other, 0.01, 0.002)[present].mean() > 0.9)
 
 
 def check_stated_totals(
