@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
@@ -151,7 +152,7 @@ def words(name: str) -> tuple[str, ...]:
     """The lower-case words and numbers of a name, without accents."""
     text = re.sub(r"(?i)(kwh?|kvarh?|kvah?)(?![a-z])|(?-i:(MWh?))", _spaced, name)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).replace("_", " ")
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
+    text = without_accents(text).lower()
     for pattern, word in _PHRASES:
         text = pattern.sub(word, text)
     found = re.findall(r"co2|[^\W\d]+|\d+", text)
@@ -165,6 +166,16 @@ def words(name: str) -> tuple[str, ...]:
 
 def _spaced(match: re.Match[str]) -> str:
     return f" {match[0].lower()}"
+
+
+def without_accents(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
+def shortened(name: str, kept: Collection[str]) -> str:
+    """A name for several columns together: these words of one's name, as it spells them."""
+    pieces = (x for x in re.findall(r"[^\W_]+[\W_]*", name) if has(x, frozenset(kept)))
+    return "".join(pieces).strip(" _-([.,:") or "net load"
 
 
 def has(name: str, vocabulary: frozenset[str]) -> bool:

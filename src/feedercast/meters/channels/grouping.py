@@ -1,7 +1,5 @@
 """Which columns belong to one customer, and what that customer is called."""
 
-import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable
 
@@ -80,9 +78,7 @@ def _take_turns(members: list[Column], values_of: Callable[[Column], np.ndarray]
 def shared_name(members: list[Column], owner: tuple[str, ...] = ()) -> str:
     name = members[0].name
     if len(members) > 1:
-        pieces = re.findall(r"[^\W_]+[\W_]*", name)
-        kept = [piece for piece in pieces if set(words.words(piece)) & set(owner)]
-        return "".join(kept).strip(" _-([.,:") or "net load"
+        return words.shortened(name, owner)
     unit = words.unit_in(name)
     # "AEP_MW" would be a false name for a column in kW.
     return (words.without_unit(name) or "load") if unit and unit.to_kilo != 1 else name
@@ -108,7 +104,6 @@ def uniquely_named(groups: Groups, cleaned: bool, notes: Notes) -> Groups:
 def note_similar_names(names: Iterable[str], notes: Notes) -> None:
     spellings = defaultdict(list)
     for name in names:
-        plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
-        spellings[" ".join(plain.casefold().split())].append(name)
+        spellings[" ".join(words.without_accents(name).casefold().split())].append(name)
     for alike in (alike for alike in spellings.values() if len(alike) > 1):
         notes.say("Names", f"{listing(alike)} differ only in case or accents, and are kept apart")

@@ -371,6 +371,4 @@ def _handles(members: list[Series]) -> list[str]:
 
 def _shared_name(members: list[Series]) -> str:
     shared = members[0].owner.intersection(*(x.owner for x in members if x.owner))
-    pieces = re.findall(r"[^\W_]+[\W_]*", _PHASE.sub("", members[0].name))
-    kept = "".join(piece for piece in pieces if shared.intersection(words.words(piece)))
-    return kept.strip(" _-([.,:") or "net load"
+    return words.shortened(_PHASE.sub("", members[0].name), shared)

@@ -11,6 +11,7 @@ from feedercast.errors import InputError
 from feedercast.meters import words
 from feedercast.meters.channels.amounts import agree
 from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.table.numbers import numbers_in
 from feedercast.meters.table.store import Table
 
 _NEAR = 0.005
@@ -69,7 +70,7 @@ def check_stated_totals(
         stated[name].append(cell)
     for name in (name for name in sums if name in stated):
         for mark in ".,":
-            totals = np.array([_number(cell, mark) for cell in stated[name]])
+            totals = numbers_in(stated[name], mark)
             # One grand total, or one for each day or meter, or both.
             candidates = np.r_[totals, totals.sum(), totals.sum() - totals.max()]
             if np.isclose(candidates[:, None], sums[name], _NEAR).any():
@@ -83,7 +84,7 @@ def check_stated_totals(
     for name, (*_, kwh) in sums.items() if total else ():
         assert total is not None
         energy = kwh / total[1].to_kilo
-        if any(np.isclose(_number(total[0], mark), energy, _NEAR) for mark in ".,"):
+        if any(np.isclose(numbers_in([total[0]], mark), energy, _NEAR) for mark in ".,"):
             notes.say("Checks", "the readings add up to the total that the preamble states")
         else:
             _differs(name, total[0], [energy], is_settled, notes)
@@ -92,9 +93,8 @@ def check_stated_totals(
 def _differs(name: str, cell: str, sums: Sequence[float], is_settled: bool, notes: Notes) -> None:
     found = f"{quoted(name)} adds up to {sums[-1]:,.6g}, but the file states a total of {cell}"
     factors = np.r_[_UNIT_FACTORS, 1 / _UNIT_FACTORS]
-    by_a_unit = any(
-        np.isclose(_number(cell, mark) * factors[:, None], sums, _NEAR).any() for mark in ".,"
-    )
+    stated = np.outer([numbers_in([cell], mark) for mark in ".,"], factors).reshape(-1, 1)
+    by_a_unit = np.isclose(stated, sums, _NEAR).any()
     if by_a_unit and all(sums) and not is_settled:
         raise InputError(f"{found}, so a unit may be wrong. Give that of the readings with --unit.")
     notes.say("Checks", f"{found}; look for missing or extra rows")
@@ -107,14 +107,3 @@ def _in_preamble(table: Table) -> tuple[str, words.Unit] | None:
         if words.has(text, words.SUM) and len(amounts) == 1 and unit and unit.is_energy:
             found.append((amounts[0], unit))
     return found[0] if len(found) == 1 else None
-
-
-def _number(cell: str, mark: str) -> float:
-    """NaN unless the cell makes sense with this decimal mark."""
-    text = re.sub(r"(?i)[kmg]?wh?$|[\s']", "", cell)
-    text = re.sub(rf"[{',' if mark == '.' else '.'}](?=\d{{3}}(?!\d))", "", text).replace(mark, "#")
-    return (
-        float(text.replace("#", "."))
-        if re.fullmatch(r"[-+]?\d*#?\d+(e[-+]?\d+)?", text)
-        else np.nan
-    )

@@ -57,6 +57,21 @@ def _floats(cells: pa.Array) -> np.ndarray:
     return np.asarray(pc.cast(pc.if_else(valid, cells, "nan"), pa.float64()))
 
 
+def numbers_in(cells: list[str], decimal: str) -> np.ndarray:
+    return _parsed(_respelled(pa.array(cells, pa.large_string())), decimal)
+
+
+def _parsed(cells: pa.Array, decimal: str) -> np.ndarray:
+    """NaN for a cell that makes no sense with this decimal mark."""
+    group = "," if decimal == "." else "."
+    grouped = pc.match_substring_regex(cells, _grouped(group))
+    cells = pc.if_else(grouped, pc.replace_substring(cells, group, ""), cells)
+    if decimal == ".":
+        return _floats(cells).copy()
+    has_point = matching(cells, r"^[^eE]*\.[^eE]*$")
+    return np.where(has_point, np.nan, _floats(pc.replace_substring(cells, ",", ".")))
+
+
 def _grouped(mark: str) -> str:
     other = "," if mark == "." else "."
     return rf"^[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d\d)*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?$"
@@ -84,16 +99,10 @@ class NumberReader:
 
     def read(self, column: Column) -> np.ndarray:
         cells, decimal = self._cells[column], self._decimal_mark(column)
-        group = "," if decimal == "." else "."
-        grouped = pc.match_substring_regex(cells, _grouped(group))
-        cells = pc.if_else(grouped, pc.replace_substring(cells, group, ""), cells)
-        wrong_mark = np.zeros(len(cells), bool)
         if decimal == ",":
             self._notes.say("File", "decimal commas")
-            wrong_mark = matching(cells, r"^[^eE]*\.[^eE]*$")
-            cells = pc.replace_substring(cells, ",", ".")
-        values = _floats(cells).copy()
-        unread = ~np.isfinite(values) | wrong_mark | (np.abs(values) > 1e30)
+        values = _parsed(cells, decimal)
+        unread = ~np.isfinite(values) | (np.abs(values) > 1e30)
         if unread.any():
             self._refuse_damaged(
                 column, unread & matching(cells, _DIGIT) & ~matching(cells, _CODED)

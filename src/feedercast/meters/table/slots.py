@@ -27,11 +27,9 @@ def one_row_per_reading(table: Table, notes: Notes) -> Table:
     others = [column for column in table.columns if column not in slots]
     days = len(table.lines)
     limits.check(days * len(slots) * (len(others) + 2), 2 * limits.CELLS, "cells")
-    cells = Column.of("", pa.concat_arrays([slot.distinct for slot in slots]))
-    starts = np.cumsum([0] + [len(slot.distinct) for slot in slots[:-1]])
-    codes = np.column_stack([cells.codes[starts[at] + x.codes] for at, x in enumerate(slots)])
     unit = words.unit_in(slots[0].name)
-    values = Column(f"value ({unit.name})" if unit else "value", cells.distinct, codes.ravel())
+    values = Column.joined(f"value ({unit.name})" if unit else "value", slots)
+    values = replace(values, codes=values.codes.reshape(len(slots), days).T.ravel())
     times = Column.of(heading, pa.array(labels, pa.large_string()))
     times = replace(times, codes=np.tile(times.codes, days))
     others = [replace(column, codes=column.codes.repeat(len(slots))) for column in others]
@@ -65,13 +63,19 @@ def _timed_slots(table: Table, notes: Notes) -> tuple[list[Column], list[str], s
 _FLAGS = words.NOT_LOAD | words.NEVER_LOAD
 
 
-def _numbered_slots(table: Table) -> tuple[list[Column], list[str], str] | None:
-    families: dict[tuple[str, str], dict[int, Column]] = defaultdict(dict)
+def _families(table: Table, number: str) -> list[dict[Column, float]]:
+    """The columns whose names differ only in a number of this pattern, each with its number."""
+    families: dict[tuple[str, str], dict[Column, float]] = defaultdict(dict)
     for column in table.columns:
-        found = re.fullmatch(r"(\D*)(\d{1,4})(\D*)", column.name)
+        found = re.fullmatch(rf"(\D*)({number})(\D*)", column.name)
         if found and not words.has(column.name, _FLAGS | words.CUSTOMER):
-            families[found[1], found[3]][int(found[2])] = column
-    for family in families.values():
+            families[found[1], found[3]][column] = float(found[2].replace(",", "."))
+    return list(families.values())
+
+
+def _numbered_slots(table: Table) -> tuple[list[Column], list[str], str] | None:
+    for columns in _families(table, r"\d{1,4}"):
+        family = {number: column for column, number in columns.items()}
         numbers = sorted(family)
         fits = any(len(numbers) in (count, count * 25 // 24) for count in PER_DAY)
         if fits and numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1:
@@ -83,12 +87,8 @@ def _numbered_slots(table: Table) -> tuple[list[Column], list[str], str] | None:
 
 def _spaced_slots(table: Table) -> tuple[list[Column], list[str], str] | None:
     """Numbers that step evenly through a day: as hours, minutes, days, or times such as 0130."""
-    families: dict[tuple[str, str], dict[Column, float]] = defaultdict(dict)
-    for column in table.columns:
-        found = re.fullmatch(r"(\D*)(\d{1,4}(?:[.,]\d+)?(?:e[-+]\d\d)?)(\D*)", column.name)
-        if found and not words.has(column.name, _FLAGS | words.CUSTOMER):
-            families[found[1], found[3]][column] = float(found[2].replace(",", "."))
-    for family in (family for family in families.values() if len(family) in PER_DAY):
+    families = _families(table, r"\d{1,4}(?:[.,]\d+)?(?:e[-+]\d\d)?")
+    for family in (family for family in families if len(family) in PER_DAY):
         numbers, step = np.array(list(family.values())), 1440 // len(family)
         as_clock = numbers // 100 * 60 + numbers % 100
         as_dotted_clock = numbers // 1 * 60 + numbers % 1 * 100

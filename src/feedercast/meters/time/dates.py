@@ -6,7 +6,6 @@ so plain Python can read those.
 
 import datetime as dt
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,6 +17,7 @@ import pyarrow.compute as pc
 from feedercast.errors import InputError
 from feedercast.meters.notes import Notes, quoted
 from feedercast.meters.table.store import Column, matching
+from feedercast.meters.words import without_accents
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 _MONTHS = [
@@ -186,9 +186,8 @@ def _context(before: str, after: str) -> _Context | None:
         offset = (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE) * (-1) ** (found[1] != "+")
         after = after[found.end() :]
     text = re.sub(r"\[\w+/[\w/]+\]|\b[a-z]+/[a-z_]+$|[年月日]", " ", f"{before} {after}")
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
     numbers, month, others = [], "", []
-    for token in re.findall(r"[0-9]+|[^\W\d_]+", text):
+    for token in re.findall(r"[0-9]+|[^\W\d_]+", without_accents(text)):
         if token.isdigit():
             numbers.append(token)
         elif token in _ZONES:

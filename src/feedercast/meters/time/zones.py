@@ -75,16 +75,12 @@ def zone_of(instants: np.ndarray, offsets: np.ndarray, notes: Notes) -> dt.tzinf
 
 def zone_with(january: float, july: float, instant: float) -> dt.tzinfo:
     """A zone that has these two offsets in the year of `instant`."""
+    year = pd.Timestamp(int(instant), unit="s").year
+    days = [dt.datetime(year, month, 15, tzinfo=dt.UTC).timestamp() for month in (1, 7)]
     for zone in map(zoneinfo.ZoneInfo, _zone_names() if january != july else ()):
-        if _seasons(zone, instant) == (january, july):
+        if [_offset_at(day, zone) for day in days] == [january, july]:
             return zone
     return fixed(min(january, july))
-
-
-def _seasons(zone: dt.tzinfo, instant: float) -> tuple[float, ...]:
-    year = pd.Timestamp(int(instant), unit="s").year
-    days = (dt.datetime(year, month, 15, tzinfo=dt.UTC) for month in (1, 7))
-    return tuple(_offset_at(day.timestamp(), zone) for day in days)
 
 
 def _zone_names() -> Iterator[str]:
