@@ -23,6 +23,7 @@ AIR = _RNG.normal(12, 4, 72).round(1)
 BAD = (np.arange(72) >= 30) & (np.arange(72) < 35)
 GAPPED = np.where(BAD, np.nan, A)
 OUTSIDE = (np.arange(72) / 8 + 4 * np.cos((HOURS.hour.to_numpy() - 15) / 12 * np.pi)).round(1)
+OFFICE = (5 + 20 * (SUN > 0) + A).round(1)
 SHARED = (0.8 * (SUN > 0) * A).round(3)  # under passing clouds, an hour has both directions
 
 
@@ -72,10 +73,7 @@ SETTLED = {
     "P+ and P-": (wide({"P+ (kW)": A, "P- (kW)": B}), [A - B]),
     "a unit in Cyrillic": (wide({"Расход, кВт·ч": A, "Ветер": B}), [A]),
     "a register under a label": (long("Tür", {"Endeks": 9e3 + A.cumsum() - A, "Tüketim": A}), [A]),
-    "an office in tenths": (
-        wide({"Office": (5 + 20 * DAY + A).round(1), "Inn": (9 * B).round(1)}),
-        [(5 + 20 * DAY + A).round(1), (9 * B).round(1)],
-    ),
+    "an office in tenths": (wide({"Office": OFFICE, "Inn": B}), [OFFICE, B]),
     "a meter that is named as one, and moves like the air": (
         long("meter", {"Mill": A, "Cold store": OUTSIDE}),
         [A, OUTSIDE],
@@ -229,6 +227,7 @@ IN_DOUBT = {
         "ignore",
         [A],
     ),
+    "sunshine": (wide({"Güç": A, "Işınım": (200 * SUN / C**0.8).round()}), "ignore", [A]),
     "a voltage": (wide({"Güç": A, "Gerilim": (228 + 4 * B).round(1)}), "ignore", [A]),
     "gas beside electricity": (wide({"Áram": A, "Földgáz": B}), "ignore", [A]),
     "directions of two meters": (

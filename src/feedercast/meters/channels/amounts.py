@@ -13,8 +13,10 @@ _NEARLY_ALL = 0.9
 _OPPOSED = 0.3  # the least rank correlation, in size
 _BEYOND_CHANCE = 3  # standard errors
 _SMOOTH = 0.8  # correlation from one reading to the next
+_FEWEST = 12  # distinct values, for a shape to show
 _NARROW = 0.02  # spread over mean, as of a voltage or the air's pressure
 _LARGEST_WEATHER = 1400  # radiation in W/m², or pressure in hPa
+_DIM_SUN = 100  # W/m²
 _WARMEST_AIR = 110  # in Fahrenheit
 _AFTERNOON = (13.5, 17.5)  # hours between which the air is warmest
 _ONE_WAVE = 0.75  # the share of a mean day's variance that one sine explains
@@ -58,7 +60,7 @@ def take_turns(sizes: np.ndarray) -> bool:
     if sizes.any(0).mean() < _NEARLY_ALL or not are_exclusive(sizes):
         return False
     changes = np.count_nonzero(np.diff(sizes.argmax(0)[sizes.any(0)]))
-    return changes > 1 and not any(map(_is_steady, sizes))
+    return bool(changes > 1) and not any(map(_is_steady, sizes))
 
 
 def displaces(sizes: np.ndarray) -> bool:
@@ -86,7 +88,7 @@ def agree(stated: np.ndarray, found: np.ndarray, where: np.ndarray) -> bool:
 
 def is_sum(sizes: np.ndarray) -> bool:
     """Whether the first row adds up the others."""
-    return agree(sizes[0], sizes[1:].sum(0), sizes.any(0))
+    return agree(sizes[0], sizes[1:].sum(0), sizes.sum(0) > 0)
 
 
 def is_in_tenths(values: np.ndarray) -> bool:
@@ -97,19 +99,22 @@ def is_in_tenths(values: np.ndarray) -> bool:
 def is_like_a_sensor(channel: Channel, clock: Clock, beside_finer: bool) -> bool:
     """Whether values move like the air's temperature: one wave a day, and no base load.
 
-    Beside readings with more decimals, it is enough that they hardly change, or slowly.
+    Beside readings with more decimals, either sign will do. So will hardly changing, as a voltage
+    does, or running from zero to hundreds, as sunshine does.
     """
     present = np.isfinite(channel.values)
     values, wall = channel.values[present], clock.wall[channel.rows][present]
     hours = (wall % DAY // HOUR).astype(int)
-    if not is_in_tenths(values) or len(set(hours)) < 24 or len(np.unique(values)) < 12:
+    if not is_in_tenths(values) or len(pd.unique(hours)) < 24 or len(pd.unique(values)) < _FEWEST:
         return False
     is_smooth = np.corrcoef(values[1:], values[:-1])[0, 1] > _SMOOTH
-    if beside_finer and values.max() < _LARGEST_WEATHER:
-        return bool(is_smooth or values.std() < _NARROW * values.mean())
     waves = np.fft.rfft(np.bincount(hours, values) / np.bincount(hours))[1:]
     peak_hour = -np.angle(waves[0]) / (2 * np.pi) * 24 % 24
     is_one_wave = abs(waves[0]) ** 2 > _ONE_WAVE * (abs(waves) ** 2).sum()
+    is_one_wave &= _AFTERNOON[0] < peak_hour < _AFTERNOON[1] and values.max() <= _WARMEST_AIR
     wanders = pd.Series(values).groupby(wall // DAY).min().std() > _WANDERING * values.std()
-    is_like_air = values.max() <= _WARMEST_AIR and _AFTERNOON[0] < peak_hour < _AFTERNOON[1]
-    return bool(is_smooth and is_one_wave and wanders and is_like_air)
+    if not beside_finer or values.max() > _LARGEST_WEATHER:
+        return bool(is_smooth and is_one_wave and wanders)
+    is_narrow = values.std() < _NARROW * values.mean()
+    is_like_sun = not values[hours == 0].any() and values.max() > _DIM_SUN
+    return bool(is_narrow or (is_smooth and (is_one_wave or wanders or is_like_sun)))

@@ -189,7 +189,7 @@ class Family:
         for net in self._near(members) if len(members) == 2 else ():
             if net.flow is None and not net.told.role and net.has_negatives:
                 whole, one, other = sizes = self._aligned([net, *members])
-                if amounts.agree(whole, np.abs(one - other), sizes.any(0)):
+                if amounts.agree(whole, np.abs(one - other), sizes.sum(0) > 0):
                     self._leave_out([net], f"the difference of {listing(_handles(members))}")
 
     def _ask_for_export(self, members: list[Series], cause: str) -> None:
