@@ -100,12 +100,13 @@ def read_angles(source: Source, **options: Any) -> Meters:
     return _read(source, Options(**options), "angles")
 
 
-def read_series(source: Source, *, zoned: bool = True, **options: Any) -> Meters:
+def read_series(source: Source, **options: Any) -> Meters:
     """Read any numeric columns, such as weather, as hourly means in their own units.
 
     `zoned=False` is for meters without a zone. A file that states its zone above the table then
     comes on that zone's wall clock.
     """
+    zoned = options.pop("zoned", True)
     return _read(source, Options(**options), "series", zoned)
 
 
