@@ -31,6 +31,7 @@ def stored(tmp_path, monkeypatch):
         archive.extractall(tmp_path / "study")
     monkeypatch.chdir(tmp_path / "study")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # too small for workers
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "dvc"))
 
 

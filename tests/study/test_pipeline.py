@@ -110,7 +110,7 @@ def test_writing_a_study_replaces_nothing(tmp_path):
 def run(folder, *arguments, fails=False):
     """With no environment activated."""
     environment = os.environ | {"DVC_SITE_CACHE_DIR": str(folder.parent / "dvc")}
-    environment["PATH"] = os.defpath
+    environment |= {"PATH": os.defpath, "LOKY_MAX_CPU_COUNT": "1"}  # too small for workers
     done = subprocess.run(
         [sys.executable, "-m", *arguments],
         cwd=folder,
@@ -203,9 +203,9 @@ def test_under_git_an_experiment_changes_the_model_and_dvc_compares_it(study):
     identity = ["config user.name test", "config user.email test@example.org"]
     for line in ["init -q", *identity, "add -A", "commit -qm study"]:
         subprocess.run(["git", *line.split()], cwd=study, check=True)
-    run(study, "dvc", "exp", "run", "-S", "nngp.depth=4", "scores")
-    assert list(pd.read_parquet(study / "data/nngp_nigp/settings.parquet")["depth"]) == [4]
-    assert re.search(r"nngp.depth +auto +4", run(study, "dvc", "params", "diff"))
-    assert "nngp_nigp.relative_pinball" in run(study, "dvc", "metrics", "diff")
+    run(study, "dvc", "exp", "run", "-S", "joint.window_days=9", "scores")
+    assert re.search(r"joint.window_days +84 +9", run(study, "dvc", "params", "diff"))
+    changed = run(study, "dvc", "metrics", "diff")
+    assert "joint.relative_pinball" in changed and "nngp_nigp.relative_pinball" not in changed
     run(study, "dvc", "plots", "show")
     assert "ranking.png" in (study / "dvc_plots/index.html").read_text("utf-8")
