@@ -6,9 +6,10 @@ Each has a row for each issue and a column for each lead, and holds only what th
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from feedercast.models.base import History
-from feedercast.models.lags import USUAL_DAYS, WEEK, decayed_sums, running_mean
+from feedercast.models.lags import USUAL_DAYS, WEEK, decayed_sums, running_mean, shifted
 from feedercast.models.outlook import Outlook
 from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
@@ -16,6 +17,9 @@ from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 Columns: TypeAlias = dict[str, Array]
 _ALIKE = 0.9  # the correlation from which weather series count as one
 _SMOOTHING = {"now": 0.0, "lately": 2.5, "for a day": 18.0}  # half-lives in hours
+_LAGS = np.arange(7)  # hours by which a load may follow the weather, as far from the station
+_SWING_HOURS, _SHARPNESS = 3, 6  # a lag's weight is this power of the correlation of such swings
+_CHANCE = 0.12  # a correlation that speaks for no lag
 _SEASON_FROM_DAYS = 300  # with less history, the season is a trend that would be extrapolated
 
 
@@ -31,6 +35,7 @@ class Inputs:
         self.observed = self.load[outlook.targets]
         self.last = outlook.last[:, None]
         self.same_hour = self.clock.latest(outlook.targets, self.last)
+        self._day_before = self.clock.moved(np.arange(len(self.load)), -1)
         self.weekday, self._weekend = history.day_of_week, history.is_weekend
         self.resting = self._weekend | outlook.holidays
         self._usual = np.nan_to_num(self.clock.average(self.load, USUAL_DAYS))
@@ -43,6 +48,8 @@ class Inputs:
         self.groups = weather_groups(known)
         means = self._standard(outlook.settled) @ self.groups
         self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
+        self._lags = self._lag_weights(means)
+        self._smooth["felt"] = sum(shifted(means, lag) * self._lags[lag] for lag in _LAGS)
         self._past_weather = self._filled_out(self._weather_behind_loads())
 
     def weather(self, paths: Array, issues: slice = slice(None)) -> Columns:
@@ -53,6 +60,10 @@ class Inputs:
         for name, hours in _SMOOTHING.items():
             smooth = _smoothed(means.swapaxes(0, 1), hours, self._smooth[name][before])
             columns |= {f"weather {n} {name}": x.T for n, x in enumerate(np.moveaxis(smooth, 2, 0))}
+        earlier = self._smooth["now"][np.maximum(before[:, None] - _LAGS[-2::-1], 0)]
+        path = sliding_window_view(np.hstack([earlier, means]), len(_LAGS), axis=1)
+        for number, weights in enumerate(self._lags.T):
+            columns[f"weather {number} felt"] = path[:, :, number] @ weights[::-1]
         # Radiation and rain are often stamped at the end of their hour.
         issued = self._standard(self.outlook.forecasts[issues]) @ self.groups
         steps = np.diff(issued, axis=1, append=issued[:, -1:])
@@ -66,8 +77,33 @@ class Inputs:
         return self.weather(self.outlook.settled[self.outlook.targets])
 
     def smooth_weather(self, name: str) -> Array:
-        """(rows, groups): the settled weather under one of the smoothings."""
+        """(rows, groups): the settled weather under one of the smoothings, or as it is felt."""
         return self._smooth[name]
+
+    def usual_before(self, values: Array, halflife: float) -> Array:
+        """Each row's weighted mean at its clock hour, over the days before its own."""
+        return self.clock.average(values, halflife)[self._day_before]
+
+    def by_row(self, cells: Array) -> Array:
+        """From (issues, horizon, ...): each row's value at the latest issue, and else NaN."""
+        issues, rows = self.outlook.issues, np.arange(len(self.load))
+        latest = np.searchsorted(issues, rows, side="right") - 1
+        leads = rows - issues[latest]
+        found = cells[latest, leads.clip(0, self.outlook.horizon - 1)]
+        found[(latest < 0) | (leads >= self.outlook.horizon)] = np.nan
+        return found
+
+    def _lag_weights(self, weather: Array) -> Array:
+        """(lags, groups): how long after each weather the load answers, by their swings."""
+        known = slice(self.outlook.issues[0], self.outlook.last[self.outlook.first] + 1)
+        series = np.column_stack([self.load, weather])
+        series = series - self.clock.average(series, USUAL_DAYS)
+        swings = np.nan_to_num(series - shifted(series, _SWING_HOURS))
+        swings /= np.sqrt((swings[known] ** 2).sum(axis=0)) + 1e-12
+        alike = np.array([swings[known, 0] @ shifted(swings[:, 1:], lag)[known] for lag in _LAGS])
+        weights = alike**_SHARPNESS
+        weights[0] += _CHANCE**_SHARPNESS
+        return weights / weights.sum(axis=0)
 
     def _standard(self, weather: Array) -> Array:
         return (weather - self._weather_centre) / self._weather_scale
@@ -105,7 +141,7 @@ class Inputs:
             levels[name] = clock.average(load, 5)[beside]
         columns = {"usual": self.usual} | {name: x - self.usual for name, x in levels.items()}
         # Against the same kind of day, or Sunday evening would look like a drop to come on Monday.
-        before = clock.moved(np.arange(len(load)), -1)
+        before = self._day_before
         by_kind = [clock.average(np.where(self.resting == x, load, np.nan), 8) for x in (1, 0)]
         expected = np.where(self.resting, by_kind[0][before], by_kind[1][before])
         departure = load - np.where(np.isnan(expected), self._usual[before], expected)

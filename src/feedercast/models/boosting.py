@@ -15,7 +15,9 @@ from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 
 _HELD_OUT_EVERY = 6  # days; not seven, so that every weekday is held out in turn
-_AHEAD_ROWS = 30_000  # of a longer table of issues and leads, a sample is learnt from
+_ANCHOR_INPUTS = ("a day back", "since yesterday", "this kind of day", "this weekday", "last hour")
+_ANCHOR_INPUTS += ("last step", "last hours", "last day", "usual")
+_ANCHOR_HOURS = 4  # after the last reading, when half of an anchor still comes from it
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class LightGBM:
     forecasts already made. Each refit keeps those choices, and learns from all days so far.
 
     Further ahead, one set of trees serves all leads. It has the inputs and the history of `joint`,
-    and may grow twice as many trees, since the weather leaves more to learn.
+    and may grow twice as many trees, since the weather leaves more to learn. They predict the
+    departure from an anchor that starts at the last reading.
     """
 
     history_days: int = 365
@@ -64,21 +67,23 @@ class LightGBM:
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
         inputs, horizon = Inputs(history, outlook), outlook.horizon
-        x = _ahead_features(inputs, inputs.settled_weather())
-        issued = _ahead_features(inputs, inputs.weather(outlook.forecasts))
         load, targets = inputs.observed.ravel(), outlook.targets.ravel()
-        draws = np.random.default_rng(0).random(len(load))
-        usable = np.isfinite(load) & (draws < _AHEAD_ROWS / (outlook.first * horizon))
-        last = outlook.last[outlook.first]
+        usable, last = np.isfinite(load), outlook.last[outlook.first]
         held_out = ((last - targets) // DAY) % _HELD_OUT_EVERY == 1
         past = np.flatnonzero(usable & (targets <= last))
-        check = np.flatnonzero(np.isfinite(load) & held_out & (targets <= last))
+        check = past[held_out[past]]
         if not len(check) or held_out[past].all():
             raise InputError("too few recent readings to hold some out")
-        levels = (0, inputs.own["this kind of day"], inputs.own["a day back"], -inputs.usual)
+        training = (usable & ~held_out & (targets <= last)).reshape(-1, horizon)
+        anchors, unit = _ahead_anchors(inputs, training)
+        x, issued = (
+            _ahead_features(inputs, weather | {"anchor": anchors[0] - inputs.usual})
+            for weather in (inputs.settled_weather(), inputs.weather(outlook.forecasts))
+        )
+        load = (inputs.observed / unit).ravel()
         trees = _Trees(self, x, past[~held_out[past]], check)
         anchor, leaves, boosters = replace(self, max_trees=2 * self.max_trees)._tune(
-            trees, load, [(inputs.usual + level).ravel() for level in levels]
+            trees, load, [(anchor / unit).ravel() for anchor in anchors]
         )
         raw = np.full((len(x), len(QUANTILES)), np.nan)
         raw[check] = _predicted(boosters, issued[check])
@@ -92,6 +97,7 @@ class LightGBM:
         raw = (anchor[:, None] + np.sort(raw)).reshape(-1, horizon, len(QUANTILES))
         width = raw[..., [-2]] - raw[..., [1]]
         width = np.maximum(width, 0.1 * width.ravel()[check].mean() + 1e-12)
+        raw, width = raw * unit[..., None], width * unit[..., None]
         errors, wanted = (inputs.observed[..., None] - raw) / width, slice(outlook.first, None)
         shift = recent_quantiles(errors, outlook, 2 * self.calibration_days, reach=6)
         return inputs.centre + inputs.scale * np.sort(raw[wanted] + shift * width[wanted])
@@ -202,6 +208,26 @@ def _features(history: History, load: Array) -> pd.DataFrame:
         columns |= {f"other {number}": one, f"other {number} step": one - two}
         columns[f"other {number} against yesterday"] = one - day_before
     return pd.DataFrame(columns, dtype=float)
+
+
+def _ahead_anchors(inputs: Inputs, training: np.ndarray) -> tuple[list[Array], Array]:
+    """What the trees may start from, and the share of the usual error that is left to them.
+
+    Each anchor, (issues, horizon), begins as that lead's ridge regression on the last readings,
+    and fades to a profile or to the mean.
+    """
+    own, outlook = inputs.own, inputs.outlook
+    x, y = stacked({name: own[name] for name in _ANCHOR_INPUTS}), inputs.observed - inputs.usual
+    known, outcomes = (x * training[..., None]).swapaxes(0, 1), np.where(training, y, 0).T
+    gram = known.swapaxes(1, 2) @ known
+    gram += ((x[training] ** 2).mean(axis=0) + 1e-9) * np.eye(x.shape[2])
+    slopes = np.linalg.solve(gram, known.swapaxes(1, 2) @ outcomes[..., None])[..., 0]
+    share = 0.5 ** (((np.arange(outlook.horizon) + outlook.delay) / _ANCHOR_HOURS) ** 2)
+    levels = (0, own["this kind of day"], own["a day back"], -inputs.usual)
+    anchors = [level + share * ((x * slopes).sum(axis=-1) - level) for level in levels]
+    left, whole = (np.where(training, abs(y - each), 0).sum(axis=0) + 1e-9 for each in (anchors[0], 0))
+    unit = np.broadcast_to(np.clip(left / whole, 0.05, 1), y.shape)
+    return [inputs.usual + anchor for anchor in anchors], unit
 
 
 def _ahead_features(inputs: Inputs, weather: Columns) -> Array:

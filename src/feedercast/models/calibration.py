@@ -13,6 +13,7 @@ FARTHEST = 8  # standard deviations: an input beyond that counts as that
 _LEAST_SCALE = 0.02  # an input that hardly varies is not blown up
 _SMOOTHING = 0.2  # of the pinball loss's corner, in mean errors
 _FIRST_ROUNDS, _LATER_ROUNDS = 10, 4  # a refit starts near its answer
+_MANY_ROWS, _THINNING = 4000, 7  # seven shares no factor with a day's leads
 _LOG_BIAS = 0.4  # about how far an error's mean log size lies below the log of its mean size
 
 
@@ -134,6 +135,10 @@ def quantile_regression(
     `x` is (rows, columns) and `y` (rows,), with 7 in front if each level has its own.
     """
     y = np.broadcast_to(y, (len(QUANTILES), len(weights)))
+    if start is None and len(weights) > _MANY_ROWS:  # a sample finds the way as well
+        few = slice(None, None, _THINNING)
+        sample = x[..., few, :], y[:, few], _THINNING * weights[few]
+        start = quantile_regression(*sample, None, penalty, corner)
     slopes = np.zeros((x.shape[-1], len(QUANTILES))) if start is None else start.copy()
     if start is None:
         slopes[-1] = [np.quantile(*each) for each in zip(y, QUANTILES, strict=True)]

@@ -1,4 +1,4 @@
-"""The third of `joint`'s members for days ahead: the loads of similar earlier hours."""
+"""`joint`'s analogs for days ahead: the loads of similar earlier hours."""
 
 import numpy as np
 
@@ -10,26 +10,51 @@ _ANALOG_DAYS, _ANALOG_HALFLIFE = 56, 9
 _OTHER_KIND = 0.2  # the weight of a working day for a day of rest, and the reverse
 _NEXT_HOUR = 0.25  # and that of the hour before or after
 _SAME_DAY = 1.5  # and that of the same day of the week
+_WEEKDAYS = 7
+_WEIGHT_BITS = 12  # of 32. The others can rank a century of hours.
 
 
-def analog_quantiles(inputs: Inputs, issues: slice) -> Array:
+def analog_quantiles(inputs: Inputs, issues: slice, mean: Array, earlier: Array) -> Array:
     """Weighted QUANTILES of the known loads around the same hour, on recent and similar days.
 
-    Unlike a mean, they follow a load that is either on or off.
+    Unlike a mean, they follow a load that is either on or off. A day is similar by its kind, and
+    if its own forecast, which `earlier` has for each row, was near this `mean`.
     """
-    clock, last = inputs.clock, inputs.last[issues]
     targets, days = inputs.outlook.targets[issues], np.arange(_ANALOG_DAYS)
-    earlier = clock.moved(np.arange(len(inputs.load))[:, None], -days)
-    same = earlier[inputs.same_hour[issues]]
-    weights = 0.5 ** (days / _ANALOG_HALFLIFE) * (same > 0)
-    weights *= np.where(inputs.resting[same] == inputs.resting[targets][..., None], 1, _OTHER_KIND)
-    weights *= np.where(inputs.weekday[same] == inputs.weekday[targets][..., None], _SAME_DAY, 1)
-    rows = np.concatenate([same - 1, same, same + 1], axis=-1)
-    weights = np.concatenate([_NEXT_HOUR * weights, weights, _NEXT_HOUR * weights], axis=-1)
-    loads = inputs.load[np.minimum(rows, last[..., None])]
-    weights *= (rows <= last[..., None]) & np.isfinite(loads)
-    order = np.argsort(np.where(weights > 0, loads, np.inf), axis=-1)
-    below = np.take_along_axis(weights, order, -1).cumsum(-1)
-    places = np.stack([(below < level * below[..., -1:]).sum(-1) for level in QUANTILES], axis=-1)
-    found = np.take_along_axis(loads, np.take_along_axis(order, places, -1), -1)
-    return np.where(below[..., -1:] > 0, found, inputs.usual[issues, :, None])
+    rows = inputs.clock.moved(inputs.same_hour[issues][..., None], -days)
+    rests, weekday = np.divmod(np.arange(2 * _WEEKDAYS), _WEEKDAYS)
+    alike = np.where(rests[:, None] == rests, 1, _OTHER_KIND)
+    alike *= np.where(weekday[:, None] == weekday, _SAME_DAY, 1)
+    kind = inputs.weekday + _WEEKDAYS * inputs.resting
+    weights = alike.astype(np.float32).take(kind.take(rows) + len(alike) * kind[targets][..., None])
+    weights *= (0.5 ** (days / _ANALOG_HALFLIFE)).astype(np.float32) * (rows > 0)
+
+    earlier = np.where(np.isnan(earlier), np.nan_to_num(inputs.load), earlier).astype(np.float32)
+    apart = (earlier.take(rows) - mean[..., None].astype(np.float32)) ** 2
+    usual = np.einsum("...i,...i", apart, weights) / (weights.sum(axis=-1) + 1e-9)
+    weights /= (1 + apart / (usual[..., None] + 1e-9)) ** 2
+
+    found = weighted_quantiles(inputs.load, rows, weights, inputs.last[issues, None])
+    return np.where(np.isnan(found), inputs.usual[issues, :, None], found)
+
+
+def weighted_quantiles(load: Array, rows: np.ndarray, weights: Array, last: np.ndarray) -> Array:
+    """Along the last axis: of the loads at and beside `rows`, up to the `last`. NaN without any.
+
+    A load's rank and its weight share one integer, since a sort is far quicker than an argsort.
+    """
+    order, largest = np.argsort(load), 2**_WEIGHT_BITS - 1
+    ranks = np.argsort(order).astype(np.uint32) << _WEIGHT_BITS
+    weights = weights * (largest / (weights.max(axis=-1, keepdims=True) + 1e-30))
+    seen, keys = np.isfinite(load), []
+    for beside, share in ((rows - 1, _NEXT_HOUR), (rows, 1), (rows + 1, _NEXT_HOUR)):
+        usable = seen.take(beside, mode="clip") & (beside <= last)
+        whole = (share * weights * usable + 0.5).astype(np.uint32)
+        keys.append(ranks.take(beside, mode="clip") + whole)
+    ordered = np.sort(np.concatenate(keys, axis=-1)).ravel()
+    below = (ordered & largest).cumsum(dtype=np.int64)
+    ends = below.reshape(-1, len(keys) * rows.shape[-1])[:, -1:]
+    totals = np.diff(ends, axis=0, prepend=0)
+    places = below.searchsorted(ends - (totals * (1 - QUANTILES)).astype(np.int64))
+    found = np.where(totals > 0, load[order[ordered[places] >> _WEIGHT_BITS]], np.nan)
+    return found.reshape(*rows.shape[:-1], len(QUANTILES))

@@ -1,18 +1,22 @@
-"""The second of `joint`'s members for days ahead: a GP for each lead."""
+"""`joint`'s GPs for days ahead: one for each lead."""
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from feedercast.models.calibration import FARTHEST
-from feedercast.models.joint.shared_kernel import likelihood_and_slope, most_likely
+from feedercast.models.joint.shared_kernel import likelihood_and_slope
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
 from nngp_nigp.linalg import cholesky
 
+from nngp_nigp.errors import FitError
 _HOURS_SHARING_WEIGHTS = 6
 _GAPS_SHARING_WEIGHTS = (6, 30)  # hours since the last known load at which its weight changes
-_FIT_DAYS, _FIT_POINTS = 250, 750  # of one lead, and of all those that share their weights
-_STEPS = 16  # of L-BFGS
+_STEPS, _FIT_DAYS = 12, 220  # of the search for the weights, and of one lead that each step sees
+_FIRST_RATE, _LAST_RATE = 0.4, 0.1  # how far a step moves a weight's logarithm
+_SLOPE_KEPT, _SQUARE_KEPT, _LEAST_SLOPE = 0.5, 0.8, 0.1  # Adam's two memories, and its floor
+_PRIOR = 1 / 3  # the pull of a standard normal prior on the logs, which three leads share
+_INHERITED = 0.85  # of what the hours before have learnt
 _FIRST_LENGTH, _FIRST_SHARES = 0.7, (0.3, 0.3)  # at its start: of a point; linear kernel and noise
 _LEAST_SCALE = 0.1  # an input that hardly varies is not blown up
 
@@ -36,11 +40,11 @@ class LeadGps:
         slots = [
             (own, lead, n[:, lead]) for own, n in outlook.by_clock() for lead in range(len(gap))
         ]
-        logs = {}
+        logs, before = {}, None
         for key in np.unique(shared):
             cells = [(own[known[own, at]], at) for own, at, _ in slots if shared[own[0], at] == key]
             blocks = [(x[cell], y[cell], noise[cell]) for cell in _sample(cells)]
-            logs[key] = fit_weights(blocks, x.shape[2])
+            logs[key] = before = fit_weights(blocks, x.shape[2], before)
         self.settled = np.zeros(y.shape)
         self._parts: list[tuple[np.ndarray, int, Array, Array, Array]] = []
         for own, lead, counts in slots:
@@ -77,44 +81,66 @@ class LeadGps:
 
 
 def _sample(cells: list[tuple[np.ndarray, int]]) -> list[tuple[np.ndarray, int]]:
-    """A few leads, with days from all over the history, to fit their shared weights on."""
-    cells, most = [cell for cell in cells if len(cell[0]) > 1], _FIT_DAYS
-    if not cells:
-        return []
-    count = min(len(cells), max(_FIT_POINTS // min(len(cells[0][0]), most), 1))
-    chosen = [cells[at] for at in ((np.arange(count) + 0.5) * len(cells) / count).astype(int)]
-    rng = np.random.default_rng(0)
-    return [(np.sort(rng.permutation(days)[:most]), lead) for days, lead in chosen]
+    """For each step of the search, one lead with days from all over the history."""
+    cells, rng = [cell for cell in cells if len(cell[0]) > 1], np.random.default_rng(0)
+    order = np.resize(rng.permutation(len(cells)), _STEPS) if cells else ()
+    return [(np.sort(rng.permutation(cells[at][0])[:_FIT_DAYS]), cells[at][1]) for at in order]
 
 
 def _kernel(a: Array, b: Array, linear: float) -> Array:
+    """Single precision is twice as fast here, and rounds far less than any load's noise."""
+    a, b = a.astype(np.float32), b.astype(np.float32)
     products = a @ b.T
-    distance = (a**2).sum(1)[:, None] + (b**2).sum(1)
-    distance -= products
-    distance -= products
-    np.sqrt(np.abs(distance, out=distance), out=distance)
+    distance = _distances(products, a, b)
+    return _matern_and_linear(distance, np.exp(-distance), products, float(linear)).astype(float)
+
+
+def _distances(products: Array, a: Array, b: Array) -> Array:
+    squares = -2 * products
+    squares += (a**2).sum(1)[:, None]
+    squares += (b**2).sum(1)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+def _matern_and_linear(distance: Array, near: Array, products: Array, linear: float) -> Array:
+    """(1 + r) exp(-r) + linear x'y, in the place of its arguments: new arrays cost the most."""
     products *= linear
-    near = np.exp(-distance)
     distance += 1
     distance *= near
     return np.add(products, distance, out=products)
 
 
-def fit_weights(blocks: list[tuple[Array, Array, Array]], width: int) -> Array:
-    """Logs of each input's weight, of the linear kernel's share and of the noise."""
-    start = np.log(np.append(np.full(width, _FIRST_LENGTH / np.sqrt(width)), _FIRST_SHARES))
-    return most_likely(
-        lambda logs: [likelihood(logs, *block) for block in blocks], start, _STEPS, 5, scale=30
-    )
+def fit_weights(blocks: list[tuple[Array, Array, Array]], width: int, start: Array | None) -> Array:
+    """Logs of each input's weight, of the linear kernel's share and of the noise.
+
+    Adam takes one step on each block's likelihood. That sees more leads than a full search on a
+    few of them, in a fraction of the time.
+    """
+    prior = np.log(np.append(np.full(width, _FIRST_LENGTH / np.sqrt(width)), _FIRST_SHARES))
+    logs = prior if start is None else prior + _INHERITED * (start - prior)
+    slope, square = np.zeros((2, len(logs)))
+    rates = np.linspace(_FIRST_RATE, _LAST_RATE, len(blocks))
+    for step, (rate, (x, y, noise)) in enumerate(zip(rates, blocks, strict=True), start=1):
+        try:
+            gradient = likelihood(logs, x.astype(np.float32), y, noise)[1]
+        except FitError:  # too little noise for single precision
+            gradient = likelihood(logs, x, y, noise)[1]
+        gradient = gradient + _PRIOR * (logs - prior)
+        slope = _SLOPE_KEPT * slope + (1 - _SLOPE_KEPT) * gradient
+        square = _SQUARE_KEPT * square + (1 - _SQUARE_KEPT) * gradient**2
+        size = np.sqrt(square / (1 - _SQUARE_KEPT**step)) + _LEAST_SLOPE
+        logs = logs - rate * slope / (1 - _SLOPE_KEPT**step) / size
+    return logs
 
 
 def likelihood(logs: Array, x: Array, y: Array, noise: Array) -> tuple[float, Array]:
     """Negative log likelihood, at its best output scale, and its gradient in the logs."""
-    points, linear, noise = x * np.exp(logs[:-2]), np.exp(logs[-2]), noise * np.exp(logs[-1])
-    products, lengths = points @ points.T, (points**2).sum(1)
-    distance = np.sqrt(np.abs(lengths[:, None] + lengths - 2 * products))
+    weights = np.exp(logs).astype(x.dtype)
+    points, linear, noise, y = x * weights[:-2], weights[-2], noise * weights[-1], y.astype(x.dtype)
+    products = points @ points.T
+    distance = _distances(products, points, points)
     near = np.exp(-distance)
-    matrix = (1 + distance) * near + linear * products
+    matrix = _matern_and_linear(distance, near, products, linear)
     matrix[np.diag_indices_from(matrix)] += noise
     value, slope = likelihood_and_slope(matrix, y)
     near *= slope

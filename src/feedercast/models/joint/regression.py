@@ -1,13 +1,11 @@
-"""The first of `joint`'s members for days ahead: a regression that each issue brings up to date."""
+"""`joint`'s regression for days ahead, which each issue brings up to date."""
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from feedercast.models.ahead_inputs import Columns, Inputs
 from feedercast.models.lags import USUAL_DAYS
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
-from nngp_nigp.linalg import cholesky
 
 UNKNOWN_SIZE = 0.5  # of an error before any is known, in the load's standard deviations
 _PENALTY = 60  # as strong as so many hours that show no effect
@@ -15,12 +13,52 @@ _LEAST_UNIT = 0.2  # in typical errors: an input that hardly varies is still pen
 _MEMORY_DAYS = 200  # after which a day counts half
 _OUTLIER_WEIGHT = 0.6  # of an hour's own error beside the usual one: both make it count less
 _FADING_HOURS = (1, 5)  # half-lives of what the last readings say about a lead
-_BEND = 0.4  # standard deviations from the mean weather, where heating and cooling set in
+_BEND, _FAR_BEND = 0.4, 1.2  # standard deviations from the mean weather: heating and cooling set in
+_WEATHER = ("felt", "lately", "for a day")
+_SHARED_FIT, _MOST_SHARING = 0.15, 30  # earlier issues share a fit until it has that share more to know
 
 
 def error_size(outlook: Outlook, errors: Array, days: float, reach: int) -> Array:
     size = over_leads(outlook.known_average(np.abs(errors), days), reach)
     return np.nan_to_num(size, nan=UNKNOWN_SIZE) + 1e-3
+
+
+def robust_weights(y: Array, size: Array, typical: float | Array) -> Array:
+    """Restless hours and outliers count less, and gaps not at all."""
+    return np.nan_to_num(typical / np.sqrt(size**2 + _OUTLIER_WEIGHT * y**2))
+
+
+def unit_of(x: Array, typical: float | Array, axis: int | tuple[int, ...]) -> Array:
+    """Each input's size, by which its penalty is scaled."""
+    return np.maximum(np.sqrt((x**2).mean(axis)), _LEAST_UNIT * typical)
+
+
+def running_ridge(
+    x: Array, y: Array, weights: Array, penalty: Array, known: np.ndarray, first: int, memory: float
+) -> Array:
+    """Each issue's slopes, (issues, fits, columns), from the first `known` issues' rows.
+
+    `x` is (issues, fits, rows, columns), and `penalty` (fits, columns). An issue counts half after
+    `memory` more. Before the `first`, where only the errors matter, several issues share a fit.
+    """
+    fits, width = penalty.shape
+    kept, y = 0.5 ** (1 / memory), np.nan_to_num(y)
+    sums = np.zeros((fits, width + 1, width + 1))  # of products of the inputs and the outcome
+    slopes, prior, done = np.zeros((len(x), fits, width)), penalty[..., None] * np.eye(width), 0
+    issue = 0
+    while issue < len(x):
+        new, done = slice(done, known[issue]), known[issue]
+        fading = kept ** np.arange(new.stop - new.start)[::-1, None, None]
+        roots = np.sqrt(weights[new] * fading)[..., None]
+        rows = np.empty((fits, len(fading), x.shape[2], width + 1))
+        np.multiply(x[new], roots, out=rows.swapaxes(0, 1)[..., :-1])
+        np.multiply(y[new, ..., None], roots, out=rows.swapaxes(0, 1)[..., -1:])
+        rows = rows.reshape(fits, -1, width + 1)
+        sums = kept ** len(fading) * sums + rows.swapaxes(1, 2) @ rows
+        until = max(min(issue + min(int(_SHARED_FIT * issue), _MOST_SHARING), first), issue + 1)
+        slopes[issue:until] = np.linalg.solve(sums[:, :-1, :-1] + prior, sums[:, :-1, -1:])[..., 0]
+        issue = until
+    return slopes
 
 
 class Regression:
@@ -32,29 +70,26 @@ class Regression:
     def __init__(self, inputs: Inputs, weather: Columns) -> None:
         self._inputs, outlook = inputs, inputs.outlook
         self._fixed = self._without_weather()
-        self._bent: dict[tuple[str, int], tuple[Array, Array]] = {}
+        self._usual: dict[str, tuple[Array, Array]] = {}
+        for number in range(inputs.groups.shape[1]):
+            steps = inputs.by_row(weather[f"weather {number} step"])[:, None]
+            series = {x: bends(inputs.smooth_weather(x)[:, number], x == "felt") for x in _WEATHER}
+            for name, settled in (series | {"step": steps}).items():
+                usual = np.nan_to_num(inputs.clock.average(settled, USUAL_DAYS))
+                self._usual[f"weather {number} {name}"] = usual, settled - usual
         x, y = self._design(weather, slice(None)), inputs.observed - inputs.usual
         size = error_size(outlook, y, USUAL_DAYS, reach=3)
         typical = size[: outlook.first].mean()
-        weights = np.nan_to_num(typical / np.sqrt(size**2 + _OUTLIER_WEIGHT * y**2))
-        unit = np.sqrt((x[: outlook.first] ** 2).mean((0, 1)))
-        penalty = np.diag(_PENALTY * np.maximum(unit, _LEAST_UNIT * typical) ** 2)
+        weights = robust_weights(y, size, typical)
+        penalty = _PENALTY * unit_of(x[: outlook.first], typical, axis=(0, 1)) ** 2
         self._day = np.arange(outlook.horizon) // DAY
         self._slopes = np.zeros((len(x), self._day[-1] + 1, x.shape[2]))
-        kept = 0.5 ** (1 / (_MEMORY_DAYS * len(np.unique(outlook.clock))))
+        memory = _MEMORY_DAYS * len(np.unique(outlook.clock))
         for day in np.unique(self._day):
-            own = self._day == day
-            weighted = (x[:, own] * weights[:, own, None]).swapaxes(1, 2)
+            own = slice(day * DAY, (day + 1) * DAY)
             known = np.searchsorted(outlook.targets[:, own][:, -1], outlook.last, side="right")
-            gram, moment = np.zeros_like(penalty), np.zeros(len(penalty))
-            rows, outcomes, done = x[:, own], np.nan_to_num(y[:, own]), 0
-            for issue, count in enumerate(known):
-                for new in range(done, count):
-                    gram = kept * gram + weighted[new] @ rows[new]
-                    moment = kept * moment + weighted[new] @ outcomes[new]
-                done = count
-                factor = cholesky(gram + penalty, overwrite=True)
-                self._slopes[issue, day] = cho_solve((factor.T, False), moment, check_finite=False)
+            data = (each[:, None, own] for each in (x, y, weights))
+            self._slopes[:, [day]] = running_ridge(*data, penalty[None], known, outlook.first, memory)
         self.settled = self._mean(x, slice(None))
 
     def predict(self, weather: Columns, issues: slice) -> Array:
@@ -83,23 +118,26 @@ class Regression:
 
     def _design(self, weather: Columns, issues: slice) -> Array:
         """The weather enters by its distance from the usual, with bends for heating and cooling."""
-        inputs, columns = self._inputs, []
+        inputs, columns = self._inputs, [self._fixed[issues]]
         same, last = inputs.same_hour[issues], inputs.last[issues]
-        for name in ("now", "lately", "for a day"):
-            for number, settled in enumerate(inputs.smooth_weather(name).T):
-                if (name, number) not in self._bent:
-                    bent = _bends(settled)
-                    self._bent[name, number] = bent, inputs.clock.average(bent, USUAL_DAYS)
-                bent, usual = self._bent[name, number]
-                columns.append(_bends(weather[f"weather {number} {name}"]) - usual[same])
-                if name == "lately":
-                    columns.append((bent - usual)[same])
-                    near = 0.5 ** (np.arange(same.shape[1]) / _FADING_HOURS[-1])
-                    columns.append((bent - usual)[last] * near[:, None])
-                if name == "for a day":
-                    columns.append(np.broadcast_to((bent - usual)[last], columns[-1].shape))
-        return np.concatenate([self._fixed[issues], *columns], axis=-1)
+        clock = 2 * np.pi * inputs.clock.hour[inputs.outlook.targets[issues], None] / DAY
+        near = 0.5 ** (np.arange(same.shape[1]) / _FADING_HOURS[-1])[:, None]
+        for key, (usual, departure) in self._usual.items():
+            name = key.split(maxsplit=2)[-1]
+            own = weather[key][..., None] if name == "step" else bends(weather[key], name == "felt")
+            columns.append(own - usual[same])
+            if name == "felt":  # the sun and the heat count for more at some hours
+                columns += [columns[-1][..., :1] * wave(clock) for wave in (np.sin, np.cos)]
+            if name == "lately":
+                columns += [departure[same], departure[last] * near]
+            if name == "for a day":
+                columns.append(np.broadcast_to(departure[last], own.shape))
+        return np.concatenate(columns, axis=-1)
 
 
-def _bends(weather: Array) -> Array:
-    return np.stack([weather, (weather + _BEND).clip(max=0), (weather - _BEND).clip(0)], axis=-1)
+def bends(weather: Array, far: bool = False) -> Array:
+    """The weather, and how far it is beyond each bend, along a new last axis."""
+    columns = [weather]
+    for bend in (_BEND, _FAR_BEND)[: 1 + far]:
+        columns += [(weather + bend).clip(max=0), (weather - bend).clip(0)]
+    return np.stack(columns, axis=-1)

@@ -1,0 +1,112 @@
+"""`joint`'s regression for the first hours ahead, which goes on from the last reading."""
+
+import numpy as np
+
+from feedercast.models.ahead_inputs import Columns, Inputs
+from feedercast.models.joint.regression import (
+    bends,
+    error_size,
+    robust_weights,
+    running_ridge,
+    unit_of,
+)
+from feedercast.models.lags import USUAL_DAYS, running_mean, shifted
+from nngp_nigp.arrays import Array, fill_from_past
+
+_HOURS = 6  # after the last reading. Beyond them the other members know better.
+_BESIDE = np.arange(-2, 3)  # hours from an issue, at which further examples start
+_BESIDE_DAYS = 45  # with more history than that, they count less and less
+_PENALTY, _MEMORY_DAYS, _TEMPERING = 3, 150, 1.5
+_SURPRISE_HOURS = (3, 14, 84)  # half-lives
+_CONSTANT = 0.3  # about the size of the other inputs
+
+
+class FirstHours:
+    """A ridge regression for each clock hour and lead, of the change since the last reading.
+
+    Its inputs are changes too: of the usual profiles and of the weather. So whatever a model of
+    the level gets wrong at both hours cancels.
+    """
+
+    def __init__(self, inputs: Inputs, weather: Columns) -> None:
+        self._inputs, outlook = inputs, inputs.outlook
+        gaps = np.arange(outlook.delay + 1, _HOURS + 1)[: outlook.horizon]
+        self._leads, self._profiles = slice(len(gaps)), _profiles(inputs)
+        settled = inputs.by_row(self._bent(weather, slice(None)))
+        self._usual_weather = np.nan_to_num(inputs.usual_before(settled, USUAL_DAYS))
+        self._rows = np.hstack([self._profiles, np.nan_to_num(settled - self._usual_weather)])
+        self._state = np.column_stack([*_surprises(inputs.load, self._profiles), self._rows])
+
+        # (issues, leads, examples)
+        starts = np.clip(outlook.last[:, None, None] + _BESIDE, 0, None)
+        ends = np.minimum(starts + gaps[:, None], len(inputs.load) - 1)
+        departure = inputs.load - self._profiles[:, 0]
+        x, y = self._design(starts, self._rows[ends]), departure[ends] - departure[starts]
+        changes = departure[outlook.targets] - departure[inputs.last]
+        size = error_size(outlook, changes, USUAL_DAYS, reach=0)[:, self._leads, None]
+        self._slopes = np.zeros((len(x), len(gaps), x.shape[-1]))
+        for own, _ in outlook.by_clock() if len(gaps) else ():
+            if not len(past := own[own < outlook.first]):
+                continue
+            typical, beside = size[past].mean(axis=0), min(_BESIDE_DAYS / len(past), 1)
+            weights = robust_weights(y[own], size[own], typical) ** _TEMPERING
+            weights *= np.where(_BESIDE, beside * np.exp(-(_BESIDE**2) / 2), 1)
+            unit = unit_of(x[past, :, len(_BESIDE) // 2], typical, axis=0)
+            penalty = _PENALTY * np.sqrt(gaps)[:, None] * unit**2
+            known = np.searchsorted(ends[own, -1, -1], outlook.last[own], side="right")
+            self._slopes[own] = running_ridge(
+                x[own], y[own], weights, penalty, known, len(past), _MEMORY_DAYS
+            )
+        self.settled = self.predict(weather, slice(None))
+
+    def predict(self, weather: Columns, issues: slice) -> Array:
+        """NaN at the later leads."""
+        inputs, leads = self._inputs, self._leads
+        targets, last = inputs.outlook.targets[issues, leads], inputs.last[issues]
+        bent = self._bent(weather, issues)[:, leads] - self._usual_weather[targets]
+        x = self._design(last, np.concatenate([self._profiles[targets], bent], axis=-1))
+        mean = np.full(inputs.usual[issues].shape, np.nan)
+        mean[:, leads] = self._profiles[targets, 0] + self._state[last, 0]
+        mean[:, leads] += (x * self._slopes[issues]).sum(axis=-1)
+        return mean
+
+    def _design(self, starts: np.ndarray, at_ends: Array) -> Array:
+        state = np.broadcast_to(self._state[starts], (*at_ends.shape[:-1], self._state.shape[1]))
+        return np.concatenate([at_ends - self._rows[starts], state], axis=-1)
+
+    def _bent(self, weather: Columns, issues: slice) -> Array:
+        columns = [np.empty((*self._inputs.usual[issues].shape, 0))]
+        for number in range(self._inputs.groups.shape[1]):
+            felt, lately, step = (
+                weather[f"weather {number} {name}"] for name in ("felt", "lately", "step")
+            )
+            columns += [bends(felt), bends(lately), bends(felt + step) - bends(felt)]
+        return np.concatenate(columns, axis=-1)
+
+
+def _profiles(inputs: Inputs) -> Array:
+    """Each row's usual load as known the day before, then how far other guesses lie from that."""
+    load, resting, holidays = inputs.load, inputs.resting, inputs.outlook.holidays
+    usual = np.nan_to_num(inputs.usual_before(load, USUAL_DAYS))
+    kind = np.where(
+        resting,
+        inputs.usual_before(np.where(resting, load, np.nan), 12),
+        inputs.usual_before(np.where(resting, np.nan, load), 6),
+    )
+    working, week = np.where(holidays, np.nan, load), inputs.clock.moved(np.arange(len(load)), -7)
+    weekly = inputs.clock.average(working, 4, 7)[week], working[week]
+    guesses = [kind, *(inputs.usual_before(load, days) for days in (0.1, 2, 40))]
+    guesses += [np.where(holidays, kind, x) for x in weekly]
+    return np.column_stack([usual, *(np.nan_to_num(x - usual) for x in guesses)])
+
+
+def _surprises(load: Array, profiles: Array) -> list[Array]:
+    """The departure from the usual load, then the course of that from the same kind of day."""
+    departure = fill_from_past(load) - profiles[:, 0]
+    surprise = departure - profiles[:, 1]
+    step, (hours, *longer) = (
+        surprise - shifted(surprise, 1),
+        (running_mean(surprise, halflife) for halflife in _SURPRISE_HOURS),
+    )
+    constant = np.full(len(load), _CONSTANT)
+    return [departure, step, shifted(step, 1), surprise - hours, *longer, constant]
