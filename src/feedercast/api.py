@@ -42,6 +42,7 @@ def backtest(
     day: int | None = None,
     at: ClockTime | None = None,
     level: Levels | None = None,
+    pretrained: str | Path | None = None,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
 
@@ -64,15 +65,16 @@ def backtest(
 
     `models` are names of built-in models, or a mapping from names of your choice to such names or
     to your own objects, as in `{"joint": "joint", "mine": RecentMean()}`. See `models.base.Model`.
+    "chronos" and "blend" need `feedercast[pretrained]`, and `pretrained` names another network for
+    them: one on Hugging Face, or a folder.
 
     With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`.
 
     Those, gaps and skipped customers give warnings. If nothing can be forecast, `InputError`.
     """
     schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
-    job = job_of(
-        loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step, level
-    )
+    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
+    job = job_of(*given, screen, step, level, pretrained)
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.backtest(start, days), sums), job.notes)
 
@@ -96,15 +98,15 @@ def forecast(
     day: int | None = None,
     at: ClockTime | None = None,
     level: Levels | None = None,
+    pretrained: str | Path | None = None,
 ) -> pd.DataFrame:
     """The forecast table for one issue, `delay` hours after the loads end, or next `at` that time.
 
     The arguments are those of `backtest`. With one issue, `every` changes no forecast.
     """
     schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
-    job = job_of(
-        loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step, level
-    )
+    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
+    job = job_of(*given, screen, step, level, pretrained)
     sums = groups_of(job.loads.columns, total, groups)
     return warned(with_totals(job, job.forecast(), sums), job.notes)
 
@@ -129,6 +131,7 @@ def scenarios(
     step: str = "1h",
     day: int | None = None,
     at: ClockTime | None = None,
+    pretrained: str | Path | None = None,
 ) -> pd.DataFrame:
     """`count` equally likely paths of all customers, over the steps that `forecast` gives.
 
@@ -136,7 +139,8 @@ def scenarios(
     arguments are those of `forecast`, with one model, and a default horizon of 24.
     """
     schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=DAY)
-    job = job_of(loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step)
+    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
+    job = job_of(*given, screen, step, pretrained=pretrained)
     sums = groups_of(job.loads.columns, total, groups)
     return warned(scenario_table(job, sums, count, seed), job.notes)
 
@@ -169,6 +173,7 @@ def risk(
     day: int | None = None,
     at: ClockTime | None = None,
     level: Levels | None = None,
+    pretrained: str | Path | None = None,
 ) -> pd.DataFrame:
     """Each bus's voltage and each line's loading in those scenarios, and the chance of a violation.
 
@@ -187,9 +192,8 @@ def risk(
     schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=DAY)
     feeder = feeder_of(case)
     elements = Elements(feeder, vmin, vmax, rating)
-    job = job_of(
-        loads, models, angles, extra, scheduler, schedule, weather, holidays, screen, step, level
-    )
+    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
+    job = job_of(*given, screen, step, level, pretrained)
     sums = groups_of(job.loads.columns, total, groups)
     found, summary = next_risk(
         job, sums, feeder, elements, buses, count, seed, None, power_factor, unmetered

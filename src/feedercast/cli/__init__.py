@@ -199,9 +199,14 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
         "--model",
         action="append",
         metavar="NAME",
-        help="joint (the default), lightgbm, sarima, persistence, yesterday or last_week; for the "
-        "next hour with --angles also "
+        help="joint (the default), lightgbm, sarima, persistence, yesterday or last_week; with "
+        "feedercast[pretrained] also chronos or blend; for the next hour with --angles also "
         "nngp_nigp, nngp_nigp_no_gsa or igp (repeatable)",
+    )
+    command.add_argument(
+        "--pretrained",
+        metavar="NAME_OR_FOLDER",
+        help="the network of chronos and blend: a Chronos-2 or -3 (default: amazon/chronos-2)",
     )
     command.add_argument(
         "--angles", type=Path, metavar="FILE", help="phase angles, named like the customers"

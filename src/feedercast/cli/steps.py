@@ -39,7 +39,10 @@ def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     )
     levels = extra_levels(getattr(args, "level", None))
     models = check_models(
-        args.model or DEFAULT_MODEL, args.angles is not None, schedule.next_hour_only
+        args.model or DEFAULT_MODEL,
+        args.angles is not None,
+        schedule.next_hour_only,
+        args.pretrained,
     )
     calendar = None if args.holidays is None else Path(args.holidays)
     inputs = [args.file, args.angles, args.extra, args.weather, args.groups, calendar, *others]

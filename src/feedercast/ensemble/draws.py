@@ -16,7 +16,7 @@ from feedercast.forecasting.holidays import on_holiday
 from feedercast.forecasting.loads import HOUR
 from feedercast.models.base import MEDIAN, QUANTILES
 from feedercast.models.bounds import no_further_than, reined_in, sign_limits
-from feedercast.models.registry import MODELS, check_models
+from feedercast.models.registry import MODELS, check_models, is_pretrained
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 _MEMORY_DAYS, _MOST_ISSUES = 90, 360  # of the errors that an issue learns from
@@ -57,6 +57,8 @@ class Ensemble:
         model = check_models(job.models, has_angles=True).get(name) or MODELS[name]
         job = replace(job, models={name: model}, baselines=(), screen=False).on(believed)
         earlier, period = earlier_issues(job, first, is_single=len(self.issues) == 1)
+        if is_pretrained(model):  # two months of the network's forecasts would take hours
+            earlier = replace(earlier, models={name: MODELS["joint"]})
         before = earlier.schedule.issues(self.hours, period) if period else self.issues[:0]
         issues = np.concatenate([before, self.issues])
         self.record = record_of(forecasts_of(earlier, period) + own, issues, job, observed)
@@ -71,7 +73,7 @@ class Ensemble:
         # A fallback would only blur the members' forecasts, and so would a sum that is late.
         job, direct = replace(job, angles=None, safeguards=False).on(sums), []
         for each, rows in ((earlier, period), (job, range(first, self.issues[-1] + 1))):
-            each = replace(job, schedule=each.schedule)
+            each = replace(job, schedule=each.schedule, models=each.models)
             for summed, block, quantiles in forecasts_of(each, rows) if self._sets else ():
                 is_on_time = job.loads[summed].notna().to_numpy()[block - self._delay - 1]
                 kept = np.isin(block, issues) & is_on_time

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby, product
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,11 @@ from feedercast.models.block import forecast_issues, goes_hour_by_hour
 from feedercast.models.bounds import no_further_than, sign_limits
 from feedercast.models.fallback import Fallback
 from feedercast.models.levels import at_chances
-from feedercast.models.registry import MODELS, Models, check_models
+from feedercast.models.registry import MODELS, Models, check_models, is_pretrained, looks_ahead
 from nngp_nigp.arrays import Array
+
+if TYPE_CHECKING:
+    from feedercast.forecasting.together import Together
 
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
 _SPARSE_HOURS = 6  # between issues. In a denser backtest, a fit for each late one costs too much.
@@ -90,7 +93,7 @@ class Job(Loads):
         job = replace(job, loads=longer(loads, job.schedule.delay + job.schedule.horizon))
         table = job.over([range(issue, issue + 1)])
         believed = job.screening.frame(len(loads)).iloc[: len(loads)]
-        filling = [name for name, model in self._asked.items() if not _looks_ahead(model)]
+        filling = [name for name, model in self._asked.items() if not looks_ahead(model)]
         self.notes.extend(late_notes(believed[table["customer"].unique()], filling))
         return table
 
@@ -150,12 +153,14 @@ class Job(Loads):
     ) -> Iterator[tuple[Unit, Done]]:
         """Run every unit. With `history_of`, the caller says what the models see of a customer."""
         knowledge, units = self._knowledge(blocks), list(self._units(models, blocks))
+        together = self._together(models, knowledge, blocks)
 
         def task(unit: Unit) -> partial:
             part, horizon = unit.part, self.schedule.horizon
             model = Fallback() if part.fallback else models[unit.model]
-            way = goes_hour_by_hour(model, horizon, part.schedule.delay)
-            outlook = knowledge.outlook(part.fitted, part.schedule, model, self.steps > 1)
+            own = getattr(model, "partner", model) if is_pretrained(model) else model
+            way = goes_hour_by_hour(own, horizon, part.schedule.delay)
+            outlook = knowledge.outlook(part.fitted, part.schedule, own, self.steps > 1)
             if history_of:
                 history = history_of(unit.customer)
             else:
@@ -163,9 +168,12 @@ class Job(Loads):
             bounded = self.safeguards and getattr(model, "is_bounded", False)
             history = history[: len(outlook.holidays)]
             fine = None if self.fine is None else self.readings(unit.customer, history.load)
-            return partial(
-                forecast_issues, model, history, outlook, part.issues, horizon, bounded, fine
-            )
+            given = model, history, outlook, part.issues, horizon, bounded, fine
+            if together and is_pretrained(model):
+                return partial(
+                    forecast_issues, *given, together.of(model, unit.customer, part.issues)
+                )
+            return partial(forecast_issues, *given)
 
         results = self._runner(len(units)).suited_to(models).run(map(task, units))
         return zip(units, results, strict=True)
@@ -210,7 +218,7 @@ class Job(Loads):
         schedule = self.schedule
         is_sparse = schedule.spacing >= _SPARSE_HOURS or sum(map(len, blocks)) == 1
         for customer, name, block in product(self.loads.columns, models, blocks):
-            own_delays = self.safeguards and is_sparse and _looks_ahead(models[name])
+            own_delays = self.safeguards and is_sparse and looks_ahead(models[name])
             for part in parts_of(self.screening, customer, block, schedule, own_delays):
                 part = part if self.safeguards else part._replace(fallback="")
                 yield Unit(customer, name, block[0], part)
@@ -242,6 +250,19 @@ class Job(Loads):
             self.notes.extend(holiday_notes(self.holidays, known.holidays, hours[issues[0]].year))
         return known
 
+    def _together(
+        self, models: Mapping[str, Model], knowledge: Knowledge, blocks: list[np.ndarray]
+    ) -> "Together | None":
+        if not (pretrained := [model for model in models.values() if is_pretrained(model)]):
+            return None
+        from feedercast.forecasting.together import Together
+
+        def runner(passes: int) -> Runner:
+            """One network on all cores, since each worker would hold a copy."""
+            return replace(self._runner(passes), jobs=1, threads=None)
+
+        return Together(self, knowledge, self.schedule, pretrained, blocks, runner)
+
     def _pairs(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each forecast's issue and row, and which of all leads those are: none past the loads."""
         targets = issues[:, None] + np.arange(self.schedule.horizon)
@@ -256,7 +277,3 @@ class Job(Loads):
             jobs=1 if units <= _UNITS_WITHOUT_WORKERS else -1,
             progress=(lambda done: report(done, units)) if report else None,
         )
-
-
-def _looks_ahead(model: Model) -> bool:
-    return callable(getattr(model, "predict_ahead", None))

@@ -37,8 +37,9 @@ def job_of(
     screen: bool = True,
     step: str = "1h",
     level: Levels | None = None,
+    pretrained: str | Path | None = None,
 ) -> Job:
-    chosen = check_models(models, angles is not None, schedule.next_hour_only)
+    chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
     notes: list[str] = []
     levels, length = extra_levels(level), HOUR / steps_per_hour(step)
     readings = _regular(loads, "loads", partial(read_meters, unit="kW", step=step), notes, length)

@@ -39,9 +39,12 @@ class Histories:
         """`without` names extra series to leave out. `angles` are None if the customer has none."""
         load = np.array(self._loads[customer])
         others = [self._total - self._share_of_total(load)] if len(self._loads) > 1 else []
-        extra = [series for name, series in self._extra.items() if name not in without]
-        context = np.column_stack([np.empty((len(load), 0)), *others, *extra])
+        context = np.column_stack([*others, self.extra(without)])
         return History(self.hours, load, context, self._differences(customer))
+
+    def extra(self, without: Iterable[str] = ()) -> Array:
+        kept = [series for name, series in self._extra.items() if name not in without]
+        return np.column_stack([np.empty((len(self.hours), 0)), *kept])
 
     def other_buses(self, customer: str) -> list[str]:
         """The names of the columns of this customer's `History.angles`."""

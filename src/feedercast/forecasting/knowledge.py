@@ -12,7 +12,7 @@ from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.screening import Screening
 from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import weather_groups
-from feedercast.models.base import History
+from feedercast.models.base import WEEKEND, History
 from feedercast.models.block import goes_hour_by_hour
 from feedercast.models.fallback import Fallback
 from feedercast.models.lags import past_average
@@ -71,7 +71,21 @@ class Knowledge:
                 np.r_[earlier, block],
             )
             return Outlook.of(hours, issues, len(earlier), schedule.horizon, schedule.delay)
+        return self.whole_outlook(block, schedule)
+
+    def whole_outlook(self, block: np.ndarray, schedule: Schedule) -> Outlook:
         return self._outlook(tuple(block), schedule)
+
+    @cached_property
+    def resting(self) -> np.ndarray:
+        """Whether each hour is on a weekend or a holiday."""
+        weekdays = self.histories.hours.day_of_week if self.weekdays is None else self.weekdays
+        return np.asarray(weekdays >= WEEKEND) | (self.holidays is not None and self.holidays)
+
+    @cached_property
+    def observed(self) -> Array:
+        """(rows, series): the extra series, but for those that are part of the weather."""
+        return self.histories.extra(() if self.weather is None else self.weather.paired.values())
 
     def _new_outlook(self, block: tuple[int, ...], schedule: Schedule) -> Outlook:
         hours = self.histories.hours

@@ -31,6 +31,7 @@ class Runner:
     cache: Path | None = None
     jobs: int = -1
     progress: Callable[[int], None] | None = None  # called with the number finished
+    threads: int | None = 1  # of a unit that runs here. None leaves the libraries their own.
 
     def suited_to(self, models: Mapping[str, object]) -> "Runner":
         """A model that cannot be sent to workers, such as one with an open file, runs here."""
@@ -77,16 +78,16 @@ class Runner:
 
             return on_cluster(self.scheduler, (partial(_execute, task) for task in tasks))
         if self.jobs == 1:
-            return map(_execute, tasks)
+            return (_execute(task, self.threads) for task in tasks)
         from joblib import Parallel, delayed
 
         pool = Parallel(self.jobs, return_as="generator", max_nbytes=None, batch_size=1)
         return pool(delayed(_execute)(task) for task in tasks)
 
 
-def _execute(task: partial) -> Done:
+def _execute(task: partial, threads: int | None = 1) -> Done:
     """One thread for each unit: faster in parallel, and the rounding is the same everywhere."""
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=threads):
         started = time.thread_time()
         return Done(task(), time.thread_time() - started)
 

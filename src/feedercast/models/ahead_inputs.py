@@ -17,7 +17,7 @@ from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 Columns: TypeAlias = dict[str, Array]
 _ALIKE = 0.9  # the correlation from which weather series count as one
 _SMOOTHING = {"now": 0.0, "lately": 2.5, "for a day": 18.0}  # half-lives in hours
-_LAGS = np.arange(7)  # hours by which a load may follow the weather, as far from the station
+_LAGS = range(7)  # hours by which a load may follow the weather, as far from the station
 _SWING_HOURS, _SHARPNESS = 3, 6  # a lag's weight is this power of the correlation of such swings
 _CHANCE = 0.12  # a correlation that speaks for no lag
 _SEASON_FROM_DAYS = 300  # with less history, the season is a trend that would be extrapolated
@@ -49,7 +49,7 @@ class Inputs:
         means = self._standard(outlook.settled) @ self.groups
         self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
         self._lags = self._lag_weights(means)
-        self._smooth["felt"] = sum(shifted(means, lag) * self._lags[lag] for lag in _LAGS)
+        self._smooth["felt"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
         self._past_weather = self._filled_out(self._weather_behind_loads())
 
     def weather(self, paths: Array, issues: slice = slice(None)) -> Columns:
@@ -60,7 +60,7 @@ class Inputs:
         for name, hours in _SMOOTHING.items():
             smooth = _smoothed(means.swapaxes(0, 1), hours, self._smooth[name][before])
             columns |= {f"weather {n} {name}": x.T for n, x in enumerate(np.moveaxis(smooth, 2, 0))}
-        earlier = self._smooth["now"][np.maximum(before[:, None] - _LAGS[-2::-1], 0)]
+        earlier = self._smooth["now"][np.maximum(before[:, None] - np.array(_LAGS[-2::-1]), 0)]
         path = sliding_window_view(np.hstack([earlier, means]), len(_LAGS), axis=1)
         for number, weights in enumerate(self._lags.T):
             columns[f"weather {number} felt"] = path[:, :, number] @ weights[::-1]

@@ -53,37 +53,60 @@ def forecast_issues(
     horizon: int,
     bounded: bool = False,
     readings: Array | None = None,
+    network: Any = None,
 ) -> Array | str:
     """These issues' quantiles, (issues, horizon, 7), or the reason why this customer has none.
 
-    With `readings`, (hours, steps), each hour of the horizon has that many steps.
+    With `readings`, (hours, steps), each hour of the horizon has that many steps. A pretrained
+    model comes with its `network`'s forecasts.
     """
-    known, read = history.load[: outlook.last[outlook.first] + 1], history.load
+    known = history.load[: outlook.last[outlook.first] + 1]
     if not isinstance(model, Fallback) and (reason := shortfall(known, horizon, outlook.delay)):
         return reason
-    last = issues - outlook.delay - 1
-    history = replace(history, load=reined_in(read)) if bounded else history
-    run = partial(_run, model, history, horizon=horizon)
+    read = history.load[:, None] if readings is None else readings
+    history = replace(history, load=reined_in(history.load)) if bounded else history
+    given = history, outlook, issues, horizon, readings
     try:
-        if readings is None:
-            made, quantiles = run(outlook, issues)
-        elif hasattr(model, "predict_steps"):
-            made, shown = outlook.issues[outlook.first :], outlook.after_start_of(history)
-            quantiles = model.predict_steps(history, shown, _until(readings, last[-1]))[:, :horizon]
-            quantiles = quantiles.reshape(len(made), -1, len(QUANTILES))
+        if network is None:
+            made, quantiles = _forecasts(model, *given)
+            quantiles = quantiles[np.searchsorted(made, issues)]
+        elif hasattr(model, "partner"):
+            made, own = _forecasts(model.partner, *given, with_earlier=True)
+            quantiles = model.combined(made, own, network, issues, read, outlook.delay)
         else:
-            made, hourly = _with_hindcasts(run, model, history, outlook, issues)
-            first = int(np.searchsorted(made, outlook.issues[outlook.first]))
-            steps = _until(reined_in(readings.ravel()).reshape(readings.shape), last[-1])
-            quantiles = in_steps(hourly, made, first, outlook.delay, history.hours, steps)
-            made, bounded = made[first:], True
-            read, last = readings.ravel(), (last + 1) * readings.shape[1] - 1
+            quantiles = network.quantiles
     except _NoForecast as error:
         return str(error)
-    quantiles = quantiles[np.searchsorted(made, issues)]
     if not np.isfinite(quantiles).all():
         return "the model gave no finite forecast"
-    return within_signs(quantiles, read, last) if bounded else quantiles
+    if bounded or (readings is not None and not hasattr(model, "predict_steps")):
+        return within_signs(quantiles, read.ravel(), (issues - outlook.delay) * read.shape[1] - 1)
+    return quantiles
+
+
+def _forecasts(
+    model: Any,
+    history: History,
+    outlook: Outlook,
+    issues: np.ndarray,
+    horizon: int,
+    readings: Array | None,
+    with_earlier: bool = False,
+) -> tuple[np.ndarray, Array]:
+    """As `_run`, at the readings' step."""
+    run, last = partial(_run, model, history, horizon=horizon), issues[-1] - outlook.delay - 1
+    if readings is None and not with_earlier:
+        return run(outlook, issues)
+    if readings is not None and hasattr(model, "predict_steps"):
+        made, shown = outlook.issues[outlook.first :], outlook.after_start_of(history)
+        quantiles = model.predict_steps(history, shown, _until(readings, last))[:, :horizon]
+        return made, quantiles.reshape(len(made), -1, len(QUANTILES))
+    made, hourly = _with_hindcasts(run, model, history, outlook, issues)
+    if readings is None:
+        return made, hourly
+    first = int(np.searchsorted(made, outlook.issues[outlook.first]))
+    steps = _until(reined_in(readings.ravel()).reshape(readings.shape), last)
+    return made, in_steps(hourly, made, first, outlook.delay, history.hours, steps)
 
 
 class _NoForecast(Exception):

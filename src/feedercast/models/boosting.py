@@ -15,8 +15,8 @@ from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 
 _HELD_OUT_EVERY = 6  # days; not seven, so that every weekday is held out in turn
-_ANCHOR_INPUTS = ("a day back", "since yesterday", "this kind of day", "this weekday", "last hour")
-_ANCHOR_INPUTS += ("last step", "last hours", "last day", "usual")
+_ANCHOR_INPUTS = ["a day back", "since yesterday", "this kind of day", "this weekday", "usual"]
+_ANCHOR_INPUTS += ["last hour", "last step", "last hours", "last day"]
 _ANCHOR_HOURS = 4  # after the last reading, when half of an anchor still comes from it
 
 
@@ -225,7 +225,9 @@ def _ahead_anchors(inputs: Inputs, training: np.ndarray) -> tuple[list[Array], A
     share = 0.5 ** (((np.arange(outlook.horizon) + outlook.delay) / _ANCHOR_HOURS) ** 2)
     levels = (0, own["this kind of day"], own["a day back"], -inputs.usual)
     anchors = [level + share * ((x * slopes).sum(axis=-1) - level) for level in levels]
-    left, whole = (np.where(training, abs(y - each), 0).sum(axis=0) + 1e-9 for each in (anchors[0], 0))
+    left, whole = (
+        np.where(training, abs(y - each), 0).sum(axis=0) + 1e-9 for each in (anchors[0], 0)
+    )
     unit = np.broadcast_to(np.clip(left / whole, 0.05, 1), y.shape)
     return [inputs.usual + anchor for anchor in anchors], unit
 

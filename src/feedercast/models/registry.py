@@ -2,11 +2,16 @@
 
 from collections import UserDict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
-from typing import Any, NamedTuple, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard
 
 from feedercast.errors import InputError
 from feedercast.models.base import Model
+
+if TYPE_CHECKING:
+    from feedercast.models.pretrained import Chronos
 
 Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model]
 
@@ -40,9 +45,26 @@ MODELS = _Registry(
     last_week=_BuiltIn("naive", "Repeat", {"lag": 168}),
 )
 NEED_ANGLES = ("nngp_nigp", "nngp_nigp_no_gsa", "igp")
+# Apart from MODELS, which all run on the default install, and on one meter's history.
+PRETRAINED = {"chronos": "Chronos", "blend": "Blend"}
 
 
-def check_models(models: Models, has_angles: bool, next_hour_only: bool = True) -> dict[str, Model]:
+def is_pretrained(model: object) -> "TypeGuard[Chronos]":
+    from feedercast.models.pretrained import Chronos
+
+    return isinstance(model, Chronos)
+
+
+def looks_ahead(model: object) -> bool:
+    return is_pretrained(model) or callable(getattr(model, "predict_ahead", None))
+
+
+def check_models(
+    models: Models,
+    has_angles: bool,
+    next_hour_only: bool = True,
+    pretrained: str | Path | None = None,
+) -> dict[str, Model]:
     """Each model once, under its name in the forecast table."""
     if not isinstance(models, Mapping):
         is_one = isinstance(models, str) or not isinstance(models, Iterable)
@@ -52,18 +74,30 @@ def check_models(models: Models, has_angles: bool, next_hour_only: bool = True) 
         models = {name: name for name in names}
     if not models:
         raise InputError(f"Name at least one model: {', '.join(MODELS)}.")
-    return {name: _model(name, x, has_angles, next_hour_only) for name, x in models.items()}
+    found = {name: _model(name, x, has_angles, next_hour_only) for name, x in models.items()}
+    return found if pretrained is None else _with_network(found, pretrained)
+
+
+def _with_network(models: dict[str, Any], pretrained: str | Path) -> dict[str, Any]:
+    if not isinstance(pretrained, str | Path) or not str(pretrained).strip():
+        raise InputError(f"--pretrained must be a model's name or a folder, not {pretrained!r}.")
+    if not (own := {name: x for name, x in models.items() if is_pretrained(x)}):
+        raise InputError("--pretrained names the network of --model chronos or blend. Add one.")
+    return models | {name: replace(x, pretrained=str(pretrained)) for name, x in own.items()}
 
 
 def _model(name: str, given: str | Model, has_angles: bool, next_hour_only: bool) -> Model:
     if not isinstance(name, str) or not name:
         raise InputError(f"A model's name must be text, not {name!r}.")
     if isinstance(given, str) and given not in MODELS:
-        raise InputError(f"There is no model {given!r}. Choose from: {', '.join(MODELS)}.")
+        if given in PRETRAINED:
+            return getattr(import_module("feedercast.models.pretrained"), PRETRAINED[given])()
+        names = ", ".join([*MODELS, *PRETRAINED])
+        raise InputError(f"There is no model {given!r}. Choose from: {names}.")
     if isinstance(given, type):
         raise InputError(f"The model {name!r} is a class. Give an object: {given.__name__}().")
     model = MODELS[given] if isinstance(given, str) else given
-    if not callable(getattr(model, "predict_ahead", None)):
+    if not looks_ahead(model):
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"The model {name!r} needs a method predict(history, start).")
         if not next_hour_only:

@@ -44,7 +44,7 @@ def in_steps(
     hours: pd.DatetimeIndex,
     readings: Array,
 ) -> Array:
-    """QUANTILES, (issues from `first`, horizon * steps, 7), from the `hourly` ones of all issues.
+    """QUANTILES, (issues, horizon * steps, 7), from the `hourly` ones.
 
     The issues before `first` are there to learn from. `readings` is (hours, steps).
     """
@@ -75,7 +75,7 @@ def in_steps(
     known_from = np.searchsorted(last, targets).repeat(steps, axis=1)
     rates = _TRACKING / len(np.unique(hours.hour[issues[first:]]))
     day = np.arange(quantiles.shape[1]) // (DAY * steps)
-    return tracked(quantiles, observed.reshape(flat), known_from, unit, rates, day)[first:]
+    return tracked(quantiles, observed.reshape(flat), known_from, unit, rates, day)
 
 
 def _clues(

@@ -117,7 +117,9 @@ def _gaps(outlook: Outlook) -> np.ndarray:
     return np.arange(outlook.horizon) + outlook.delay
 
 
-def _clues(inputs: Inputs, issues: slice, means: Means, analogs: Array, size: Array, x: Array) -> Clues:
+def _clues(
+    inputs: Inputs, issues: slice, means: Means, analogs: Array, size: Array, x: Array
+) -> Clues:
     """A level's shifts are where its own analog, and other guesses, differ from the mean."""
     mean, later = means.mixed, 1 - 0.5 ** _gaps(inputs.outlook)
     lean = mean - inputs.usual[issues]

@@ -7,9 +7,9 @@ from feedercast.models.calibration import FARTHEST
 from feedercast.models.joint.shared_kernel import likelihood_and_slope
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
+from nngp_nigp.errors import FitError
 from nngp_nigp.linalg import cholesky
 
-from nngp_nigp.errors import FitError
 _HOURS_SHARING_WEIGHTS = 6
 _GAPS_SHARING_WEIGHTS = (6, 30)  # hours since the last known load at which its weight changes
 _STEPS, _FIT_DAYS = 12, 220  # of the search for the weights, and of one lead that each step sees

@@ -17,6 +17,7 @@ _REGRESSION_IN_PRIOR = 0.5  # the GPs' prior mean lies between the usual load an
 _NOISE_DAYS, _TEMPERING = 14, 0.6  # a lead has one error a day, so its noise is a rough guess
 _SHARE_DAYS, _PRIOR_DAYS = 90, 15  # the half-life of a share's evidence, and its prior's weight
 _LEAD_GPS_SHARE, _RECENT_SHARE, _FIRST_HOUR_SHARE = 0.6, 0.3, 0.85  # before any errors are known
+_REACHES = 3, 4, 0  # leads on either side whose errors each of those shares also learns from
 _FIRST_HOURS_HALFLIFE = 3
 
 
@@ -52,9 +53,9 @@ class Members:
 
         others = prior + self._gps.settled, self._recent.settled, self._first.settled
         fading = 0.5 ** ((np.arange(outlook.horizon) + outlook.delay) / _FIRST_HOURS_HALFLIFE)
-        priors = (_LEAD_GPS_SHARE, 3), (_RECENT_SHARE, 4), (_FIRST_HOUR_SHARE * fading, 0)
+        priors: list = [_LEAD_GPS_SHARE, _RECENT_SHARE, _FIRST_HOUR_SHARE * fading]
         mixed, self._shares = linear, []
-        for other, (share, reach) in zip(others, priors, strict=True):
+        for other, share, reach in zip(others, priors, _REACHES, strict=True):
             self._shares.append(best_share(inputs, mixed, other, share, reach))
             mixed = mixed + self._shares[-1] * np.nan_to_num(other - mixed)
         self.settled = Means(linear, *others, mixed, weather)
@@ -93,7 +94,9 @@ class Members:
         return stacked(fixed | weather), usual + _REGRESSION_IN_PRIOR * (linear - usual)
 
 
-def best_share(inputs: Inputs, mean: Array, other: Array, prior: float | Array, reach: int) -> Array:
+def best_share(
+    inputs: Inputs, mean: Array, other: Array, prior: float | Array, reach: int
+) -> Array:
     """How far from `mean` towards `other` would have served best, by what each issue knows.
 
     That is least squares over the leads within `reach`, in which large errors count less.

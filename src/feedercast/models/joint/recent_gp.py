@@ -41,10 +41,14 @@ class RecentGp:
         self._restless = (size / typical + 0.05) ** _TEMPERING
         settled = self._bent(inputs.smooth_weather("felt"), inputs.smooth_weather("lately"))
         self._centre = np.nanmean(settled[past], axis=0)
-        x = self._parts(rows, inputs.clock.moved(rows, -1), np.nan_to_num(settled[rows] - self._centre))
+        x = self._parts(
+            rows, inputs.clock.moved(rows, -1), np.nan_to_num(settled[rows] - self._centre)
+        )
 
         lags = np.arange(outlook.targets.max() + 1 - rows[0])
-        fading = [size * np.exp(-lags / hours) for size, hours in (*_DISTURBANCES, _PROFILE, _SLOPE_DRIFT)]
+        fading = [
+            size * np.exp(-lags / hours) for size, hours in (*_DISTURBANCES, _PROFILE, _SLOPE_DRIFT)
+        ]
         self._by_lag = fading[0] + fading[1], fading[2], fading[3] + _SLOPE
         clock = np.pi * (np.arange(DAY)[:, None] - inputs.clock.hour[rows]) / DAY
         self._rows, self._daily = rows, np.exp(-2 * np.sin(clock) ** 2 / _HOUR_WIDTH)
@@ -95,4 +99,9 @@ class RecentGp:
         apart = abs(rows[:, None] - self._rows[:count])
         disturbance, profile, slope = (by_lag.take(apart) for by_lag in self._by_lag)
         daily = self._daily[self._inputs.clock.hour[rows], :count]
-        return [disturbance, _LEVEL + daily * profile, _REST_PROFILE * daily, slope + _SLOPE_BY_HOUR * daily]
+        return [
+            disturbance,
+            _LEVEL + daily * profile,
+            _REST_PROFILE * daily,
+            slope + _SLOPE_BY_HOUR * daily,
+        ]

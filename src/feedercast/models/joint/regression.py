@@ -15,7 +15,10 @@ _OUTLIER_WEIGHT = 0.6  # of an hour's own error beside the usual one: both make 
 _FADING_HOURS = (1, 5)  # half-lives of what the last readings say about a lead
 _BEND, _FAR_BEND = 0.4, 1.2  # standard deviations from the mean weather: heating and cooling set in
 _WEATHER = ("felt", "lately", "for a day")
-_SHARED_FIT, _MOST_SHARING = 0.15, 30  # earlier issues share a fit until it has that share more to know
+_SHARED_FIT, _MOST_SHARING = (
+    0.15,
+    30,
+)  # earlier issues share a fit until it has that share more to know
 
 
 def error_size(outlook: Outlook, errors: Array, days: float, reach: int) -> Array:
@@ -88,8 +91,10 @@ class Regression:
         for day in np.unique(self._day):
             own = slice(day * DAY, (day + 1) * DAY)
             known = np.searchsorted(outlook.targets[:, own][:, -1], outlook.last, side="right")
-            data = (each[:, None, own] for each in (x, y, weights))
-            self._slopes[:, [day]] = running_ridge(*data, penalty[None], known, outlook.first, memory)
+            data = x[:, None, own], y[:, None, own], weights[:, None, own]
+            self._slopes[:, [day]] = running_ridge(
+                *data, penalty[None], known, outlook.first, memory
+            )
         self.settled = self._mean(x, slice(None))
 
     def predict(self, weather: Columns, issues: slice) -> Array:

@@ -1,0 +1,152 @@
+"""A pretrained network of the Chronos family: found, checked, loaded and run.
+
+Only a configuration and safetensors are read, so that a model's files can run no code.
+"""
+
+import json
+import re
+import warnings
+from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from feedercast.errors import InputError
+from nngp_nigp.arrays import Array
+from nngp_nigp.quantiles import QUANTILES
+
+_CONFIG, _WEIGHTS = "config.json", "model.safetensors"
+_FAMILY = ("Chronos2Pipeline", "Chronos3Pipeline")  # the earlier ones take no known inputs
+_HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+# Settings by which `transformers` would fetch code, or read other weights.
+_UNSAFE = re.compile("auto_map|implementation|quantization_config|transformers_weights")
+_BUILT_IN = (None, "sdpa", "eager")
+
+
+def network_version(name: str) -> str:
+    """Changes with the weights and the library. It fetches the weights, if they are not here."""
+    _require_extra()
+    folder = _folder(name)
+    stats = [(folder / file).stat() for file in (_CONFIG, _WEIGHTS)]
+    own = [(x.st_size, x.st_mtime_ns) for x in stats] if Path(name).is_dir() else folder.name
+    return f"{own} {version('chronos-forecasting')}"
+
+
+def run_network(name: str, as_of: str, loads: Array, observed: Array, known: Array) -> Array:
+    """QUANTILES, (meters, steps, 7), for the steps by which `known` is longer than `loads`.
+
+    The arrays are (steps, series), with NaN for gaps. `as_of` is the `network_version`.
+    """
+    pipeline, past = _loaded(name, as_of), len(loads)
+    ahead = {f"known {number}": x for number, x in enumerate(known.T.astype(np.float32))}
+    others = {f"observed {number}": x for number, x in enumerate(observed.T.astype(np.float32))}
+    task = {
+        "target": loads.T.astype(np.float32),
+        "past_covariates": others | {key: x[:past] for key, x in ahead.items()},
+        "future_covariates": {key: x[past:] for key, x in ahead.items()},
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "We recommend keeping prediction length")
+        found, _ = pipeline.predict_quantiles([task], len(known) - past, QUANTILES.tolist())
+    return np.sort(found[0].numpy().astype(float))
+
+
+def _require_extra() -> None:
+    try:
+        from chronos import Chronos2Pipeline  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            f"The models chronos and blend need PyTorch and chronos-forecasting ({error}). Install "
+            'them with: pip install "feedercast[pretrained]". Or use joint, which needs neither.'
+        ) from None
+
+
+def _folder(name: str) -> Path:
+    folder = Path(name) if Path(name).is_dir() else _downloaded(name)
+    for file in (_CONFIG, _WEIGHTS):
+        if not (folder / file).is_file():
+            raise InputError(
+                f"The pretrained model {name} has no {file}. It needs {_CONFIG} and {_WEIGHTS}. "
+                "Weights in other formats are not loaded, since they can run code."
+            )
+    try:
+        config = dict(json.loads((folder / _CONFIG).read_bytes()))
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The {_CONFIG} of the pretrained model {name} is damaged: {error}."
+        ) from None
+    if config.get("chronos_pipeline_class") not in _FAMILY:
+        raise InputError(
+            f"The pretrained model {name} is neither a Chronos-2 nor a Chronos-3, which take "
+            "several meters and known inputs. Name one of those, such as amazon/chronos-2."
+        )
+    unsafe = [
+        key for key, value in config.items() if _UNSAFE.search(key) and value not in _BUILT_IN
+    ]
+    if unsafe := unsafe + [path.name for path in folder.glob("adapter_config.json")]:
+        raise InputError(
+            f"The pretrained model {name} asks for further code or weights ({unsafe[0]}), which "
+            f"are never loaded. Give a model that is whole in its {_WEIGHTS}."
+        )
+    return folder
+
+
+def _downloaded(name: str) -> Path:
+    """Weights that are already here serve without the network, and stay as they are."""
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+    if not _HUB_NAME.fullmatch(name):
+        raise InputError(
+            f"The pretrained model {name!r} is neither a folder nor a name on Hugging Face, such "
+            "as amazon/chronos-2."
+        )
+    try:
+        kept = try_to_load_from_cache(name, _WEIGHTS)
+        if isinstance(kept, str) and Path(kept).with_name(_CONFIG).is_file():
+            return Path(kept).parent
+        folder = Path(hf_hub_download(name, _CONFIG)).parent
+        return Path(hf_hub_download(name, _WEIGHTS, revision=folder.name)).parent
+    except Exception as error:  # its HTTP library's errors share no base with its own
+        raise InputError(
+            f"There is no folder {name}, and it could not be fetched from Hugging Face "
+            f"({_first_line(error)}). Check the name and the connection. Or copy its {_CONFIG} and "
+            f"{_WEIGHTS} into a folder here, and give --pretrained FOLDER."
+        ) from None
+
+
+@lru_cache(1)
+def _loaded(name: str, as_of: str) -> Any:
+    _require_extra()
+    from chronos import BaseChronosPipeline
+    from safetensors import safe_open
+    from transformers.utils import logging
+
+    folder, shows_bars = _folder(name), logging.is_progress_bar_enabled()
+    logging.disable_progress_bar()
+    try:
+        with safe_open(folder / _WEIGHTS, "pt") as weights:
+            stored = set(weights.keys())
+        pipeline = BaseChronosPipeline.from_pretrained(
+            str(folder), use_safetensors=True, trust_remote_code=False
+        )
+    except MemoryError:
+        raise
+    except Exception as error:  # each library has its own for a damaged file
+        raise InputError(
+            f"The pretrained model in {folder} could not be loaded ({_first_line(error)}). Fetch "
+            "it anew, or upgrade chronos-forecasting."
+        ) from None
+    finally:
+        if shows_bars:
+            logging.enable_progress_bar()
+    if lacking := [key for key, _ in pipeline.model.named_parameters() if key not in stored]:
+        raise InputError(  # `transformers` would fill them with random numbers
+            f"The {_WEIGHTS} in {folder} lacks {lacking[0]}, which its {_CONFIG} calls for."
+        )
+    return pipeline
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")

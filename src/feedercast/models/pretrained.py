@@ -1,0 +1,123 @@
+"""`chronos`, a pretrained network, and `blend`, which weighs it against `joint`.
+
+The network sees a file's meters together, so `forecasting.together` runs it ahead of the units.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from feedercast.models.base import MEDIAN, QUANTILES, pinball
+from feedercast.models.bounds import reined_in
+from feedercast.models.joint import Joint
+from feedercast.models.outlook import over_leads
+from nngp_nigp.arrays import DAY, Array
+
+_TODAY = 0.5  # the weight of this issue's widths, beside those of the earlier ones
+_PRIOR_HOURS = 450  # of known outcomes, with which losses count as much as widths
+_DECISIVE = 10  # a member whose loss should be a third higher gets no weight
+_WIDTH_PRIOR_HOURS = 77  # of known outcomes, that speak for leaving the width alone
+_FACTORS = np.exp(np.linspace(-0.4, 0.4, 33))  # on the width
+
+
+class FromNetwork(NamedTuple):
+    """One meter's forecasts by the network, NaN where it has none."""
+
+    quantiles: Array  # (issues, steps, 7)
+    earlier_issues: np.ndarray  # (issues, days): the rows of those that each issue learns from
+    earlier: Array  # (issues, days, steps, 7)
+
+
+@dataclass(frozen=True)
+class Chronos:
+    """`pretrained` is a name on Hugging Face or a folder. `context` is in steps."""
+
+    pretrained: str = "amazon/chronos-2"
+    context: int = 4096
+    is_bounded: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Blend(Chronos):
+    """A weighted mean of the quantiles of `partner` and the network, with its width calibrated.
+
+    It learns from the last `earlier_days` issues at that time of day. For those the network gets
+    only `earlier_context` steps, so that together they cost about as much as one forecast.
+    """
+
+    partner: Joint = Joint()
+    earlier_days: int = 8
+    earlier_context: int = 512
+
+    def combined(
+        self,
+        made: np.ndarray,
+        own: Array,
+        network: FromNetwork,
+        issues: np.ndarray,
+        readings: Array,
+        delay: int,
+    ) -> Array:
+        """`own` has the partner's quantiles at the rows `made`. `readings` is (hours, steps)."""
+        steps, found = readings.shape[1], []
+        leads, readings = np.arange(own.shape[1]), reined_in(readings.ravel())
+        for issue, theirs, rows, earlier in zip(issues, *network, strict=True):
+            both = np.isin(rows, made)
+            earlier = np.array([own[np.searchsorted(made, rows[both])], earlier[both]])
+            targets = steps * rows[both, None] + leads
+            observed = readings.take(targets, mode="clip")
+            known = (targets < steps * (issue - delay)) & np.isfinite(
+                observed + earlier.sum((0, 3))
+            )
+            now = np.array([own[np.searchsorted(made, issue)], theirs])
+            found.append(blended(now, earlier[:, known], observed[known], steps))
+        return np.array(found)
+
+
+def blended(now: Array, earlier: Array, observed: Array, steps: int) -> Array:
+    """One issue's quantiles from both members', (2, leads, 7), the network's last.
+
+    `earlier`, (2, outcomes, 7), are their forecasts of what was `observed`.
+    """
+    hours = len(observed) / steps
+    share = network_share(now, earlier, observed, hours, reach=DAY * steps // 2)
+    quantiles = now[0] + share[:, None] * (now[1] - now[0])
+    if not hours:
+        return quantiles
+    past = earlier[0] + share.mean() * (earlier[1] - earlier[0])
+    losses = np.array([pinball(observed, _widened(past, x)).mean() for x in _FACTORS])
+    doubt = _WIDTH_PRIOR_HOURS / hours * np.log(_FACTORS) ** 2
+    return _widened(quantiles, _FACTORS[np.argmin(np.log(losses + 1e-300) + doubt)])
+
+
+def network_share(now: Array, earlier: Array, observed: Array, hours: float, reach: int) -> Array:
+    """Each lead's weight on the network, from the log of its expected loss over the partner's.
+
+    A few days' losses are noisy. A member's width also tells what loss it expects, and knows of a
+    holiday or a heat wave to come. The losses say how far each width can be believed.
+    """
+
+    def log_ratio(both: Array) -> Array:
+        both = both + 1e-9 * both.mean() + 1e-300
+        return np.log(both[1] / both[0])
+
+    worse = log_ratio(over_leads(_spread(now), reach))
+    if hours:
+        widths = log_ratio(_spread(earlier).mean(axis=1))
+        losses = log_ratio(np.array([pinball(observed, x).mean() for x in earlier]))
+        trust = hours / (hours + _PRIOR_HOURS)
+        worse = _TODAY * worse + (1 - _TODAY) * widths + trust * (losses - widths)
+    return np.clip(0.5 - worse - _DECISIVE * worse**3, 0, 1)
+
+
+def _spread(quantiles: Array) -> Array:
+    """The standard deviation that the three intervals imply, on average."""
+    widths = quantiles[..., :MEDIAN:-1] - quantiles[..., :MEDIAN]
+    return (widths / (-2 * ndtri(QUANTILES[:MEDIAN]))).mean(axis=-1)
+
+
+def _widened(quantiles: Array, factor: float) -> Array:
+    median = quantiles[..., [MEDIAN]]
+    return median + factor * (quantiles - median)
