@@ -7,12 +7,18 @@ DVC := PATH="$(CURDIR)/$(BIN):$$PATH" python -m dvc
 # The install compiles nothing, so each module must be cached on its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test lowest lint full bench report
+.PHONY: study pretrained test lowest lint full bench report
 
 # DVC must be told when there is no Git, as in a downloaded archive.
 study: $(READY)
 	@test -e .git || $(DVC) config --local core.no_scm true
 	$(DVC) repro
+
+# The stage that needs PyTorch and Chronos-2's weights. With the extra, `make test` tests those too.
+pretrained: $(READY)
+	$(BIN)/python -m pip install --disable-pip-version-check -q -e '.[pretrained]'
+	@test -e .git || $(DVC) config --local core.no_scm true
+	$(DVC) repro pretrained/dvc.yaml
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile

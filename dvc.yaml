@@ -155,14 +155,16 @@ stages:
     outs:
     - notebooks/executed/12_ahead.ipynb: *keep
     - data/ahead: *keep
+    - figures/ahead_members.png: *keep
+    - figures/ahead_members.pdf: *keep
     - figures/ahead_leads.png: *keep
     - figures/ahead_leads.pdf: *keep
     - figures/ahead_days.png: *keep
     - figures/ahead_days.pdf: *keep
     - figures/ahead_scores.csv: *keep
     - figures/ahead_scores.md: *keep
-    - figures/ahead_targets.csv: *keep
-    - figures/ahead_targets.md: *keep
+    - figures/ahead_rivals.csv: *keep
+    - figures/ahead_rivals.md: *keep
     - figures/ahead_weather.csv: *keep
     - figures/ahead_weather.md: *keep
     - figures/ahead_steps.csv: *keep

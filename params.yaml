@@ -101,6 +101,9 @@ ahead: # forecasts of days ahead, issued at each midnight
   customers: 2 # of each data set but the regions
   holidays: "" # of your own meters: a code such as NL
 
+pretrained: # the days ahead once more, with chronos and blend. Only `make pretrained` runs it.
+  network: amazon/chronos-2 # on Hugging Face, or a folder
+
 risk: # tomorrow's violations in a SimBench village, and on the first feeder under stress
   days: 30 # of each test block
   blocks: 1

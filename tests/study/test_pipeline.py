@@ -25,6 +25,8 @@ from feedercast.study.params import read_params
 
 ROOT = Path(__file__).parents[2]
 STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
+OPTIONAL = yaml.safe_load((ROOT / "pretrained/dvc.yaml").read_text())["stages"]
+STAGES |= OPTIONAL
 NOTEBOOKS = {name: stage["deps"][0] for name, stage in STAGES.items() if "cmd" in stage}
 TINY = {
     "own.meter_file": "my meters.csv",
@@ -90,7 +92,7 @@ def test_the_executed_copy_is_current_and_clean(notebook):
 
 
 def test_the_readme_has_the_full_protocol_tables(tmp_path):
-    for part in ("full/figures", "full/results", "docs"):
+    for part in ("full/figures", "full/results", "figures", "docs"):
         shutil.copytree(ROOT / part, tmp_path / part)
     pages = {name: (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/results.md")}
     for name, committed in pages.items():
@@ -141,7 +143,7 @@ def study(tmp_path_factory, feeder_loads):
         write_study(folder)
     feeder_loads.drop(feeder_loads.index[-30:-27]).to_csv(folder / "my meters.csv")
     set_params(folder, TINY)
-    assert set(repro(folder)) == {"own_file@meter_file", *NOTEBOOKS}
+    assert set(repro(folder)) == {"own_file@meter_file", *NOTEBOOKS} - {*OPTIONAL}
     return folder
 
 
@@ -164,8 +166,8 @@ def test_the_claims_and_executed_notebooks_are_written(study):
     verdicts = [each["verdict"] for each in json.loads((study / "results/claims.json").read_text())]
     assert len(verdicts) == 8
     assert set(verdicts) <= {"reproduced", "partly", "not reproduced"}
-    for notebook in NOTEBOOKS.values():
-        assert_clean(study / "notebooks/executed" / Path(notebook).name, study)
+    for stage in NOTEBOOKS.keys() - OPTIONAL:
+        assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
 
 
 def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):

@@ -118,11 +118,15 @@ class Inputs:
         targets, filled = self.outlook.targets, fill_from_past(load)
         week = clock.latest(targets, last, 7)
         working = np.where(self.outlook.holidays, np.nan, load)
-        kind = np.where(
-            self.resting[targets],
-            clock.average(np.where(self.resting, load, np.nan), 12)[same],
-            clock.average(np.where(self.resting, np.nan, load), 6)[same],
-        )
+
+        def of_its_kind(rest_days: float, working_days: float) -> Array:
+            return np.where(
+                self.resting[targets],
+                clock.average(np.where(self.resting, load, np.nan), rest_days)[same],
+                clock.average(np.where(self.resting, np.nan, load), working_days)[same],
+            )
+
+        kind = of_its_kind(12, 6)
         levels = {
             "a day back": filled[same],
             "two days back": filled[clock.moved(same, -1)],
@@ -131,6 +135,7 @@ class Inputs:
             "last days": clock.average(load, 2)[same],
             "last months": clock.average(load, 40)[same],
             "this kind of day": kind,
+            "the last of its kind": of_its_kind(0.7, 0.7),
             "this weekday": clock.average(working, 4, 7)[week],
         }
         swapped = self._weekend[targets] != self._weekend[week]  # as by a working weekend day
@@ -152,6 +157,8 @@ class Inputs:
         columns["since yesterday"] = filled[last] - filled[before[last]]
         for name, hours in (("last hours", 3), ("last day", 14), ("last week", WEEK / 2)):
             columns[name] = running_mean(departure, hours)[last]
+        at_work = running_mean(np.where(self.resting, np.nan, departure), 10)
+        columns["last working day"] = at_work[last] * ~self.resting[targets]
         return columns
 
     def _context(self, history: History) -> Columns:

@@ -50,8 +50,11 @@ def error_quantiles(
         scale = clues.size * np.exp(np.clip(clues.spread_x @ by_size, *tuning.scale_range))
         shifts = np.clip(clues.shifts / scale[:, None], -tuning.largest_shift, tuning.largest_shift)
         x = clues.spread_x * np.append(np.full(len(by_size) - 1, tuning.spread_weight), 1)
-        x = np.broadcast_to(x, (*shifts.shape[:-1], len(by_size)))
-        return np.concatenate([shifts, x], axis=-1), scale
+        # Column by column and in single precision, as the regression wants them.
+        columns = np.empty((*shifts.shape[:-2], shifts.shape[-1] + x.shape[1], len(x)), np.float32)
+        columns[..., : shifts.shape[-1], :] = np.swapaxes(shifts, -1, -2)
+        columns[..., shifts.shape[-1] :, :] = x.T.astype(np.float32, order="C")
+        return np.swapaxes(columns, -1, -2), scale
 
     quantiles, scales, slopes = [], [], None
     for errors, weights, past, coming in refits:
@@ -149,8 +152,11 @@ def quantile_regression(
     prior = penalty_matrix(single[0].T, penalty)
     for own, level, columns, target in zip(slopes.T, QUANTILES, single, y, strict=True):
         pull = (2 * level - 1) * (columns @ weights)
-        for _ in range(_LATER_ROUNDS if start is not None and start.any() else _FIRST_ROUNDS):
+        is_near = start is not None and start.any()
+        for done in range(_LATER_ROUNDS if is_near else _FIRST_ROUNDS):
             errors = target - own.astype(np.float32) @ columns
-            weighted = columns * (weights / np.sqrt(errors**2 + corner**2))
-            own[:] = np.linalg.solve(weighted @ columns.T + prior, weighted @ target + pull)
+            steepness = weights / np.sqrt(errors**2 + corner**2)
+            if not (done and is_near and len(weights) > _MANY_ROWS):  # else it hardly changes
+                curvature = (columns * steepness) @ columns.T + prior
+            own += np.linalg.solve(curvature, columns @ (steepness * errors) + pull - prior @ own)
     return slopes

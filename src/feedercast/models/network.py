@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from feedercast.errors import InputError
 from nngp_nigp.arrays import Array
@@ -47,10 +48,21 @@ def run_network(name: str, as_of: str, loads: Array, observed: Array, known: Arr
         "past_covariates": others | {key: x[:past] for key, x in ahead.items()},
         "future_covariates": {key: x[past:] for key, x in ahead.items()},
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "We recommend keeping prediction length")
-        found, _ = pipeline.predict_quantiles([task], len(known) - past, QUANTILES.tolist())
-    return np.sort(found[0].numpy().astype(float))
+    levels = QUANTILES.clip(min(pipeline.quantiles), max(pipeline.quantiles))
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "We recommend keeping prediction length")
+            context = min(past, pipeline.model_context_length)
+            (found,), _ = pipeline.predict_quantiles(
+                [task], len(known) - past, levels.tolist(), context_length=context
+            )
+    except ValueError as error:
+        raise InputError(f"The pretrained model {name} failed: {_first_line(error)}.") from None
+    quantiles = np.sort(found.numpy().astype(float))
+    # A network that lacks the outer levels gets a Gaussian's tails.
+    stretch = np.divide(ndtri(QUANTILES), ndtri(levels), np.ones(len(levels)), where=levels != 0.5)
+    median = quantiles[..., QUANTILES == 0.5]
+    return median + stretch * (quantiles - median)
 
 
 def _require_extra() -> None:

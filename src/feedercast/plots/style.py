@@ -35,7 +35,7 @@ LABELS = {
     "sarima": "SARIMA",
     "sarima_no_seasonal_ma": "SARIMA, no seasonal MA",
     "lightgbm": "LightGBM",
-    "chronos": "Chronos-2",
+    "chronos": "chronos",
     "blend": "blend",
     "persistence": "Persistence",
     "yesterday": "Yesterday",

@@ -9,7 +9,7 @@ from pathlib import Path
 from feedercast.data.files import write_text
 from feedercast.errors import InputError
 from feedercast.study import yaml12
-from feedercast.study.notebooks import template
+from feedercast.study.notebooks import PIPELINES, template
 
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n    no_scm = true\n"
 _OWN_NOTE = "The pipeline keeps the hashes of your own files here, to notice when they change.\n"
@@ -28,11 +28,11 @@ def write_study(folder: Path) -> None:
     source = template()
     # By its full path, so that the study runs whether or not this environment is activated.
     python = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
-    pipeline = (source / "dvc.yaml").read_text(encoding="utf-8").replace(", src", "")
-    pipeline = pipeline.replace(
-        "- python: python", f"- python: {json.dumps(python, ensure_ascii=False)}"
-    )
-    files = {"dvc.yaml": pipeline, ".dvc/config": _DVC_CONFIG, "data/own/README.md": _OWN_NOTE}
+    files = {".dvc/config": _DVC_CONFIG, "data/own/README.md": _OWN_NOTE}
+    for name in PIPELINES:
+        pipeline = (source / name).read_text(encoding="utf-8").replace(", src", "")
+        named = f"- python: {json.dumps(python, ensure_ascii=False)}"
+        files[name] = pipeline.replace("- python: python", named)
     for path in [source / "params.yaml", *sorted(source.glob("notebooks/*.ipynb"))]:
         files[path.relative_to(source).as_posix()] = path.read_text(encoding="utf-8")
     if folder.exists() and not folder.is_dir():
@@ -47,18 +47,18 @@ def write_study(folder: Path) -> None:
 
 def write_full(checkout: Path) -> None:
     """The checkout's study for every customer, in `full/`, sharing its downloads and units."""
-    pipeline = yaml12.load((checkout / "dvc.yaml").read_text(encoding="utf-8"), "dvc.yaml")
-    for stage in pipeline["stages"].values():
-        if "cmd" in stage:
+    for name in PIPELINES:
+        pipeline = yaml12.load((checkout / name).read_text(encoding="utf-8"), name)
+        for stage in (stage for stage in pipeline["stages"].values() if "cmd" in stage):
             stage["cmd"] = stage["cmd"].replace(" notebooks/", " ../notebooks/", 1)
             stage["deps"] = [each for dep in stage["deps"] for each in _from_full(checkout, dep)]
+        write_text(checkout / "full" / name, yaml12.dump(pipeline))
     params = yaml12.load((checkout / "params.yaml").read_text(encoding="utf-8"), "params.yaml")
     for section, values in _FULL.items():
         params[section] |= values
     params["run"]["shared_folder"] = str(Path("..") / params["run"]["shared_folder"])
     params["own"] = {name: str(Path("..") / path) for name, path in params["own"].items()}
-    for name, content in (("dvc.yaml", pipeline), ("params.yaml", params)):
-        write_text(checkout / "full" / name, yaml12.dump(content))
+    write_text(checkout / "full/params.yaml", yaml12.dump(params))
     write_text(checkout / "full/.dvc/config", _DVC_CONFIG)
     write_text(checkout / "full/data/own/README.md", _OWN_NOTE)
 

@@ -20,7 +20,9 @@ NOTEBOOKS = {
     "alternatives": "11_alternatives",
     "ahead": "12_ahead",
     "risk": "13_risk",
+    "pretrained": "14_pretrained",
 }
+PIPELINES = ("dvc.yaml", "pretrained/dvc.yaml")  # `dvc repro` runs the first
 
 
 def template() -> Path:

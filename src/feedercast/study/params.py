@@ -81,12 +81,13 @@ _NNGP = {
 }
 _NNGP_OR_AUTO = {name: _or_auto(rule) for name, rule in _NNGP.items()}
 _LEFT_OUT = {"tuning.adopt"}  # a file need not have these
-# What a file from the first release lacks, and then takes.
+# What a file from an earlier release lacks, and then takes.
 _DEFAULTS: Params = {
     "power_flow": {"generators": "fixed"},
     "lightgbm": {"refit_days": 7},
     "alternatives": {"customers": 2, "blocks": 1},
     "ahead": {"horizon": 24, "days": 14, "blocks": 2, "customers": 2, "holidays": ""},
+    "pretrained": {"network": "amazon/chronos-2"},
     "risk": {"days": 14, "blocks": 2, "scenarios": 1000},
 }
 _SCHEMA: Params = {
@@ -153,6 +154,7 @@ _SCHEMA: Params = {
         "customers": _COUNT,
         "holidays": _TEXT,
     },
+    "pretrained": {"network": _TEXT},
     "risk": {"days": _whole(1, 60), "blocks": _COUNT, "scenarios": _whole(10, 100_000)},
     "bootstrap": {"resamples": _whole(20, 100_000), "block_days": _whole(1, 30), "seed": _SEED},
     "run": {"scheduler": _TEXT, "shared_folder": _TEXT},

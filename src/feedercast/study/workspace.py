@@ -20,7 +20,7 @@ from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.study import yaml12
 from feedercast.study.engine import PROGRESS_MARK
-from feedercast.study.notebooks import compiled_cells
+from feedercast.study.notebooks import PIPELINES, compiled_cells
 from feedercast.study.params import OWN_FILES, read_params
 
 _PROGRESS_SECONDS = 10
@@ -52,7 +52,9 @@ class Study:
         self._finished: set[str] = set()
         self._settings: dict[str, str] = {}
         if stage:
-            stages = yaml12.load((root / "dvc.yaml").read_text("utf-8"), "dvc.yaml")["stages"]
+            stages: dict[str, Any] = {}
+            for name in (name for name in PIPELINES if (root / name).is_file()):
+                stages |= yaml12.load((root / name).read_text("utf-8"), name)["stages"]
             if stage not in stages:
                 raise InputError(f"dvc.yaml has no stage {stage!r}. By hand, leave `stage` empty.")
             self.params = {name: self.params[name] for name in stages[stage].get("params", [])}

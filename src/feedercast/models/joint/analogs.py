@@ -6,7 +6,7 @@ from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES
 from nngp_nigp.arrays import Array
 
-_ANALOG_DAYS, _ANALOG_HALFLIFE = 56, 9
+_ANALOG_DAYS, _ANALOG_HALFLIFE = 42, 9
 _OTHER_KIND = 0.2  # the weight of a working day for a day of rest, and the reverse
 _NEXT_HOUR = 0.25  # and that of the hour before or after
 _SAME_DAY = 1.5  # and that of the same day of the week

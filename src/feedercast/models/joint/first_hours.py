@@ -11,11 +11,11 @@ from feedercast.models.joint.regression import (
     unit_of,
 )
 from feedercast.models.lags import USUAL_DAYS, running_mean, shifted
-from nngp_nigp.arrays import Array, fill_from_past
+from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 _HOURS = 6  # after the last reading. Beyond them the other members know better.
 _BESIDE = np.arange(-2, 3)  # hours from an issue, at which further examples start
-_BESIDE_DAYS = 45  # with more history than that, they count less and less
+_BESIDE_DAYS = 45, 200  # of history, from which they count less, and from which they are left out
 _PENALTY, _MEMORY_DAYS, _TEMPERING = 3, 150, 1.5
 _SURPRISE_HOURS = (3, 14, 84)  # half-lives
 _CONSTANT = 0.3  # about the size of the other inputs
@@ -38,7 +38,10 @@ class FirstHours:
         self._state = np.column_stack([*_surprises(inputs.load, self._profiles), self._rows])
 
         # (issues, leads, examples)
-        starts = np.clip(outlook.last[:, None, None] + _BESIDE, 0, None)
+        days = (outlook.issues[outlook.first] - outlook.issues[0]) / DAY + 1
+        beside = _BESIDE if days < _BESIDE_DAYS[1] else np.zeros(1, int)
+        counts = np.where(beside, min(_BESIDE_DAYS[0] / days, 1) * np.exp(-(beside**2) / 2), 1)
+        starts = np.clip(outlook.last[:, None, None] + beside, 0, None)
         ends = np.minimum(starts + gaps[:, None], len(inputs.load) - 1)
         departure = inputs.load - self._profiles[:, 0]
         x, y = self._design(starts, self._rows[ends]), departure[ends] - departure[starts]
@@ -48,10 +51,9 @@ class FirstHours:
         for own, _ in outlook.by_clock() if len(gaps) else ():
             if not len(past := own[own < outlook.first]):
                 continue
-            typical, beside = size[past].mean(axis=0), min(_BESIDE_DAYS / len(past), 1)
-            weights = robust_weights(y[own], size[own], typical) ** _TEMPERING
-            weights *= np.where(_BESIDE, beside * np.exp(-(_BESIDE**2) / 2), 1)
-            unit = unit_of(x[past, :, len(_BESIDE) // 2], typical, axis=0)
+            typical = size[past].mean(axis=0)
+            weights = counts * robust_weights(y[own], size[own], typical) ** _TEMPERING
+            unit = unit_of(x[past, :, len(beside) // 2], typical, axis=0)
             penalty = _PENALTY * np.sqrt(gaps)[:, None] * unit**2
             known = np.searchsorted(ends[own, -1, -1], outlook.last[own], side="right")
             self._slopes[own] = running_ridge(

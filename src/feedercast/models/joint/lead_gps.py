@@ -6,18 +6,20 @@ from scipy.linalg import solve_triangular
 from feedercast.models.calibration import FARTHEST
 from feedercast.models.joint.shared_kernel import likelihood_and_slope
 from feedercast.models.outlook import Outlook
-from nngp_nigp.arrays import DAY, Array, location_and_scale
+from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
 from nngp_nigp.linalg import cholesky
 
 _HOURS_SHARING_WEIGHTS = 6
 _GAPS_SHARING_WEIGHTS = (6, 30)  # hours since the last known load at which its weight changes
-_STEPS, _FIT_DAYS = 12, 220  # of the search for the weights, and of one lead that each step sees
+_FIRST_STEPS, _LATER_STEPS = 12, 8  # of the search for the weights: later hours start near theirs
+_FIT_DAYS = 200  # of one lead, that each step sees
 _FIRST_RATE, _LAST_RATE = 0.4, 0.1  # how far a step moves a weight's logarithm
 _SLOPE_KEPT, _SQUARE_KEPT, _LEAST_SLOPE = 0.5, 0.8, 0.1  # Adam's two memories, and its floor
 _PRIOR = 1 / 3  # the pull of a standard normal prior on the logs, which three leads share
 _INHERITED = 0.85  # of what the hours before have learnt
 _FIRST_LENGTH, _FIRST_SHARES = 0.7, (0.3, 0.3)  # at its start: of a point; linear kernel and noise
+_CHUNK = 96  # rows of a kernel's lower triangle that are built at once
 _LEAST_SCALE = 0.1  # an input that hardly varies is not blown up
 
 
@@ -31,8 +33,7 @@ class LeadGps:
     def __init__(self, outlook: Outlook, x: Array, y: Array, noise: Array, wanted: int) -> None:
         """`predict` will be asked for the issues from `wanted` on."""
         known = outlook.known_at(outlook.first) & np.isfinite(y)
-        self._centre, scale = location_and_scale(x[: outlook.first].reshape(-1, x.shape[2]))
-        self._scale = np.maximum(scale, _LEAST_SCALE)
+        self._centre, self._scale = _centre_and_scale(x[: outlook.first])
         x, self._wanted = self._standard(x), wanted
         gap = np.digitize(np.arange(outlook.horizon) + outlook.delay, _GAPS_SHARING_WEIGHTS)
         hour = (outlook.clock[:, None] + np.arange(outlook.horizon)) % DAY
@@ -43,7 +44,8 @@ class LeadGps:
         logs, before = {}, None
         for key in np.unique(shared):
             cells = [(own[known[own, at]], at) for own, at, _ in slots if shared[own[0], at] == key]
-            blocks = [(x[cell], y[cell], noise[cell]) for cell in _sample(cells)]
+            steps = _FIRST_STEPS if before is None else _LATER_STEPS
+            blocks = [(x[cell], y[cell], noise[cell]) for cell in _sample(cells, steps)]
             logs[key] = before = fit_weights(blocks, x.shape[2], before)
         self.settled = np.zeros(y.shape)
         self._parts: list[tuple[np.ndarray, int, Array, Array, Array]] = []
@@ -53,8 +55,11 @@ class LeadGps:
             if not seen.any():
                 continue
             counts, rows = np.append(0, seen.cumsum())[counts], own[seen]
-            points = x[rows, lead] * weights[:-2]
-            matrix = _kernel(points, points, weights[-2])
+            points = (x[rows, lead] * weights[:-2]).astype(np.float32)
+            matrix = np.empty((len(rows), len(rows)))
+            for start in range(0, len(rows), _CHUNK):
+                chunk, stop = slice(start, start + _CHUNK), start + _CHUNK
+                matrix[chunk, :stop] = _kernel(points[chunk], points[:stop], weights[-2])
             matrix[np.diag_indices_from(matrix)] += weights[-1] * noise[rows, lead]
             factor = cholesky(matrix, overwrite=True)
             whitened = solve_triangular(factor, y[rows, lead], lower=True, check_finite=False)
@@ -80,19 +85,23 @@ class LeadGps:
         return np.clip((x - self._centre) / self._scale, -FARTHEST, FARTHEST)
 
 
-def _sample(cells: list[tuple[np.ndarray, int]]) -> list[tuple[np.ndarray, int]]:
+def _centre_and_scale(x: Array) -> tuple[Array, Array]:
+    return x.mean(axis=(0, 1)), np.maximum(x.std(axis=(0, 1)), _LEAST_SCALE)
+
+
+def _sample(cells: list[tuple[np.ndarray, int]], steps: int) -> list[tuple[np.ndarray, int]]:
     """For each step of the search, one lead with days from all over the history."""
     cells, rng = [cell for cell in cells if len(cell[0]) > 1], np.random.default_rng(0)
-    order = np.resize(rng.permutation(len(cells)), _STEPS) if cells else ()
+    order = np.resize(rng.permutation(len(cells)), steps) if cells else ()
     return [(np.sort(rng.permutation(cells[at][0])[:_FIT_DAYS]), cells[at][1]) for at in order]
 
 
 def _kernel(a: Array, b: Array, linear: float) -> Array:
     """Single precision is twice as fast here, and rounds far less than any load's noise."""
-    a, b = a.astype(np.float32), b.astype(np.float32)
+    a, b = np.asarray(a, np.float32), np.asarray(b, np.float32)
     products = a @ b.T
     distance = _distances(products, a, b)
-    return _matern_and_linear(distance, np.exp(-distance), products, float(linear)).astype(float)
+    return _matern_and_linear(distance, np.exp(-distance), products, float(linear))
 
 
 def _distances(products: Array, a: Array, b: Array) -> Array:

@@ -1,0 +1,82 @@
+"""The data sets of the days-ahead comparison, and the scores that its notebooks share."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from feedercast.data.profiles import read_regions
+from feedercast.data.sources import SOURCES, fetch
+from feedercast.forecasting.backtesting import Job
+from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.scores import score
+from feedercast.models.registry import Models
+from feedercast.study.blocks import plan_blocks
+from feedercast.study.workspace import Study
+from nngp_nigp.arrays import DAY
+
+_CALENDARS = {"homes": "US", "districts": "DE"}
+_REGION_BLOCKS = 6
+
+
+class DataSet(NamedTuple):
+    job: Job  # with the loads and what else the models get, and no model yet
+    periods: list[range]
+
+    def backtest(self, models: Models, **changes: Any) -> pd.DataFrame:
+        return replace(self.job, models=models, **changes).over(self.periods)
+
+
+def data_sets(study: Study) -> dict[str, DataSet]:
+    """The regions, and a sample of each of the study's own. Each issues at every midnight."""
+    settings = study.params["ahead"]
+    length, found = DAY * settings["days"], {}
+    names = list(study.table("loads", "cases")["dataset"].unique())
+
+    def add(name: str, loads: pd.DataFrame, periods: list[range], **given: Any) -> None:
+        job = Job(loads, {}, schedule=Schedule(settings["horizon"], DAY), **given)
+        chosen = _spread_out(periods, settings["blocks"])
+        found[name] = DataSet(study.job(f"days ahead, {name}", job), chosen)
+
+    if "own" not in names:
+        loads, observed, issued = read_regions(fetch(SOURCES["regions"], study.downloads))
+        first = int(loads.index.get_indexer(issued.index[:1])[0])
+        days = np.linspace(0, (len(loads) - first - length) // DAY, _REGION_BLOCKS).astype(int)
+        archive = issued.assign(issued=pd.DatetimeIndex(issued.index).normalize())
+        # The archive reaches one day ahead. Beyond that, the regions have no weather.
+        weather = {"weather": archive, "extra": observed} if settings["horizon"] <= DAY else {}
+        periods = [range(start, start + length) for start in first + DAY * days]
+        add("regions", loads, periods, holidays="US", **weather)
+    for name in names:
+        loads, extra = (study.table("loads", f"{name}-{x}") for x in ("profiles", "extra"))
+        planned = plan_blocks(loads.index, name, study.params["test"])
+        add(
+            name,
+            loads[_spread_out(list(loads), settings["customers"])],
+            [range(x.start, min(x.start + length, x.end)) for x in planned.itertuples()],
+            extra=extra if extra.shape[1] else None,
+            holidays=_CALENDARS.get(name, settings["holidays"] or None),
+        )
+    return found
+
+
+def common(table: pd.DataFrame) -> pd.DataFrame:
+    """The hours that every model forecast."""
+    count = table.groupby(["customer", "issued", "lead"])["model"].transform("size")
+    return table[count == table["model"].nunique()]
+
+
+def relative(table: pd.DataFrame, by: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Mean scores over the customers, with losses and widths over `yesterday`'s loss."""
+    table = common(table)
+    scores = score(table, ["customer", "model", *by])
+    unit = score(table, ["customer", "model"])["pinball"].xs("yesterday", level="model")
+    in_kw = ["pinball", "width_95"]
+    scores[in_kw] = scores[in_kw].div(unit, axis=0, level="customer")
+    return scores.groupby(["model", *by], sort=False).mean()
+
+
+def _spread_out(items: list, count: int) -> list:
+    count = min(count, len(items))
+    return [items[place * len(items) // count] for place in range(count)]
