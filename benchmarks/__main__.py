@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.report import hardware, save
 from benchmarks.suite import BENCHMARKS
+from benchmarks.timing import Unavailable
 from feedercast.errors import InputError
 
 
@@ -27,14 +28,20 @@ def main(arguments: list[str] | None = None) -> None:
     if options.out.suffix != ".json":
         parser.error("--out must name a .json file.")
 
-    results = {}
+    results, kept = {}, []
     for name in options.names or BENCHMARKS:
         run, target, compares = BENCHMARKS[name]
         print(f"{name}: ", end="", flush=True)
-        with threadpool_limits(1):
-            results[name] = run() | {"target": target, "compares": compares, "hardware": hardware()}
+        try:
+            with threadpool_limits(1):
+                results[name] = run() | {"target": target, "compares": compares}
+                results[name]["hardware"] = hardware()
+        except Unavailable as error:
+            print(f"not run, and its last entry is kept. {error}")
+            kept.append(name)
+            continue
         print(f"{results[name]['ratio']:.2f}" + (f" (target {target})" if target else ""))
-    save(options.out, results)
+    save(options.out, results, kept)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,22 @@
-"""Whole forecasters against each other: with and without GSA, and `joint` against LightGBM."""
+"""Whole forecasters against each other: with and without GSA, and `joint` against its rivals."""
 
+import sys
+import warnings
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
+from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import Result, at_most, speedup, timed
-from feedercast import backtest
+from benchmarks.timing import Result, Unavailable, at_most, speedup, timed
+from feedercast import InputError, backtest, forecast
 from feedercast.forecasting.table import QUANTILE_COLUMNS
 from feedercast.models.base import History, Model, pinball
 from feedercast.models.nngp_nigp import NngpNigp
 from feedercast.models.outlook import AheadModel, Outlook
-from nngp_nigp.arrays import Array
+from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.selection import Selector
 
 _SAMPLE_DIFFERENCES = 3
@@ -45,6 +49,27 @@ def steps_against_hours(quarters: pd.DataFrame, **options: object) -> Result:
     )
     both = [fine[QUANTILE_COLUMNS].to_numpy(), repeated]
     return _compared(observed, both, seconds, hourly_seconds) | {"ratio": seconds / hourly_seconds}
+
+
+def daily_against_chronos(loads: pd.DataFrame, weather: pd.DataFrame | None) -> Result:
+    """One forecast of the loads' last day, in this process, after a small one that loads all."""
+    past, options = loads.iloc[:-DAY], {"horizon": DAY, "weather": weather, "holidays": "US"}
+    with parallel_config(backend="sequential"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            forecast(past.iloc[-9 * DAY :, :1], models=["chronos", "joint"], **options)
+        except InputError as error:
+            raise Unavailable(str(error)) from None
+        with threadpool_limits(1):  # once more, for PyTorch has only now been loaded
+            sys.modules["torch"].set_num_threads(1)
+            # Before and after the baseline, so that a machine whose speed drifts favours neither.
+            (before, ours), (baseline_seconds, theirs), (after, _) = (
+                timed(partial(forecast, past, models=name, **options))
+                for name in ("joint", "chronos", "joint")
+            )
+    both = [table[QUANTILE_COLUMNS].to_numpy() for table in (ours, theirs)]
+    observed, seconds = loads.iloc[-DAY:].to_numpy().T.ravel(), (before + after) / 2
+    return _compared(observed, both, seconds, baseline_seconds) | {"meters": loads.shape[1]}
 
 
 def _compared(

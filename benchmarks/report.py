@@ -3,7 +3,7 @@
 import json
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +31,11 @@ def hardware() -> str:
     return ", ".join([processor, *software, *sorted(blas)])
 
 
-def save(path: Path, results: dict[str, Result]) -> None:
+def save(path: Path, results: dict[str, Result], unavailable: Sequence[str] = ()) -> None:
     """Write `path` and a .md beside it. Benchmarks that were not rerun keep their entries."""
     results = (json.loads(path.read_text()) if path.exists() else {}) | results
+    for name in results.keys() & unavailable:
+        results[name]["note"] = "From an earlier run: its baseline could not be had in the last."
     write_json(path, results)
     write_text(path.with_suffix(".md"), markdown(results))
 
@@ -50,6 +52,7 @@ def markdown(results: dict[str, Result]) -> str:
         "Written by `make bench`. The methods are in `docs/speed.md`. Where a benchmark has "
         "several cases, its ratio is the worst.",
         _table(summary, ["Benchmark", "Compares", "Ratio", "Target"]),
+        *(f"`{name}`: {result['note']}" for name, result in results.items() if "note" in result),
         "## Details",
         _table(details, ["Case", "Ratio", "Seconds", "Baseline's seconds", "Checks and sizes"]),
         f"Hardware: {'; '.join(machines)}.",

@@ -89,6 +89,12 @@ def _ahead_vs_lightgbm() -> Result:
     return models.race_ahead(Joint(), LightGBM(), history, outlook)
 
 
+def _daily_vs_chronos() -> Result:
+    return models.daily_against_chronos(
+        feeder_and_loads("ieee123")[1].iloc[:, :50], homes().weather
+    )
+
+
 def _steps_vs_hours() -> Result:
     quarters = read_districts(fetch(SOURCES["districts"], DOWNLOADS), 0.4, "15min").net.iloc[:, :1]
     period = {"start": "2016-07-10", "days": 30}  # one unit of work, which runs in this process
@@ -125,7 +131,10 @@ BENCHMARKS = {
         _joint_vs_lightgbm, 2, "a 30-day backtest of one home, against a single fit of LightGBM"
     ),
     "ahead_vs_lightgbm": Benchmark(
-        _ahead_vs_lightgbm, 5, "a 30-day, day-ahead backtest of a utility, against weekly LightGBM"
+        _ahead_vs_lightgbm, 10, "a 30-day, day-ahead backtest of a utility, against weekly LightGBM"
+    ),
+    "daily_vs_chronos": Benchmark(
+        _daily_vs_chronos, 3, "one forecast of 24 hours for 50 meters, against Chronos-2"
     ),
     "steps_vs_hours": Benchmark(
         _steps_vs_hours,

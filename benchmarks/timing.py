@@ -12,6 +12,10 @@ class Disagreement(Exception):
     """The fast answer is not the baseline's, so its time means nothing."""
 
 
+class Unavailable(Exception):
+    """The baseline cannot be had here, so the last entry stays."""
+
+
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     """The shortest processor time of `repeats` runs, in seconds, and the answer."""
     seconds = []

@@ -112,6 +112,17 @@ def test_results_are_merged_and_a_disagreement_writes_nothing(tmp_path, monkeypa
     assert out.read_text() == written
 
 
+def test_without_chronos_its_last_entry_is_kept_and_says_so(loads, tmp_path, monkeypatch, capsys):
+    out, name = tmp_path / "speed.json", "daily_vs_chronos"
+    monkeypatch.setitem(sys.modules, "chronos", None)
+    for run in (lambda: speedup(1.0, 4.0), lambda: models.daily_against_chronos(loads, None)):
+        monkeypatch.setitem(BENCHMARKS, name, Benchmark(run, 3, "this against that"))
+        main([name, "--out", str(out)])
+    assert json.loads(out.read_text())[name]["ratio"] == 4
+    assert "From an earlier run" in out.with_suffix(".md").read_text()
+    assert "feedercast[pretrained]" in capsys.readouterr().out
+
+
 def test_an_unknown_name_lists_the_valid_ones(capsys):
     with pytest.raises(SystemExit):
         main(["sliding"])

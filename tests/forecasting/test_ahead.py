@@ -145,6 +145,15 @@ def test_a_holiday_is_forecast_as_a_day_of_rest(horizon):
     assert told < 0.6 * blind
 
 
+@pytest.mark.parametrize(("model", "most"), [("joint", 1.2), ("lightgbm", 1.3)])
+def test_the_first_lead_goes_on_from_the_last_reading(model, most):
+    hours = pd.date_range("2021-03-01", periods=24 * 90, freq="h")
+    steps = pd.Series(np.random.default_rng(0).normal(size=len(hours)), hours, name="a")
+    table = backtest(steps.cumsum(), days=30, horizon=24, models={model: AHEAD[model]})
+    first = table[table["lead"] == 1]
+    assert score(first)["mae"].item() < most * steps[first["timestamp"]].abs().mean()
+
+
 def test_intervals_widen_with_the_lead_of_a_random_walk():
     hours = pd.date_range("2021-01-04", periods=24 * 150, freq="h")
     loads = pd.Series(500 + np.random.default_rng(1).normal(size=len(hours)).cumsum(), hours)

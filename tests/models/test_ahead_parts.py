@@ -5,12 +5,21 @@ import pandas as pd
 import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import Matern
+from sklearn.linear_model import Ridge
+from statsmodels.regression.quantile_regression import QuantReg
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from feedercast.forecasting.knowledge import outlook_of
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.weather import Weather
+from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES, History
+from feedercast.models.calibration import quantile_regression
 from feedercast.models.joint import lead_gps
+from feedercast.models.joint.analogs import weighted_quantiles
+from feedercast.models.joint.members import best_share
+from feedercast.models.joint.recent_gp import RecentGp
+from feedercast.models.joint.regression import running_ridge
 from feedercast.models.lags import running_mean
 from feedercast.models.outlook import recent_quantiles
 from feedercast.models.sarima import Sarima, fit_member
@@ -44,7 +53,7 @@ def test_one_factorisation_equals_a_gp_on_what_each_issue_knew(monkeypatch):
     x, y = rng.normal(size=(*view.targets.shape, 3)), rng.normal(size=view.targets.shape)
     noise, y[[3, 20, -2]] = rng.uniform(0.5, 2, y.shape), np.nan
     monkeypatch.setattr(lead_gps, "fit_weights", lambda *_: np.log([1, 1, 1, 0.2, 0.3]))
-    monkeypatch.setattr(lead_gps, "location_and_scale", lambda _: (0.0, 1.0))
+    monkeypatch.setattr(lead_gps, "_centre_and_scale", lambda _: (0.0, 1.0))
     gps = lead_gps.LeadGps(view, x, y, noise, view.first)
     issued = gps.predict(x[view.first :] + 0.5)
 
@@ -58,7 +67,8 @@ def test_one_factorisation_equals_a_gp_on_what_each_issue_knew(monkeypatch):
             kernel(points, points) + 0.3 * np.diag(noise[past, lead]), y[past, lead]
         )
         found = gps.settled[issue, lead], issued[issue - view.first, lead]
-        np.testing.assert_allclose(found, kernel(np.vstack([own, own + 0.5]), points) @ duals, 1e-6)
+        expected = kernel(np.vstack([own, own + 0.5]), points) @ duals
+        np.testing.assert_allclose(found, expected, atol=1e-5)  # the kernel is in single precision
 
 
 def test_the_gradient_matches_finite_differences():
@@ -67,6 +77,89 @@ def test_the_gradient_matches_finite_differences():
     logs = rng.normal(size=6) / 2
     numeric = approx_fprime(logs, lambda at: lead_gps.likelihood(at, *data)[0], 1e-6)
     np.testing.assert_allclose(lead_gps.likelihood(logs, *data)[1], numeric, atol=1e-4)
+
+
+def test_the_search_finds_the_input_that_matters():
+    rng = np.random.default_rng(0)
+    blocks = [(x, np.sin(2 * x[:, 0]), np.ones(80)) for x in rng.normal(size=(12, 80, 5))]
+    logs = lead_gps.fit_weights(blocks, 5, None)
+    assert logs[0] > logs[1:5].max() + 2
+
+
+def test_the_running_ridge_is_a_ridge_on_what_each_issue_knew():
+    rng = np.random.default_rng(0)
+    x, y, weights = (rng.uniform(size=(60, 2, 5, *more)) for more in ((3,), (), ()))
+    penalty, known = rng.uniform(size=(2, 3)), np.maximum(np.arange(60) - 2, 0)
+    slopes = running_ridge(x, y, weights, penalty, known, first=50, memory=20)
+    for issue in (50, 59):
+        past, ages = slice(known[issue]), np.arange(known[issue])[::-1, None]
+        rows = x[past, 1].reshape(-1, 3) / np.sqrt(penalty[1])
+        ridge = Ridge(1, fit_intercept=False).fit(
+            rows, y[past, 1].ravel(), (weights[past, 1] * 0.5 ** (ages / 20)).ravel()
+        )
+        np.testing.assert_allclose(slopes[issue, 1], ridge.coef_ / np.sqrt(penalty[1]))
+
+
+def test_the_analogs_quantiles_are_numpys():
+    rng = np.random.default_rng(0)
+    load, rows = rng.normal(size=400), rng.integers(1, 399, size=(50, 30))
+    load[::9], weights, last = np.nan, rng.choice([0.2, 0.4, 1.0], rows.shape), np.array(350)
+    weights[0] = 0
+    found = weighted_quantiles(load, rows, weights, last)
+    assert np.isnan(found[0]).all()
+    for quantiles, own, shares in zip(found[1:], rows[1:], weights[1:], strict=True):
+        own, shares = np.r_[own - 1, own, own + 1], np.r_[shares / 4, shares, shares / 4]
+        seen = np.isfinite(load[own]) & (own <= last)
+        low, high = (  # the weights are rounded
+            np.quantile(load[own][seen], QUANTILES + x, weights=shares[seen], method="inverted_cdf")
+            for x in (-0.002, 0.002)
+        )
+        assert ((low <= quantiles) & (quantiles <= high)).all()
+
+
+def windy(lag):
+    """A load that follows the wind so many hours late, and that wind."""
+    rng = np.random.default_rng(0)
+    wind = running_mean(rng.normal(size=len(HOURS)), 3)
+    load = np.sin(np.arange(len(HOURS)) * np.pi / 12) - 4 * np.roll(wind, lag)
+    load += rng.normal(size=len(HOURS)) / 10
+    weather = Weather(pd.DataFrame({"wind": wind}, HOURS), HOURS)
+    view = outlook_of(HOURS, 24 * np.arange(30, 34), Schedule(24), None, weather)
+    history = History(HOURS, load, np.empty((len(HOURS), 0)))[: len(view.holidays)]
+    return Inputs(history, view), wind
+
+
+@pytest.mark.parametrize("lag", [0, 4])
+def test_the_weather_is_felt_as_late_as_the_load_answers_it(lag):
+    inputs, wind = windy(lag)
+    felt, targets = inputs.settled_weather()["weather 0 felt"], inputs.outlook.targets
+    np.testing.assert_allclose(felt, inputs.smooth_weather("felt")[targets, 0])
+    assert np.corrcoef(felt.ravel(), wind[targets - lag].ravel())[0, 1] > 0.99
+
+
+def test_the_recent_gp_learns_a_profile_and_a_slope():
+    inputs, _ = windy(0)
+    found, wanted = RecentGp(inputs, inputs.settled_weather()).settled, slice(-4, None)
+    errors = (inputs.observed - found)[wanted] * inputs.scale
+    assert np.isnan(found[0]).all() and errors.std() < 0.3 * inputs.scale
+
+
+def test_a_share_finds_the_best_mix_from_known_errors_only():
+    inputs, _ = windy(0)
+    errors = np.random.default_rng(1).normal(size=(2, *inputs.observed.shape))
+    mean, other = inputs.observed + errors * np.array([3, 1])[:, None, None]
+    shares = best_share(inputs, mean, other, prior=0.5, reach=24)
+    assert (shares[0] == 0.5).all()
+    assert shares[-1].mean() == pytest.approx(0.5 + (0.9 - 0.5) * 0.65, abs=0.05)  # 31 days of 46
+
+
+def test_a_quantile_regression_on_many_rows_is_near_statsmodels():
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.uniform(size=5000), np.ones(5000)])
+    y = 3 * x[:, 0] + (1 + 2 * x[:, 0]) * rng.normal(size=5000)
+    expected = [QuantReg(y, x).fit(level).params for level in QUANTILES[1:-1]]
+    found = quantile_regression(x, y, np.ones(5000))[:, 1:-1]
+    np.testing.assert_allclose(found.T, expected, atol=0.12)
 
 
 def test_recent_quantiles_are_numpys_on_the_known_errors():

@@ -10,13 +10,12 @@ import pandas as pd
 from feedercast.errors import InputError
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.base import QUANTILES, History
-from feedercast.models.lags import WEEK, lag_matrix, past_average, shifted
+from feedercast.models.lags import USUAL_DAYS, WEEK, lag_matrix, past_average, shifted
 from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 
 _HELD_OUT_EVERY = 6  # days; not seven, so that every weekday is held out in turn
-_ANCHOR_INPUTS = ["a day back", "since yesterday", "this kind of day", "this weekday", "usual"]
-_ANCHOR_INPUTS += ["last hour", "last step", "last hours", "last day"]
+_ANCHOR_INPUTS = ("a day back", "since yesterday", "this kind of day", "last hour", "last step")
 _ANCHOR_HOURS = 4  # after the last reading, when half of an anchor still comes from it
 
 
@@ -213,18 +212,23 @@ def _features(history: History, load: Array) -> pd.DataFrame:
 def _ahead_anchors(inputs: Inputs, training: np.ndarray) -> tuple[list[Array], Array]:
     """What the trees may start from, and the share of the usual error that is left to them.
 
-    Each anchor, (issues, horizon), begins as that lead's ridge regression on the last readings,
-    and fades to a profile or to the mean.
+    Each anchor, (issues, horizon), begins as the last reading plus that lead's ridge regression
+    of the change, and fades to a profile or to the mean.
     """
     own, outlook = inputs.own, inputs.outlook
-    x, y = stacked({name: own[name] for name in _ANCHOR_INPUTS}), inputs.observed - inputs.usual
-    known, outcomes = (x * training[..., None]).swapaxes(0, 1), np.where(training, y, 0).T
+    last = fill_from_past(inputs.load)[inputs.last] - inputs.usual
+    usual_change = inputs.usual - inputs.usual_before(inputs.load, USUAL_DAYS)[inputs.last]
+    x = np.stack(
+        [last, np.nan_to_num(usual_change), *map(own.__getitem__, _ANCHOR_INPUTS)], axis=-1
+    )
+    y = inputs.observed - inputs.usual
+    known, outcomes = (x * training[..., None]).swapaxes(0, 1), np.where(training, y - last, 0).T
     gram = known.swapaxes(1, 2) @ known
     gram += ((x[training] ** 2).mean(axis=0) + 1e-9) * np.eye(x.shape[2])
     slopes = np.linalg.solve(gram, known.swapaxes(1, 2) @ outcomes[..., None])[..., 0]
     share = 0.5 ** (((np.arange(outlook.horizon) + outlook.delay) / _ANCHOR_HOURS) ** 2)
     levels = (0, own["this kind of day"], own["a day back"], -inputs.usual)
-    anchors = [level + share * ((x * slopes).sum(axis=-1) - level) for level in levels]
+    anchors = [level + share * (last + (x * slopes).sum(axis=-1) - level) for level in levels]
     left, whole = (
         np.where(training, abs(y - each), 0).sum(axis=0) + 1e-9 for each in (anchors[0], 0)
     )

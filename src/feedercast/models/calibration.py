@@ -138,6 +138,7 @@ def quantile_regression(
     `x` is (rows, columns) and `y` (rows,), with 7 in front if each level has its own.
     """
     y = np.broadcast_to(y, (len(QUANTILES), len(weights)))
+    rounds = _LATER_ROUNDS if start is not None and start.any() else _FIRST_ROUNDS
     if start is None and len(weights) > _MANY_ROWS:  # a sample finds the way as well
         few = slice(None, None, _THINNING)
         sample = x[..., few, :], y[:, few], _THINNING * weights[few]
@@ -150,13 +151,13 @@ def quantile_regression(
     single = np.broadcast_to(single, (len(QUANTILES), *single.shape[-2:]))
     y, weights = y.astype(np.float32), weights.astype(np.float32)
     prior = penalty_matrix(single[0].T, penalty)
+    is_near = start is not None and start.any() and len(weights) > _MANY_ROWS
     for own, level, columns, target in zip(slopes.T, QUANTILES, single, y, strict=True):
         pull = (2 * level - 1) * (columns @ weights)
-        is_near = start is not None and start.any()
-        for done in range(_LATER_ROUNDS if is_near else _FIRST_ROUNDS):
+        for done in range(rounds):
             errors = target - own.astype(np.float32) @ columns
             steepness = weights / np.sqrt(errors**2 + corner**2)
-            if not (done and is_near and len(weights) > _MANY_ROWS):  # else it hardly changes
+            if not (done and is_near):  # else it hardly changes
                 curvature = (columns * steepness) @ columns.T + prior
             own += np.linalg.solve(curvature, columns @ (steepness * errors) + pull - prior @ own)
     return slopes
