@@ -1,14 +1,15 @@
-"""`joint`'s analogs for days ahead: the loads of similar earlier hours."""
+"""`joint`'s analogs: the loads of similar earlier hours."""
 
 import numpy as np
 
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES
-from nngp_nigp.arrays import Array
+from nngp_nigp.arrays import DAY, Array
 
 _ANALOG_DAYS, _ANALOG_HALFLIFE = 42, 9
+_NEXT_HOUR_DAYS, _NEXT_HOUR_HALFLIFE = 56, 30  # fewer days are alike, so it looks further back
 _OTHER_KIND = 0.2  # the weight of a working day for a day of rest, and the reverse
-_NEXT_HOUR = 0.25  # and that of the hour before or after
+_BESIDE = 0.25  # and that of the hour before or after
 _SAME_DAY = 1.5  # and that of the same day of the week
 _WEEKDAYS = 7
 _WEIGHT_BITS = 12  # of 32. The others can rank a century of hours.
@@ -31,11 +32,26 @@ def analog_quantiles(inputs: Inputs, issues: slice, mean: Array, earlier: Array)
 
     earlier = np.where(np.isnan(earlier), np.nan_to_num(inputs.load), earlier).astype(np.float32)
     apart = (earlier.take(rows) - mean[..., None].astype(np.float32)) ** 2
-    usual = np.einsum("...i,...i", apart, weights) / (weights.sum(axis=-1) + 1e-9)
-    weights /= (1 + apart / (usual[..., None] + 1e-9)) ** 2
+    weights = _nearer(weights, apart, reach=1)
 
     found = weighted_quantiles(inputs.load, rows, weights, inputs.last[issues, None])
     return np.where(np.isnan(found), inputs.usual[issues, :, None], found)
+
+
+def next_hour_analogs(load: Array, last: Array, forecast: Array, first: int) -> Array:
+    """The same for each row from `first`, by days on which the hour before was alike too."""
+    rows, days = np.arange(first, len(load))[:, None], np.arange(1, _NEXT_HOUR_DAYS + 1)
+    earlier = np.maximum(rows - DAY * days, 0)
+    apart = (forecast[earlier] - forecast[rows]) ** 2 + (last[earlier] - last[rows]) ** 2 / 2
+    weights = _nearer(0.5 ** (days / _NEXT_HOUR_HALFLIFE) * (earlier > 0), apart, reach=0.1)
+    found = weighted_quantiles(load, earlier, weights, rows - 1)
+    return np.where(np.isnan(found), forecast[rows], found)
+
+
+def _nearer(weights: Array, apart: Array, reach: float) -> Array:
+    """The weights, down to a quarter where a squared distance is `reach` times the mean one."""
+    usual = np.einsum("...i,...i", apart, weights) / (weights.sum(axis=-1) + 1e-9)
+    return weights / (1 + apart / (reach * usual[..., None] + 1e-9)) ** 2
 
 
 def weighted_quantiles(load: Array, rows: np.ndarray, weights: Array, last: np.ndarray) -> Array:
@@ -47,7 +63,7 @@ def weighted_quantiles(load: Array, rows: np.ndarray, weights: Array, last: np.n
     ranks = np.argsort(order).astype(np.uint32) << _WEIGHT_BITS
     weights = weights * (largest / (weights.max(axis=-1, keepdims=True) + 1e-30))
     seen, keys = np.isfinite(load), []
-    for beside, share in ((rows - 1, _NEXT_HOUR), (rows, 1), (rows + 1, _NEXT_HOUR)):
+    for beside, share in ((rows - 1, _BESIDE), (rows, 1), (rows + 1, _BESIDE)):
         usable = seen.take(beside, mode="clip") & (beside <= last)
         whole = (share * weights * usable + 0.5).astype(np.uint32)
         keys.append(ranks.take(beside, mode="clip") + whole)

@@ -17,6 +17,7 @@ from feedercast.models.calibration import (
     tracking_rates,
 )
 from feedercast.models.joint.ahead import hindcast_ahead
+from feedercast.models.joint.analogs import next_hour_analogs
 from feedercast.models.joint.features import LOG_FLOOR, mean_features, recent_size, spread_features
 from feedercast.models.joint.pilot import linear_pilot
 from feedercast.models.joint.shared_kernel import (
@@ -40,7 +41,7 @@ _ANGLES_AS_INPUTS = 3
 _NOISE_SHARE = 0.3
 _REFIT, _HALFLIFE = 5 * DAY, 30 * DAY  # of the calibration, in hours
 _AWAKE = 3  # hours whose errors were less than a third of today's teach that much less
-_TUNING = Tuning(150.0, 200.0, scale_range=(-6, 4), largest_shift=8, spread_weight=1)
+_TUNING = Tuning(150.0, 60.0, scale_range=(-6, 4), largest_shift=15, spread_weight=0.4)
 _TRACKING = tracking_rates(0.015, median_share=1 / 3)  # for an hour's miss
 
 
@@ -187,6 +188,9 @@ def _calibrate(
     spread_x = np.column_stack([spread_x, np.log(np.sqrt(variance) / size + LOG_FLOOR)])
     last_error = np.nan_to_num(shifted(errors, 1))[warm:]
     shifts = np.column_stack([pilot[warm:] - mean, direct - mean, -mean, last_error])
+    last = shifted(fill_from_past(load), 1)
+    analogs = next_hour_analogs(load, last, last + predicted, warm).T - (last + predicted)[warm:]
+    shifts = np.dstack([np.broadcast_to(shifts, (len(analogs), *shifts.shape)), analogs])
     errors = errors[warm:] / size
     seen, refits = np.flatnonzero(np.isfinite(errors)), []
     x = standardised(spread_x, seen[seen < ahead])
