@@ -17,7 +17,7 @@ from feedercast.models.outlook import Outlook
 from feedercast.models.pretrained import Blend, Chronos, FromNetwork
 from nngp_nigp.arrays import Array
 
-_MOST_METERS = 64  # in one pass. The network was trained on groups of up to about a hundred series.
+_MOST_METERS = 64  # in one pass. The network's makers advise about a hundred series.
 
 
 class _Call(NamedTuple):
@@ -52,10 +52,8 @@ class Together:
                         calls.setdefault(_earlier_call(model, row), outlook)
 
         shape = loads.loads.shape[1], schedule.horizon * loads.steps, len(QUANTILES)
-        self._none, self._found = (
-            np.full(shape[1:], np.nan),
-            {x: np.full(shape, np.nan) for x in calls},
-        )
+        self._none = np.full(shape[1:], np.nan)
+        self._found = {call: np.full(shape, np.nan) for call in calls}
         passes = [(call, meters) for call in calls for meters in self._groups(call)]
         tasks = (self._task(call, meters, calls[call]) for call, meters in passes)
         for (call, meters), done in zip(passes, runner(len(passes)).run(tasks), strict=True):

@@ -106,9 +106,7 @@ def _surprises(load: Array, profiles: Array) -> list[Array]:
     """The departure from the usual load, then the course of that from the same kind of day."""
     departure = fill_from_past(load) - profiles[:, 0]
     surprise = departure - profiles[:, 1]
-    step, (hours, *longer) = (
-        surprise - shifted(surprise, 1),
-        (running_mean(surprise, halflife) for halflife in _SURPRISE_HOURS),
-    )
+    step = surprise - shifted(surprise, 1)
+    hours, *longer = (running_mean(surprise, halflife) for halflife in _SURPRISE_HOURS)
     constant = np.full(len(load), _CONSTANT)
     return [departure, step, shifted(step, 1), surprise - hours, *longer, constant]

@@ -15,10 +15,8 @@ _OUTLIER_WEIGHT = 0.6  # of an hour's own error beside the usual one: both make 
 _FADING_HOURS = (1, 5)  # half-lives of what the last readings say about a lead
 _BEND, _FAR_BEND = 0.4, 1.2  # standard deviations from the mean weather: heating and cooling set in
 _WEATHER = ("felt", "lately", "for a day")
-_SHARED_FIT, _MOST_SHARING = (
-    0.15,
-    30,
-)  # earlier issues share a fit until it has that share more to know
+# Earlier issues share a fit until they know this share more, or are so many.
+_SHARED_FIT, _MOST_SHARING = 0.15, 30
 
 
 def error_size(outlook: Outlook, errors: Array, days: float, reach: int) -> Array:
