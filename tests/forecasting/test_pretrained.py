@@ -11,7 +11,7 @@ from feedercast.cli import main
 from feedercast.forecasting import together
 from feedercast.forecasting.table import QUANTILE_COLUMNS
 from feedercast.models.base import gaussian_quantiles, pinball
-from feedercast.models.pretrained import Blend, Chronos, blended
+from feedercast.models.pretrained import Blend, Chronos, FromNetwork, blended
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 HOUR = pd.Timedelta(hours=1)
@@ -67,6 +67,7 @@ def test_the_network_gets_all_meters_the_weather_and_the_days_of_rest(calls):
 )
 def test_nothing_unknown_at_an_issue_changes_its_forecasts(calls, options):
     loads, weather = street(step=options.get("step", "1h"))
+    options = options | {"extra": weather + np.cos(np.arange(len(weather)))[:, None] / 20}
     issue = pd.Timestamp(f"2021-03-21 {options.get('at', '00:00')}")
 
     def run(loads):
@@ -115,6 +116,14 @@ def test_two_equal_members_with_errors_of_their_own_are_beaten():
     assert loss < 0.9 * min(theirs)
     # Their mean has an error of variance 1.5, and the calibration moves the width towards that.
     assert np.sqrt(1.5) - 0.05 < np.ptp(found, axis=1).mean() / 3.92 < np.sqrt(2) - 0.02
+
+
+def test_the_network_is_widened_for_the_weathers_error_as_joint_is():
+    exact = gaussian_quantiles(np.zeros(24), np.ones(24))[None]
+    network = FromNetwork(exact + 1, np.full((1, 0), -1), np.empty((1, 0, 24, 7)))
+    issue, readings = np.array([48]), np.zeros((72, 1))
+    found = Blend().combined(issue, 2 * exact, exact, network, issue, readings, delay=0)
+    np.testing.assert_allclose(found, 2 * exact + 0.5)  # equal members, so half each
 
 
 def test_late_new_and_wild_meters(calls):

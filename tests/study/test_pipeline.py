@@ -60,6 +60,7 @@ def test_a_stage_is_papermill_on_a_notebook_that_does_its_own_work(stage):
     assert not any(cell.outputs for cell in cells)
     code = "\n".join(cell.source for cell in cells)
     assert "study.run(" not in code
+    assert "unstack(sort=False" not in code  # pandas 2 puts values under the wrong labels
     assert not set(re.findall(r"from feedercast\.(\S+) import", code)) & {"compat", *MOVED}
     saves = {f"data/{stage}": {"cache": False, "persist": True}} in STAGES[stage]["outs"]
     assert (f'study.save("{stage}"' in code) == saves

@@ -71,8 +71,11 @@ def forecast_issues(
             made, quantiles = _forecasts(model, *given)
             quantiles = quantiles[np.searchsorted(made, issues)]
         elif hasattr(model, "partner"):
-            made, own = _forecasts(model.partner, *given, with_earlier=True)
-            quantiles = model.combined(made, own, network, issues, read, outlook.delay)
+            made, own = _, exact = _forecasts(model.partner, *given, with_earlier=True)
+            if outlook.spread.any():
+                partner = replace(model.partner, propagate=False)
+                _, exact = _forecasts(partner, *given, with_earlier=True)
+            quantiles = model.combined(made, own, exact, network, issues, read, outlook.delay)
         else:
             quantiles = network.quantiles
     except _NoForecast as error:

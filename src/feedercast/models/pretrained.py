@@ -55,24 +55,33 @@ class Blend(Chronos):
         self,
         made: np.ndarray,
         own: Array,
+        exact: Array,
         network: FromNetwork,
         issues: np.ndarray,
         readings: Array,
         delay: int,
     ) -> Array:
-        """`own` has the partner's quantiles at the rows `made`. `readings` is (hours, steps)."""
+        """`own` has the partner's quantiles at the rows `made`. `readings` is (hours, steps).
+
+        The network takes the weather forecast for right. `exact` is what the partner gives if it
+        does so too, and the network is widened as much as the partner is from there.
+        """
         steps, found = readings.shape[1], []
         leads, readings = np.arange(own.shape[1]), reined_in(readings.ravel())
+        doubt = np.maximum(_spread(own) / (_spread(exact) + 1e-300), 1)[..., None]
+
+        def both(rows: np.ndarray, theirs: Array) -> Array:
+            at = np.searchsorted(made, rows)
+            return np.array([own[at], _widened(theirs, doubt[at])])
+
         for issue, theirs, rows, earlier in zip(issues, *network, strict=True):
-            both = np.isin(rows, made)
-            earlier = np.array([own[np.searchsorted(made, rows[both])], earlier[both]])
-            targets = steps * rows[both, None] + leads
+            kept = np.isin(rows, made)
+            earlier, targets = both(rows[kept], earlier[kept]), steps * rows[kept, None] + leads
             observed = readings.take(targets, mode="clip")
-            known = (targets < steps * (issue - delay)) & np.isfinite(
-                observed + earlier.sum((0, 3))
+            known = np.isfinite(observed + earlier.sum((0, 3))) & (
+                targets < steps * (issue - delay)
             )
-            now = np.array([own[np.searchsorted(made, issue)], theirs])
-            found.append(blended(now, earlier[:, known], observed[known], steps))
+            found.append(blended(both(issue, theirs), earlier[:, known], observed[known], steps))
         return np.array(found)
 
 
@@ -118,6 +127,6 @@ def _spread(quantiles: Array) -> Array:
     return (widths / (-2 * ndtri(QUANTILES[:MEDIAN]))).mean(axis=-1)
 
 
-def _widened(quantiles: Array, factor: float) -> Array:
+def _widened(quantiles: Array, factor: float | Array) -> Array:
     median = quantiles[..., [MEDIAN]]
     return median + factor * (quantiles - median)
