@@ -34,7 +34,9 @@ def test_a_wheel_is_downloaded_once_and_never_built(tmp_path, pip):
 
 
 def test_a_failed_download_says_why_and_what_to_do(tmp_path, pip):
-    pip.side_effect = [subprocess.CompletedProcess([], 1, "", "Retrying\nERROR: no route\n")]
+    pip.side_effect = [
+        subprocess.CompletedProcess([], 1, "", "Retrying\n\x1b[31mERROR: no route\x1b[0m\n\x1b[0m")
+    ]
     with pytest.raises(
         InputError, match=r"example==1\.0 \(ERROR: no route\).*pip download"
     ) as info:
