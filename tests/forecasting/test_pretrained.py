@@ -125,6 +125,10 @@ def test_the_network_is_widened_for_the_weathers_error_as_joint_is():
     found = Blend().combined(issue, 2 * exact, exact, network, issue, readings, delay=0)
     np.testing.assert_allclose(found, 2 * exact + 0.5)  # equal members, so half each
 
+    at_night = exact * (np.arange(24) > 5)[:, None]  # a PV meter's, with no width at all
+    found = Blend().combined(issue, at_night + exact / 100, at_night, network, issue, readings, 0)
+    assert np.abs(found).max() < 3
+
 
 def test_late_new_and_wild_meters(calls):
     loads, _ = street()

@@ -19,6 +19,7 @@ _TODAY = 0.5  # the weight of this issue's widths, beside those of the earlier o
 _PRIOR_HOURS = 450  # of known outcomes, with which losses count as much as widths
 _DECISIVE = 10  # a member whose loss should be a third higher gets no weight
 _WIDTH_PRIOR_HOURS = 77  # of known outcomes, that speak for leaving the width alone
+_LEAST_SPREAD = 0.1  # of an issue's mean one, since a PV meter's is zero at night
 _FACTORS = np.exp(np.linspace(-0.4, 0.4, 33))  # on the width
 
 
@@ -68,7 +69,8 @@ class Blend(Chronos):
         """
         steps, found = readings.shape[1], []
         leads, readings = np.arange(own.shape[1]), reined_in(readings.ravel())
-        doubt = np.maximum(_spread(own) / (_spread(exact) + 1e-300), 1)[..., None]
+        least = _LEAST_SPREAD * _spread(own).mean(axis=1, keepdims=True) + 1e-300
+        doubt = np.maximum(_spread(own) / np.maximum(_spread(exact), least), 1)[..., None]
 
         def both(rows: np.ndarray, theirs: Array) -> Array:
             at = np.searchsorted(made, rows)
@@ -78,9 +80,8 @@ class Blend(Chronos):
             kept = np.isin(rows, made)
             earlier, targets = both(rows[kept], earlier[kept]), steps * rows[kept, None] + leads
             observed = readings.take(targets, mode="clip")
-            known = np.isfinite(observed + earlier.sum((0, 3))) & (
-                targets < steps * (issue - delay)
-            )
+            known = targets < steps * (issue - delay)
+            known &= np.isfinite(observed + earlier.sum((0, 3)))
             found.append(blended(both(issue, theirs), earlier[:, known], observed[known], steps))
         return np.array(found)
 
