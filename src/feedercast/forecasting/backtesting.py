@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby, product
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from feedercast.forecasting.plan import Part, parts_of
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import forecast_table, level_columns
+from feedercast.forecasting.together import Together
 from feedercast.forecasting.weather import Weather
 from feedercast.meters.weather import ISSUED
 from feedercast.models.base import History, Model
@@ -32,9 +33,6 @@ from feedercast.models.fallback import Fallback
 from feedercast.models.levels import at_chances
 from feedercast.models.registry import MODELS, Models, check_models, is_pretrained, looks_ahead
 from nngp_nigp.arrays import Array
-
-if TYPE_CHECKING:
-    from feedercast.forecasting.together import Together
 
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
 _SPARSE_HOURS = 6  # between issues. In a denser backtest, a fit for each late one costs too much.
@@ -252,10 +250,9 @@ class Job(Loads):
 
     def _together(
         self, models: Mapping[str, Model], knowledge: Knowledge, blocks: list[np.ndarray]
-    ) -> "Together | None":
+    ) -> Together | None:
         if not (pretrained := [model for model in models.values() if is_pretrained(model)]):
             return None
-        from feedercast.forecasting.together import Together
 
         def runner(passes: int) -> Runner:
             """One network on all cores, since each worker would hold a copy."""

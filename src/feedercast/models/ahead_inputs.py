@@ -84,6 +84,16 @@ class Inputs:
         """Each row's weighted mean at its clock hour, over the days before its own."""
         return self.clock.average(values, halflife)[self._day_before]
 
+    def of_its_kind(
+        self, rows: np.ndarray, known: np.ndarray, halflives: tuple[float, float] = (12, 6)
+    ) -> Array:
+        """The mean load at the `known` rows over days of rest, or of work, as `rows` are."""
+        at_rest, at_work = (
+            self.clock.average(np.where(kind, self.load, np.nan), days)[known]
+            for kind, days in zip((self.resting, ~self.resting), halflives, strict=True)
+        )
+        return np.where(self.resting[rows], at_rest, at_work)
+
     def by_row(self, cells: Array) -> Array:
         """From (issues, horizon, ...): each row's value at the latest issue, and else NaN."""
         issues, rows = self.outlook.issues, np.arange(len(self.load))
@@ -118,15 +128,7 @@ class Inputs:
         targets, filled = self.outlook.targets, fill_from_past(load)
         week = clock.latest(targets, last, 7)
         working = np.where(self.outlook.holidays, np.nan, load)
-
-        def of_its_kind(rest_days: float, working_days: float) -> Array:
-            return np.where(
-                self.resting[targets],
-                clock.average(np.where(self.resting, load, np.nan), rest_days)[same],
-                clock.average(np.where(self.resting, np.nan, load), working_days)[same],
-            )
-
-        kind = of_its_kind(12, 6)
+        kind = self.of_its_kind(targets, same)
         levels = {
             "a day back": filled[same],
             "two days back": filled[clock.moved(same, -1)],
@@ -135,7 +137,7 @@ class Inputs:
             "last days": clock.average(load, 2)[same],
             "last months": clock.average(load, 40)[same],
             "this kind of day": kind,
-            "the last of its kind": of_its_kind(0.7, 0.7),
+            "the last of its kind": self.of_its_kind(targets, same, halflives=(0.7, 0.7)),
             "this weekday": clock.average(working, 4, 7)[week],
         }
         swapped = self._weekend[targets] != self._weekend[week]  # as by a working weekend day

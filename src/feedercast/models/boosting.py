@@ -226,7 +226,7 @@ def _ahead_anchors(inputs: Inputs, training: np.ndarray) -> tuple[list[Array], A
     gram = known.swapaxes(1, 2) @ known
     gram += ((x[training] ** 2).mean(axis=0) + 1e-9) * np.eye(x.shape[2])
     slopes = np.linalg.solve(gram, known.swapaxes(1, 2) @ outcomes[..., None])[..., 0]
-    share = 0.5 ** (((np.arange(outlook.horizon) + outlook.delay) / _ANCHOR_HOURS) ** 2)
+    share = 0.5 ** ((outlook.gaps / _ANCHOR_HOURS) ** 2)
     levels = (0, own["this kind of day"], own["a day back"], -inputs.usual)
     anchors = [level + share * (last + (x * slopes).sum(axis=-1) - level) for level in levels]
     left, whole = (

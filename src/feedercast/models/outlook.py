@@ -70,6 +70,11 @@ class Outlook:
         """The last row whose load each issue knows."""
         return self.issues - self.delay - 1
 
+    @property
+    def gaps(self) -> np.ndarray:
+        """The unknown hours before each lead."""
+        return np.arange(self.horizon) + self.delay
+
     def known_at(self, issue: int) -> np.ndarray:
         """(issues, horizon): which forecasts' outcomes the issue with this number knows."""
         return self.targets <= self.last[issue]

@@ -3,15 +3,14 @@
 The network sees a file's meters together, so `forecasting.together` runs it ahead of the units.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from feedercast.models.base import MEDIAN, QUANTILES, pinball
 from feedercast.models.bounds import reined_in
-from feedercast.models.joint import Joint
 from feedercast.models.outlook import over_leads
 from nngp_nigp.arrays import DAY, Array
 
@@ -40,6 +39,12 @@ class Chronos:
     is_bounded: ClassVar[bool] = True
 
 
+def _joint() -> Any:
+    from feedercast.models.joint import Joint  # only now, since every job imports this module
+
+    return Joint()
+
+
 @dataclass(frozen=True)
 class Blend(Chronos):
     """A weighted mean of the quantiles of `partner` and the network, with its width calibrated.
@@ -48,7 +53,7 @@ class Blend(Chronos):
     only `earlier_context` steps, so that together they cost about as much as one forecast.
     """
 
-    partner: Joint = Joint()
+    partner: Any = field(default_factory=_joint)
     earlier_days: int = 8
     earlier_context: int = 512
 

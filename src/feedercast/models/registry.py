@@ -5,13 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 from feedercast.errors import InputError
 from feedercast.models.base import Model
-
-if TYPE_CHECKING:
-    from feedercast.models.pretrained import Chronos
+from feedercast.models.pretrained import Blend, Chronos
 
 Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model]
 
@@ -46,12 +44,10 @@ MODELS = _Registry(
 )
 NEED_ANGLES = ("nngp_nigp", "nngp_nigp_no_gsa", "igp")
 # Apart from MODELS, which all run on the default install, and on one meter's history.
-PRETRAINED = {"chronos": "Chronos", "blend": "Blend"}
+PRETRAINED: dict[str, Any] = {"chronos": Chronos, "blend": Blend}
 
 
-def is_pretrained(model: object) -> "TypeGuard[Chronos]":
-    from feedercast.models.pretrained import Chronos
-
+def is_pretrained(model: object) -> TypeGuard[Chronos]:
     return isinstance(model, Chronos)
 
 
@@ -91,7 +87,7 @@ def _model(name: str, given: str | Model, has_angles: bool, next_hour_only: bool
         raise InputError(f"A model's name must be text, not {name!r}.")
     if isinstance(given, str) and given not in MODELS:
         if given in PRETRAINED:
-            return getattr(import_module("feedercast.models.pretrained"), PRETRAINED[given])()
+            return PRETRAINED[given]()
         names = ", ".join([*MODELS, *PRETRAINED])
         raise InputError(f"There is no model {given!r}. Choose from: {names}.")
     if isinstance(given, type):

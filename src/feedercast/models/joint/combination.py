@@ -94,14 +94,14 @@ def _spread_inputs(
         own["surprise a day back"],
     ]
     columns = [np.log(np.abs(x) / unit + _LOG_FLOOR) for x in spans]
-    gap = np.broadcast_to(np.log(_gaps(outlook) + 1), unit.shape)
+    gap = np.broadcast_to(np.log(outlook.gaps + 1), unit.shape)
     columns += [np.arcsinh(lean / unit), gap, np.log(unit), inputs.calendar["resting"][issues]]
     columns += [x[issues] for name, x in inputs.calendar.items() if "holiday" in name]
     for number in range(inputs.groups.shape[1]):  # a windy or a hot day is harder to tell
         felt, usual = (means.weather[f"weather {number} {x}"] for x in ("felt", "usual"))
         columns += [felt, felt - usual, np.maximum(felt - usual, 0)]
     restless = np.broadcast_to(_restlessness(inputs)[inputs.last[issues]], unit.shape)
-    columns += [restless, restless * 0.5 ** (_gaps(outlook) / _RESTLESS_HOURS)]
+    columns += [restless, restless * 0.5 ** (outlook.gaps / _RESTLESS_HOURS)]
     return np.stack(columns, axis=-1)
 
 
@@ -112,16 +112,11 @@ def _restlessness(inputs: Inputs) -> Array:
     return np.nan_to_num(np.log(swings / inputs.clock.average(swings, USUAL_DAYS)))
 
 
-def _gaps(outlook: Outlook) -> np.ndarray:
-    """The unknown hours before each lead."""
-    return np.arange(outlook.horizon) + outlook.delay
-
-
 def _clues(
     inputs: Inputs, issues: slice, means: Means, analogs: Array, size: Array, x: Array
 ) -> Clues:
     """A level's shifts are where its own analog, and other guesses, differ from the mean."""
-    mean, later = means.mixed, 1 - 0.5 ** _gaps(inputs.outlook)
+    mean, later = means.mixed, 1 - 0.5**inputs.outlook.gaps
     lean = mean - inputs.usual[issues]
     shifts = np.broadcast_arrays(
         np.moveaxis(analogs, -1, 0) - mean,

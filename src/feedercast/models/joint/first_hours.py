@@ -88,14 +88,10 @@ class FirstHours:
 
 def _profiles(inputs: Inputs) -> Array:
     """Each row's usual load as known the day before, then how far other guesses lie from that."""
-    load, resting, holidays = inputs.load, inputs.resting, inputs.outlook.holidays
+    load, holidays, rows = inputs.load, inputs.outlook.holidays, np.arange(len(inputs.load))
     usual = np.nan_to_num(inputs.usual_before(load, USUAL_DAYS))
-    kind = np.where(
-        resting,
-        inputs.usual_before(np.where(resting, load, np.nan), 12),
-        inputs.usual_before(np.where(resting, np.nan, load), 6),
-    )
-    working, week = np.where(holidays, np.nan, load), inputs.clock.moved(np.arange(len(load)), -7)
+    kind = inputs.of_its_kind(rows, inputs.clock.moved(rows, -1))
+    working, week = np.where(holidays, np.nan, load), inputs.clock.moved(rows, -7)
     weekly = inputs.clock.average(working, 4, 7)[week], working[week]
     guesses = [kind, *(inputs.usual_before(load, days) for days in (0.1, 2, 40))]
     guesses += [np.where(holidays, kind, x) for x in weekly]

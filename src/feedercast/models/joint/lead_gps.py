@@ -35,7 +35,7 @@ class LeadGps:
         known = outlook.known_at(outlook.first) & np.isfinite(y)
         self._centre, self._scale = _centre_and_scale(x[: outlook.first])
         x, self._wanted = self._standard(x), wanted
-        gap = np.digitize(np.arange(outlook.horizon) + outlook.delay, _GAPS_SHARING_WEIGHTS)
+        gap = np.digitize(outlook.gaps, _GAPS_SHARING_WEIGHTS)
         hour = (outlook.clock[:, None] + np.arange(outlook.horizon)) % DAY
         shared = 3 * (hour // _HOURS_SHARING_WEIGHTS) + gap
         slots = [

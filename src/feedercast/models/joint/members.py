@@ -52,7 +52,7 @@ class Members:
         self._recent, self._first = RecentGp(inputs, weather), FirstHours(inputs, weather)
 
         others = prior + self._gps.settled, self._recent.settled, self._first.settled
-        fading = 0.5 ** ((np.arange(outlook.horizon) + outlook.delay) / _FIRST_HOURS_HALFLIFE)
+        fading = 0.5 ** (outlook.gaps / _FIRST_HOURS_HALFLIFE)
         priors: list = [_LEAD_GPS_SHARE, _RECENT_SHARE, _FIRST_HOUR_SHARE * fading]
         mixed, self._shares = linear, []
         for other, share, reach in zip(others, priors, _REACHES, strict=True):

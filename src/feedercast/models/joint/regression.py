@@ -107,7 +107,7 @@ class Regression:
 
     def _without_weather(self) -> Array:
         inputs, outlook = self._inputs, self._inputs.outlook
-        own, gap = inputs.own, np.arange(outlook.horizon) + outlook.delay
+        own, gap = inputs.own, outlook.gaps
         columns = [x for name, x in own.items() if name != "usual"]
         for name in ("last hour", "last step", "since yesterday", "last hours", "last day"):
             columns += [own[name] * 0.5 ** (gap / hours) for hours in _FADING_HOURS]
