@@ -7,18 +7,23 @@ DVC := PATH="$(CURDIR)/$(BIN):$$PATH" python -m dvc
 # The install compiles nothing, so each module must be cached on its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study pretrained test lowest lint full bench report
+.PHONY: study paper pretrained test lowest lint full bench report
 
 # DVC must be told when there is no Git, as in a downloaded archive.
+REPRO := (test -e .git || $(DVC) config --local core.no_scm true) && $(DVC) repro
+WITH_PRETRAINED := $(BIN)/python -m pip install --disable-pip-version-check -q -e '.[pretrained]'
+
 study: $(READY)
-	@test -e .git || $(DVC) config --local core.no_scm true
-	$(DVC) repro
+	@$(REPRO)
+
+# The paper's figures, tables and claims, from its own models and baselines alone.
+paper: $(READY)
+	@$(REPRO) overview claims
 
 # The stage that needs PyTorch and Chronos-2's weights. With the extra, `make test` tests those too.
 pretrained: $(READY)
-	$(BIN)/python -m pip install --disable-pip-version-check -q -e '.[pretrained]'
-	@test -e .git || $(DVC) config --local core.no_scm true
-	$(DVC) repro pretrained/dvc.yaml
+	$(WITH_PRETRAINED)
+	@$(REPRO) pretrained/dvc.yaml
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
@@ -28,17 +33,18 @@ lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/python -m pip install --disable-pip-version-check -q uv
 	.venv-lowest/bin/python -m uv pip install -q --resolution lowest-direct -e '.[dask,test]'
-	.venv-lowest/bin/python -m pytest -q
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 
+# Every customer, and the pretrained stage. It publishes only from committed code and parameters.
 full: $(READY)
-	$(BIN)/python -m feedercast.study full
-	cd full && $(DVC) repro
-	$(BIN)/python -m feedercast.study readme
+	@$(BIN)/python -m benchmarks.full --check
+	$(WITH_PRETRAINED)
+	PATH="$(CURDIR)/$(BIN):$$PATH" python -m benchmarks.full
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

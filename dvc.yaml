@@ -1,5 +1,5 @@
 # The study. Each stage is papermill on one notebook, which sees only the parameters listed here.
-# A change in the code reruns the notebooks, but a model is refitted only if its own code changed.
+# A change in the code that it lists reruns it, but a model is refitted only if its own code changed.
 # The engine is papermill's own, and also clears timings and paths from the executed copy.
 vars:
 - python: python # one that has feedercast installed
@@ -13,9 +13,12 @@ stages:
       outs:
       - data/own/${key}.sha256: &keep {cache: false, persist: true} # a failed run deletes nothing
 
+  # The paper: `make paper`, or `dvc repro overview claims`.
+
   overview:
     cmd: ${python} -m papermill notebooks/00_overview.ipynb notebooks/executed/00_overview.ipynb -p stage overview --engine feedercast
-    deps: [notebooks/00_overview.ipynb, src]
+    deps: [notebooks/00_overview.ipynb,
+      src/feedercast/study, src/feedercast/plots]
     outs:
     - notebooks/executed/00_overview.ipynb: *keep
     - figures/fig1_schematic.png: *keep
@@ -24,7 +27,8 @@ stages:
   loads:
     cmd: ${python} -m papermill notebooks/01_data.ipynb notebooks/executed/01_data.ipynb -p stage loads --engine feedercast
     params: [own, reader, data]
-    deps: [notebooks/01_data.ipynb, src, data/own]
+    deps: [notebooks/01_data.ipynb, data/own,
+      src/feedercast/study, src/feedercast/data, src/feedercast/meters, src/feedercast/grid, src/feedercast/plots/style.py]
     outs:
     - notebooks/executed/01_data.ipynb: *keep
     - data/loads: *keep
@@ -32,7 +36,9 @@ stages:
   power_flow:
     cmd: ${python} -m papermill notebooks/02_power_flow.ipynb notebooks/executed/02_power_flow.ipynb -p stage power_flow --engine feedercast
     params: [own, power_flow]
-    deps: [notebooks/02_power_flow.ipynb, src, data/own, data/loads]
+    deps: [notebooks/02_power_flow.ipynb, data/own, data/loads,
+      src/feedercast/study, src/feedercast/data, src/feedercast/meters, src/feedercast/grid, src/feedercast/plots/style.py,
+      src/feedercast/plots/feeder.py]
     outs:
     - notebooks/executed/02_power_flow.ipynb: *keep
     - data/power_flow: *keep
@@ -40,7 +46,9 @@ stages:
   sensitivity:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
     params: [own, test, nngp, nigp, gsa, igp]
-    deps: [notebooks/03_sensitivity.ipynb, src, data/own, data/loads, data/power_flow]
+    deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/grid, src/feedercast/forecasting, src/feedercast/models,
+      src/feedercast/plots/style.py, src/feedercast/plots/feeder.py]
     outs:
     - notebooks/executed/03_sensitivity.ipynb: *keep
     - data/sensitivity: *keep
@@ -50,33 +58,28 @@ stages:
     - figures/neighbours.md: *keep
 
   nngp_nigp:
-    cmd: ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
+    # DVC overlooks the order of a mapping, but not that of a command.
+    cmd: echo Tuning ${tuning.grid} && ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
     params: [test, nngp, nigp, tuning]
-    deps: [notebooks/04_nngp_nigp.ipynb, src, data/loads, data/power_flow, data/sensitivity]
+    deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/04_nngp_nigp.ipynb: *keep
     - data/nngp_nigp: *keep
 
   baselines:
     cmd: ${python} -m papermill notebooks/05_baselines.ipynb notebooks/executed/05_baselines.ipynb -p stage baselines --engine feedercast
-    params: [test, nigp, igp, sarima, lightgbm]
-    deps: [notebooks/05_baselines.ipynb, src, data/loads, data/power_flow, data/sensitivity]
+    params: [test, nigp, igp, sarima]
+    deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/05_baselines.ipynb: *keep
     - data/baselines: *keep
 
-  joint:
-    cmd: ${python} -m papermill notebooks/06_joint.ipynb notebooks/executed/06_joint.ipynb -p stage joint --engine feedercast
-    params: [joint]
-    deps: [notebooks/06_joint.ipynb, src, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp]
-    outs:
-    - notebooks/executed/06_joint.ipynb: *keep
-    - data/joint: *keep
-
   scores:
     cmd: ${python} -m papermill notebooks/07_scores.ipynb notebooks/executed/07_scores.ipynb -p stage scores --engine feedercast
-    params: [bootstrap]
-    deps: [notebooks/07_scores.ipynb, src, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, data/joint]
+    deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
+      src/feedercast/study, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/07_scores.ipynb: *keep
     - data/scores: *keep
@@ -86,6 +89,75 @@ stages:
     - figures/fig3_coverage.pdf: *keep
     - figures/fig4_intervals.png: *keep
     - figures/fig4_intervals.pdf: *keep
+    - figures/paper_scores.csv: *keep
+    - figures/paper_scores.md: *keep
+
+  timing:
+    cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
+    params: [test, timing]
+    deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots/style.py]
+    outs:
+    - notebooks/executed/08_timing.ipynb: *keep
+    - data/timing: *keep
+    - figures/table2_timing.csv: *keep
+    - figures/table2_timing.md: *keep
+
+  alternatives:
+    cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
+    params: [test, nngp, nigp, gsa, igp, sarima, alternatives]
+    deps: [notebooks/11_alternatives.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/11_alternatives.ipynb: *keep
+    - data/alternatives: *keep
+    - figures/alternatives.png: *keep
+    - figures/alternatives.pdf: *keep
+    - figures/alternatives.csv: *keep
+    - figures/alternatives.md: *keep
+
+  claims:
+    cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
+    params: [test, bootstrap]
+    deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/timing, data/alternatives,
+      src/feedercast/study, src/feedercast/plots/style.py]
+    outs:
+    - notebooks/executed/10_claims.ipynb: *keep
+    - figures/firmness.png: *keep
+    - figures/firmness.pdf: *keep
+    - figures/claims_by_case.png: *keep
+    - figures/claims_by_case.pdf: *keep
+    - results/claims.json: *keep
+    - results/claims.md: *keep
+
+  # Beyond the paper.
+
+  rivals:
+    cmd: ${python} -m papermill notebooks/05b_rivals.ipynb notebooks/executed/05b_rivals.ipynb -p stage rivals --engine feedercast
+    params: [test, lightgbm]
+    deps: [notebooks/05b_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/05b_rivals.ipynb: *keep
+    - data/rivals: *keep
+
+  joint:
+    cmd: ${python} -m papermill notebooks/06_joint.ipynb notebooks/executed/06_joint.ipynb -p stage joint --engine feedercast
+    params: [test, joint]
+    deps: [notebooks/06_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/06_joint.ipynb: *keep
+    - data/joint: *keep
+
+  ranking:
+    cmd: ${python} -m papermill notebooks/07b_ranking.ipynb notebooks/executed/07b_ranking.ipynb -p stage ranking --engine feedercast
+    params: [bootstrap]
+    deps: [notebooks/07b_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/07b_ranking.ipynb: *keep
+    - data/ranking: *keep
     - figures/ranking.png: *keep
     - figures/ranking.pdf: *keep
     - figures/reliability.png: *keep
@@ -96,25 +168,16 @@ stages:
     - figures/scores.md: *keep
     - figures/headline.csv: *keep
     - figures/headline.md: *keep
-    - figures/joint_targets.csv: *keep
-    - figures/joint_targets.md: *keep
+    - figures/joint_rivals.csv: *keep
+    - figures/joint_rivals.md: *keep
     metrics:
     - results/metrics.json: *keep
-
-  timing:
-    cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
-    params: [timing]
-    deps: [notebooks/08_timing.ipynb, src, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp]
-    outs:
-    - notebooks/executed/08_timing.ipynb: *keep
-    - data/timing: *keep
-    - figures/table2_timing.csv: *keep
-    - figures/table2_timing.md: *keep
 
   ablation:
     cmd: ${python} -m papermill notebooks/09_ablation.ipynb notebooks/executed/09_ablation.ipynb -p stage ablation --engine feedercast
     params: [joint, ablation]
-    deps: [notebooks/09_ablation.ipynb, src, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp]
+    deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/09_ablation.ipynb: *keep
     - data/ablation: *keep
@@ -127,31 +190,12 @@ stages:
     - figures/angle_noise.csv: *keep
     - figures/angle_noise.md: *keep
 
-  alternatives:
-    cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
-    params: [test, nngp, nigp, gsa, igp, sarima, alternatives]
-    deps: [notebooks/11_alternatives.ipynb, src, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp]
-    outs:
-    - notebooks/executed/11_alternatives.ipynb: *keep
-    - data/alternatives: *keep
-    - figures/alternatives.csv: *keep
-    - figures/alternatives.md: *keep
-
-  claims:
-    cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
-    params: [test, bootstrap]
-    deps: [notebooks/10_claims.ipynb, src, data/loads, data/sensitivity, data/scores, data/timing, data/alternatives]
-    outs:
-    - notebooks/executed/10_claims.ipynb: *keep
-    - figures/firmness.png: *keep
-    - figures/firmness.pdf: *keep
-    - results/claims.json: *keep
-    - results/claims.md: *keep
-
   ahead:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
     params: [own, reader, data, test, sarima, lightgbm, ahead]
-    deps: [notebooks/12_ahead.ipynb, src, data/own, data/loads]
+    deps: [notebooks/12_ahead.ipynb, data/own, data/loads,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/data, src/feedercast/meters, src/feedercast/forecasting, src/feedercast/models,
+      src/feedercast/plots]
     outs:
     - notebooks/executed/12_ahead.ipynb: *keep
     - data/ahead: *keep
@@ -175,7 +219,9 @@ stages:
   risk:
     cmd: ${python} -m papermill notebooks/13_risk.ipynb notebooks/executed/13_risk.ipynb -p stage risk --engine feedercast
     params: [own, test, risk, bootstrap]
-    deps: [notebooks/13_risk.ipynb, src, data/own, data/loads]
+    deps: [notebooks/13_risk.ipynb, data/own, data/loads,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/data, src/feedercast/grid, src/feedercast/ensemble, src/feedercast/forecasting,
+      src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/13_risk.ipynb: *keep
     - data/risk: *keep

@@ -18,6 +18,7 @@ power_flow:
 
 test:
   customers: 2 # for each feeder, or all
+  ranking: {customers: 2, blocks: 2} # the part of those that joint and LightGBM forecast too
   days: 30
   validation_days: 14
   starts: # the first day of each block. DVC needs the quotes.
@@ -35,6 +36,7 @@ nngp: # stage 1. The first five are the paper's. Cross-validation decides each t
   depth: auto
   nonlinearity: auto
   noise: auto
+  precision: single # or double, which takes about twice as long
   by_feeder:
     ieee123: {window_days: 90, n_j: 2}
 
@@ -44,7 +46,7 @@ nigp: # stage 2
 gsa:
   stage1_samples: 128
   stage2_samples: 512
-  exact_series: 8
+  exact_series: 0
   max_inputs: 12
   tolerance: 0.1
   seed: 0
@@ -70,6 +72,7 @@ sarima:
   window_days: 60
   members: [[1, 0, 0, 1], [2, 1, 0, 1], [3, 1, 1, 1]] # p, q, P, Q
   forgetting: 0.99
+  fitter: banded # or statsmodels: the same likelihood, far slower
 
 lightgbm:
   history_days: 365
@@ -83,11 +86,11 @@ joint:
   window_days: 84
 
 timing:
-  customers: 1 # of each feeder, for the slow separate fits. All are timed in the other ways.
+  customers: 1 # of each feeder, for the slow separate fits
 
 ablation:
   customers: 2
-  blocks: 2
+  blocks: 1
   angle_noise: [0.0, 0.03, 0.1, 0.3, 1.0]
 
 alternatives: # the sample that is rerun under other choices than ours
@@ -97,12 +100,14 @@ alternatives: # the sample that is rerun under other choices than ours
 ahead: # forecasts of days ahead, issued at each midnight
   horizon: 24
   days: 14 # of each block
-  blocks: 2 # of the six of 2018 for the regions, and of the test blocks for the others
+  blocks: 1 # of the six of 2018 for the regions, and of the test blocks for the others
   customers: 2 # of each data set but the regions
-  holidays: "" # of your own meters: a code such as NL
+  holidays: "" # of your own meters: a code such as NL. A file of dates goes in own.holiday_file.
 
 pretrained: # the days ahead once more, with chronos and blend. Only `make pretrained` runs it.
   network: amazon/chronos-2 # on Hugging Face, or a folder
+  blocks: 2 # in place of those under ahead
+  customers: 2
 
 risk: # tomorrow's violations in a SimBench village, and on the first feeder under stress
   days: 30 # of each test block
@@ -114,7 +119,8 @@ bootstrap:
   block_days: 5
   seed: 0
 
-# These change where the work is done and kept, never its results.
+# Where the work is done and kept. DVC reruns nothing for these.
 run:
   scheduler: "" # a Dask address such as tcp://127.0.0.1:8786
   shared_folder: data # holds the downloads and the finished units of work
+  notebooks: folder # or package: whose earlier notebooks are run by one that you run by hand

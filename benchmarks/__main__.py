@@ -30,17 +30,17 @@ def main(arguments: list[str] | None = None) -> None:
 
     results, kept = {}, []
     for name in options.names or BENCHMARKS:
-        run, target, compares = BENCHMARKS[name]
+        run, compares = BENCHMARKS[name]
         print(f"{name}: ", end="", flush=True)
         try:
             with threadpool_limits(1):
-                results[name] = run() | {"target": target, "compares": compares}
+                results[name] = run() | {"compares": compares}
                 results[name]["hardware"] = hardware()
         except Unavailable as error:
             print(f"not run, and its last entry is kept. {error}")
             kept.append(name)
             continue
-        print(f"{results[name]['ratio']:.2f}" + (f" (target {target})" if target else ""))
+        print(f"{results[name]['ratio']:.2f}")
     save(options.out, results, kept)
 
 

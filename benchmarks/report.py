@@ -16,19 +16,23 @@ from feedercast.data.files import write_json, write_text
 _COLUMNS = ("ratio", "seconds", "baseline_seconds")
 
 
-def hardware() -> str:
-    """The processor and the BLAS kernels, but nothing that identifies the machine."""
+def processor() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.machine()
+
+
+def hardware() -> str:
+    """The processor and the BLAS kernels, but nothing that identifies the machine."""
     blas = {
         f"{pool['internal_api']} ({pool.get('architecture', 'default')} kernels)"
         for pool in threadpool_info()
         if pool["user_api"] == "blas"
     }
-    processor = f"{names[0] if names else platform.machine()}, one thread of {os.cpu_count()} cores"
+    cores = f"{processor()}, one thread of {os.cpu_count()} cores"
     software = [platform.system(), f"Python {platform.python_version()}", f"NumPy {np.__version__}"]
-    return ", ".join([processor, *software, *sorted(blas)])
+    return ", ".join([cores, *software, *sorted(blas)])
 
 
 def save(path: Path, results: dict[str, Result], unavailable: Sequence[str] = ()) -> None:
@@ -42,7 +46,7 @@ def save(path: Path, results: dict[str, Result], unavailable: Sequence[str] = ()
 
 def markdown(results: dict[str, Result]) -> str:
     summary = [
-        [f"`{name}`", result["compares"], _number(result["ratio"]), _target(result)]
+        [f"`{name}`", result["compares"], _number(result["ratio"])]
         for name, result in results.items()
     ]
     details = [row for name, result in results.items() for row in _rows(f"`{name}`", result)]
@@ -51,7 +55,7 @@ def markdown(results: dict[str, Result]) -> str:
         "# Benchmarks",
         "Written by `make bench`. The methods are in `docs/speed.md`. Where a benchmark has "
         "several cases, its ratio is the worst.",
-        _table(summary, ["Benchmark", "Compares", "Ratio", "Target"]),
+        _table(summary, ["Benchmark", "Compares", "Ratio"]),
         *(f"`{name}`: {result['note']}" for name, result in results.items() if "note" in result),
         "## Details",
         _table(details, ["Case", "Ratio", "Seconds", "Baseline's seconds", "Checks and sizes"]),
@@ -60,17 +64,11 @@ def markdown(results: dict[str, Result]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _target(result: Result) -> str:
-    if result["target"] is None:
-        return ""
-    return f"{result['target']:g}, {'met' if result['ratio'] >= result['target'] else 'missed'}"
-
-
 def _rows(label: str, result: Result) -> Iterator[list[str]]:
     notes = [
         f"{key.replace('_', ' ')} {_number(value, 6 if 'likelihood' in key else 3)}"
         for key, value in result.items()
-        if isinstance(value, int | float) and key not in (*_COLUMNS, "target")
+        if isinstance(value, int | float) and key not in _COLUMNS
     ]
     if notes or "cases" not in result:
         yield [

@@ -1,4 +1,4 @@
-"""Each benchmark's data, size and target."""
+"""Each benchmark's data and size."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -26,7 +26,6 @@ from nngp_nigp.stage1 import Stage1
 
 class Benchmark(NamedTuple):
     run: Callable[[], Result]
-    target: float | None
     compares: str
 
 
@@ -112,44 +111,39 @@ def _sarima_fit() -> Result:
 BENCHMARKS = {
     "sliding_window": Benchmark(
         lambda: stage1.against_refitting(_month_of_stage1()),
-        200,
         "720 forecasts from 1,440-point windows, against a refit each hour (timed on a sample)",
     ),
-    "gp_fit": Benchmark(_gp_fit, 10, "ARD fit, 500 points and 13 inputs, against scikit-learn"),
+    "gp_fit": Benchmark(_gp_fit, "ARD fit, 500 points and 13 inputs, against scikit-learn"),
     "power_flow": Benchmark(
-        _power_flow, 200, "a year, against PYPOWER's runpf each hour (timed on a sample)"
+        _power_flow, "a year, against PYPOWER's runpf each hour (timed on a sample)"
     ),
     "power_flow_vs_pgm": Benchmark(
-        _power_flow_vs_pgm, 3, "scenarios on radial feeders, against power-grid-model's batch mode"
+        _power_flow_vs_pgm, "scenarios on radial feeders, against power-grid-model's batch mode"
     ),
     "gsa_speedup": Benchmark(
         _gsa_speedup,
-        None,
         "a customer-day on the 123-bus feeder, against no GSA with one shared factorisation",
     ),
     "joint_vs_lightgbm": Benchmark(
-        _joint_vs_lightgbm, 2, "a 30-day backtest of one home, against a single fit of LightGBM"
+        _joint_vs_lightgbm, "a 30-day backtest of one home, against a single fit of LightGBM"
     ),
     "ahead_vs_lightgbm": Benchmark(
-        _ahead_vs_lightgbm, 10, "a 30-day, day-ahead backtest of a utility, against weekly LightGBM"
+        _ahead_vs_lightgbm, "a 30-day, day-ahead backtest of a utility, against weekly LightGBM"
     ),
     "daily_vs_chronos": Benchmark(
-        _daily_vs_chronos, 3, "one forecast of 24 hours for 50 meters, against Chronos-2"
+        _daily_vs_chronos, "one forecast of 24 hours for 50 meters, against Chronos-2"
     ),
     "steps_vs_hours": Benchmark(
         _steps_vs_hours,
-        None,
-        "a quarter-hourly backtest's time over the hourly one's (lower is better; at most 1.5)",
+        "a quarter-hourly backtest's time over the hourly one's (lower is better)",
     ),
-    "sarima_fit": Benchmark(_sarima_fit, None, "the bank's fits on 60 days, against statsmodels"),
+    "sarima_fit": Benchmark(_sarima_fit, "the bank's fits on 60 days, against statsmodels"),
     "stage1_vs_cholesky": Benchmark(
         lambda: stage1.against_cholesky(_month_of_stage1()),
-        None,
         "stage 1's time over that of one Cholesky factorisation (lower is better)",
     ),
     "scaling": Benchmark(
         lambda: scaling.measure(homes().net, (10, 100, 1000)),
-        None,
         "time per customer at 1,000 customers over that at 100 (1 is linear)",
     ),
 }

@@ -7,8 +7,9 @@ stages:
   pretrained:
     wdir: ..
     cmd: ${python} -m papermill notebooks/14_pretrained.ipynb notebooks/executed/14_pretrained.ipynb -p stage pretrained --engine feedercast
-    params: [test, ahead, pretrained]
-    deps: [notebooks/14_pretrained.ipynb, src, data/loads, data/ahead]
+    params: [own, test, lightgbm, ahead, pretrained]
+    deps: [notebooks/14_pretrained.ipynb, data/own, data/loads,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/data, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/14_pretrained.ipynb: &keep {cache: false, persist: true}
     - data/pretrained: *keep

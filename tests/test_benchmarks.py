@@ -1,19 +1,22 @@
 """The benchmarks' checks and reports, on tiny problems. No test depends on a time."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 sys.path.append(str(Path(__file__).parents[1]))  # the benchmarks are not part of the package
 
-from benchmarks import fits, models, peer_flow, power_flow, scaling, stage1
+from benchmarks import fits, full, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.__main__ import main
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
+from feedercast.errors import InputError
 from feedercast.forecasting.histories import Histories
 from feedercast.grid.feeders import load_feeder
 from feedercast.grid.powerflow import solve_angles
@@ -93,7 +96,7 @@ def test_results_are_merged_and_a_disagreement_writes_nothing(tmp_path, monkeypa
         "wrong": lambda: {"difference": at_most(1e-8, np.nan, "the difference")},
     }
     for name, run in runs.items():
-        monkeypatch.setitem(BENCHMARKS, name, Benchmark(run, 5, "this against that"))
+        monkeypatch.setitem(BENCHMARKS, name, Benchmark(run, "this against that"))
     out = tmp_path / "speed.json"
     for name in ("quick", "slow"):
         main([name, "--out", str(out)])
@@ -103,9 +106,7 @@ def test_results_are_merged_and_a_disagreement_writes_nothing(tmp_path, monkeypa
         "slow": 1.5,
     }
     page = out.with_suffix(".md").read_text()
-    assert (
-        page.index("5, met") < page.index("`slow`") < page.index("5, missed") < page.index("1,234")
-    )
+    assert page.index("| 8 ") < page.index("`slow`") < page.index("| 1.5 ") < page.index("1,234")
 
     with pytest.raises(Disagreement):
         main(["quick", "wrong", "--out", str(out)])
@@ -116,7 +117,7 @@ def test_without_chronos_its_last_entry_is_kept_and_says_so(loads, tmp_path, mon
     out, name = tmp_path / "speed.json", "daily_vs_chronos"
     monkeypatch.setitem(sys.modules, "chronos", None)
     for run in (lambda: speedup(1.0, 4.0), lambda: models.daily_against_chronos(loads, None)):
-        monkeypatch.setitem(BENCHMARKS, name, Benchmark(run, 3, "this against that"))
+        monkeypatch.setitem(BENCHMARKS, name, Benchmark(run, "this against that"))
         main([name, "--out", str(out)])
     assert json.loads(out.read_text())[name]["ratio"] == 4
     assert "From an earlier run" in out.with_suffix(".md").read_text()
@@ -127,3 +128,54 @@ def test_an_unknown_name_lists_the_valid_ones(capsys):
     with pytest.raises(SystemExit):
         main(["sliding"])
     assert "Valid values: sliding_window, gp_fit" in capsys.readouterr().err
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    root = Path(__file__).parents[1]
+    for name in ("params.yaml", "dvc.yaml", "pretrained/dvc.yaml", "src/a.py", "docs/results.md"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text((root / name).read_text() if "yaml" in name else "")
+    (tmp_path / "README.md").write_text("<!-- full/results/stages.md -->\n<!-- end -->")
+    for line in ("init -q", "add -A", "-c user.name=a -c user.email=a@example.org commit -qm a"):
+        subprocess.run(["git", *line.split()], cwd=tmp_path, check=True)
+    return tmp_path
+
+
+def test_the_full_run_records_its_commit_and_every_stage_in_order(checkout, monkeypatch):
+    monkeypatch.setattr(full, "measured", lambda *_: {"seconds": 90, "peak_memory_mb": 512})
+    full.run(checkout)
+    record = json.loads((checkout / "full/results/provenance.json").read_text())
+    head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=checkout, text=True)
+    assert record["commit"] == head.strip() and record["versions"]["numpy"] == np.__version__
+    assert "1.50" in (checkout / "README.md").read_text()
+    stages, order = (
+        yaml.safe_load((checkout / "dvc.yaml").read_text())["stages"],
+        [*record["stages"]],
+    )
+    assert order == [*stages][1:] + ["pretrained"]
+    for place, name in enumerate(order[:-1]):
+        assert not {f"data/{later}" for later in order[place:]} & set(stages[name]["deps"])
+
+
+@pytest.mark.parametrize("name", ["params.yaml", "src/a.py", "src/new.py"])
+def test_the_full_run_publishes_nothing_that_is_not_committed(checkout, monkeypatch, name):
+    def change(*_):
+        with (checkout / name).open("a") as file:
+            file.write("# changed\n")
+        return {"seconds": 1, "peak_memory_mb": 1}
+
+    monkeypatch.setattr(full, "measured", change)
+    for _ in ("during the run", "before it"):
+        with pytest.raises(InputError, match=name):
+            full.run(checkout)
+    assert not (checkout / "full/results/provenance.json").exists()
+
+
+def test_a_stage_is_measured_with_its_children_and_a_failure_stops_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(full, "_SAMPLE_SECONDS", 0.05)
+    child = [sys.executable, "-c", "import time; held = b'x' * 2**27; time.sleep(1)"]
+    parent = [sys.executable, "-c", f"import subprocess; subprocess.run({child})"]
+    assert 128 < full.measured(parent, tmp_path)["peak_memory_mb"] < 256
+    with pytest.raises(InputError, match="failed"):
+        full.measured([sys.executable, "-c", "raise SystemExit(3)"], tmp_path)

@@ -141,20 +141,23 @@ def _table_row(nonlinearity: str, row: int) -> Array:
     )
 
 
-def lag_products(series: Array, lags: int) -> Array:
+def lag_products(series: Array, lags: int, dtype: type = np.float64) -> Array:
     """Products x_s.x_t/d, in the lower triangle, where x_t is rows t to t + lags - 1 of `series`.
 
     Consecutive inputs differ by one row entering and one leaving, so the cost does not grow with
-    the number of lags.
+    the number of lags. They are summed in double precision, and only stored as `dtype`.
     """
     count = len(series) - lags + 1
     series = series / np.sqrt(lags * series.shape[1])
     entering, leaving = series[lags:], series[: count - 1]
     left, right = np.hstack([entering, leaving]), np.hstack([entering, -leaving])
-    products = np.zeros((count, count))
-    products[:, 0] = sum(series[lag : lag + count] @ series[lag] for lag in range(lags))
+    with_first = np.sum([series[lag : lag + count] @ series[lag] for lag in range(lags)], axis=0)
+    running = with_first[::-1].copy()  # its last t + 1 entries become row t
+    products: Array = np.zeros((count, count), dtype)
+    products[0, 0] = running[-1]
     for top in range(0, count - 1, 64):
         changes = left[top : top + 64] @ right[: top + 64].T
         for row, change in enumerate(changes, start=top + 1):
-            np.add(products[row - 1, :row], change[:row], out=products[row, 1 : row + 1])
+            running[-row:] += change[:row]
+            products[row, : row + 1] = running[-row - 1 :]
     return products

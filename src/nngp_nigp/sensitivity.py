@@ -113,13 +113,15 @@ def stage1_indices(
     standard = (angles - centre) / scale
     filled = fill_from_past(standard)
     x = daily_curves(filled[:-1], stride=1).reshape(len(filled) - DAY, -1)
-    gram = lag_products(filled[:-1], DAY)
-    norms, size = gram.diagonal().copy(), x.shape[1]
+    dtype = stage1.dtype(standard)
+    gram = lag_products(filled[:-1], DAY, dtype)
+    norms, size = gram.diagonal().astype(float), x.shape[1]
     kernel, targets = stage1.kernel(norms), standard[DAY:, outputs]
     gram = kernel.gram(gram)
     gaps = np.isnan(targets).any(1)
     gram[np.diag_indices_from(gram)] += stage1.noise_variance(kernel) + IGNORED * gaps
-    weights = cho_solve((cholesky(gram, overwrite=True).T, False), np.nan_to_num(targets))
+    factor = cholesky(gram, overwrite=True).T, False
+    weights = cho_solve(factor, np.nan_to_num(targets).astype(dtype)).astype(float)
 
     # A stride coprime with 24 gives curves that end at every hour of the day.
     curves = sample_curves(daily_curves(filled, stride=7), 3 * samples, rng)
@@ -128,7 +130,11 @@ def stage1_indices(
     at_a, step = kernel.of_products(products, own, norms), 1e-6
     by_product = (kernel.of_products(products + step, own, norms) - at_a) / step
     by_norm = (kernel.of_products(products, own + step, norms) - at_a) / step
-    slopes = [((by_product * w) @ x + 2 * a * (by_norm @ w)[:, None]) / size for w in weights.T]
+    rounded: Array = x.astype(dtype, copy=False)
+    slopes = [
+        ((by_product * w).astype(dtype) @ rounded + 2 * a * (by_norm @ w)[:, None]) / size
+        for w in weights.T
+    ]
     # (outputs, samples, series)
     squared = ((np.array(slopes) * (b - a)) ** 2).reshape(len(outputs), samples, DAY, -1).sum(2)
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import get_blas_funcs
 
 from nngp_nigp.arrays import Array
 from nngp_nigp.linalg import cholesky
@@ -24,7 +24,7 @@ def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep
     `covariance` includes the noise. Only its lower triangle matters, up to `window` below the
     diagonal. `targets` has one column for each output. All windows of a block share its middle
     points: condition on those once, and what is left is the same problem with a shorter window,
-    which is halved and solved again.
+    which is halved and solved again. The work is done in the precision of `covariance`.
     """
     count = len(targets) - window
     if window < _DIRECT_BELOW:
@@ -39,12 +39,13 @@ def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep
 
     old, shared, new = slice(count - 1), slice(count - 1, window), slice(window, None)
     upper = cholesky(covariance[shared, shared]).T
+    solve = get_blas_funcs("trsm", (covariance,))
     # Each side is solved in the orientation that it is stored in, which avoids transposing it.
-    before = blas.dtrsm(1.0, upper, covariance[shared, old].T, side=1)
-    after = blas.dtrsm(1.0, upper, covariance[new, shared].T, trans_a=True).T
-    whitened = blas.dtrsm(1.0, upper, targets[shared], trans_a=True)
+    before = solve(1.0, upper, covariance[shared, old].T, side=1)
+    after = solve(1.0, upper, covariance[new, shared].T, trans_a=True).T
+    whitened = solve(1.0, upper, targets[shared], trans_a=True)
 
-    schur = np.zeros((2 * count - 1, 2 * count - 1))
+    schur = np.zeros((2 * count - 1, 2 * count - 1), covariance.dtype)
     np.subtract(covariance[old, old], before @ before.T, out=schur[old, old])
     np.subtract(covariance[new, new], after @ after.T, out=schur[count - 1 :, count - 1 :])
     for top in range(0, count - 1, _STRIP):

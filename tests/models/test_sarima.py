@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from feedercast.errors import InputError
 from feedercast.models.base import MEDIAN, History
 from feedercast.models.sarima import Sarima, fit_member, member
 from nngp_nigp.arrays import DAY
@@ -74,3 +75,13 @@ def test_constant_meter_is_forecast_as_constant():
 def test_the_bank_without_seasonal_ma_has_no_empty_or_repeated_member():
     bank = Sarima(members=[[1, 0, 0, 1], [0, 0, 0, 1], [2, 1, 1, 1]])
     assert bank.without_seasonal_ma().members == ((1, 0, 0, 0), (2, 1, 1, 0))
+
+
+def test_statsmodels_can_do_the_fitting_and_gives_the_same_forecasts(process, monkeypatch):
+    history, bank = history_of(process[0][: 16 * DAY]), ((1, 0, 0, 1),)
+    banded = Sarima(members=bank).predict(history, 14 * DAY)
+    monkeypatch.delattr("feedercast.models.sarima.fit_member")
+    theirs = Sarima(members=bank, fitter="statsmodels").predict(history, 14 * DAY)
+    np.testing.assert_allclose(theirs, banded, atol=0.01)
+    with pytest.raises(InputError, match="banded or statsmodels"):
+        Sarima(fitter="r")

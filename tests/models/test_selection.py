@@ -11,11 +11,12 @@ from feedercast.grid.feeders import load_feeder
 from feedercast.grid.powerflow import solve_angles
 from feedercast.models.base import MEDIAN, History, pinball
 from feedercast.models.igp import Igp
-from feedercast.models.nngp_nigp import NngpNigp
+from feedercast.models.nngp_nigp import NngpNigp, WithAndWithoutPropagation
 from nngp_nigp import FitError
 from nngp_nigp.arrays import DAY
 from nngp_nigp.selection import Selector, distinct_columns
 from nngp_nigp.stage1 import Stage1
+from nngp_nigp.stage2 import fit_stage2
 
 FEEDER = load_feeder("ieee8")
 STAGE1 = Stage1(window_days=14, lag_days=1)
@@ -122,3 +123,12 @@ def test_models_beat_the_same_hour_yesterday_at_an_end_bus(end_bus, model):
     # IGP's interval is a heuristic, and too narrow when its clusters are this small.
     covered = np.mean((quantiles[:, 0] < observed) & (observed < quantiles[:, -1]))
     assert covered > (0.75 if isinstance(model, Igp) else 0.85)
+
+
+def test_the_pair_is_the_papers_model_and_one_that_takes_stage_1_as_exact(interior_history):
+    paper, start = NngpNigp(), 38 * 24
+    pair = WithAndWithoutPropagation(paper).predict_each(interior_history, start)
+    np.testing.assert_array_equal(pair["nngp_nigp"], paper.predict(interior_history, start))
+    inputs, means, _ = paper.forecast_inputs(interior_history, start)
+    gp = fit_stage2(inputs, interior_history.load, start, paper.stage2_days)
+    np.testing.assert_allclose(pair["plain_gp"][:24, 3], gp.mean(means[:24]), rtol=1e-3)

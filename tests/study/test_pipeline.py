@@ -59,7 +59,7 @@ def test_a_stage_is_papermill_on_a_notebook_that_does_its_own_work(stage):
     cells = [c for c in nbformat.read(ROOT / NOTEBOOKS[stage], 4).cells if c.cell_type == "code"]
     assert not any(cell.outputs for cell in cells)
     code = "\n".join(cell.source for cell in cells)
-    assert "study.run(" not in code
+    assert f'study.run("{stage}"' not in code
     assert "unstack(sort=False" not in code  # pandas 2 puts values under the wrong labels
     assert not set(re.findall(r"from feedercast\.(\S+) import", code)) & {"compat", *MOVED}
     saves = {f"data/{stage}": {"cache": False, "persist": True}} in STAGES[stage]["outs"]
@@ -75,6 +75,34 @@ def test_papermill_can_describe_each_parameter_and_no_cell_overwrites_one(notebo
     assert not {name.get_name() for name in later.get_symbols() if name.is_local()} & {*parameters}
     own = [name for name, each in parameters.items() if each["default"] == "None"]
     assert all(parameters[name]["help"] and f'{name}="' in cells[2].source for name in own)
+
+
+def needed_by(stage):
+    earlier = [name for name in NOTEBOOKS if f"data/{name}" in STAGES[stage]["deps"]]
+    return {stage}.union(*map(needed_by, earlier))
+
+
+def test_the_paper_needs_neither_joint_nor_lightgbm():
+    paper = needed_by("claims") | {"overview"}
+    for name in NOTEBOOKS:
+        drawn = [out for each in STAGES[name]["outs"] for out in each]
+        assert name in paper or not re.search(r"figures/(fig|table)\d", " ".join(drawn))
+    for name in paper:
+        assert not {"joint", "lightgbm"} & set(STAGES[name].get("params", []))
+        code = (ROOT / NOTEBOOKS[name]).read_text("utf-8")
+        assert not re.search(r"models\.(joint|boosting)", code)
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_a_stage_lists_the_code_that_it_imports_and_not_all_of_it(stage):
+    listed = [ROOT / dep for dep in STAGES[stage]["deps"] if dep.startswith("src")]
+    assert all(path.exists() for path in listed)
+    code = "\n".join(sources(ROOT / NOTEBOOKS[stage]))
+    for module in re.findall(r"(?m)^from ((?:feedercast\.|nngp_nigp)\S*) import", code):
+        path = ROOT / "src" / module.replace(".", "/")
+        assert {path.with_suffix(".py"), path, *path.parents} & set(listed), module
+    reads_files = stage in ("loads", "power_flow", "ahead")
+    assert any((ROOT / "src/feedercast/meters").is_relative_to(x) for x in listed) == reads_files
 
 
 def assert_clean(path, folder):
@@ -130,9 +158,15 @@ def repro(folder):
     return re.findall(r"Running stage '(\S+)'", run(folder, "dvc", "repro"))
 
 
+def commit_all(folder):
+    identity = ["config user.name test", "config user.email test@example.org"]
+    for line in ["init -q", *identity, "add -A", "commit -qm study"]:
+        subprocess.run(["git", *line.split()], cwd=folder, check=True)
+
+
 def set_params(folder, overrides):
     params = read_params(folder / "params.yaml", overrides)
-    (folder / "params.yaml").write_text(yaml.safe_dump(params))
+    (folder / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
 
 
 @pytest.fixture(scope="module")
@@ -149,10 +183,11 @@ def study(tmp_path_factory, feeder_loads):
 
 
 def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
-    paths = (study / "data" / stage for stage in ("nngp_nigp", "baselines", "joint"))
+    paths = (study / "data" / stage for stage in ("nngp_nigp", "rivals", "joint"))
     table = pd.concat(pd.read_parquet(path / "own-ieee8.parquet") for path in paths)
     assert list(table) == COLUMNS
     models = [*(name for name in MODELS if name != "last_week"), "sarima_no_seasonal_ma"]
+    models.append("plain_gp")
     assert table.groupby("model").size().to_dict() == dict.fromkeys(models, 2 * 4 * 24)
     rows = table[(table["model"] == "joint") & (table["customer"] == "1")].set_index("timestamp")
     assert rows["observed"].isna().sum() == 3
@@ -160,12 +195,14 @@ def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
 
     scores = pd.read_csv(study / "figures/scores.csv", index_col="model")
     errors = (table["observed"] - table["forecast"]).abs().groupby(table["model"]).mean()
-    assert scores["MAE (kW)"].to_dict() == pytest.approx(errors.to_dict(), rel=1e-4)
+    assert scores["MAE (kW)"].to_dict() == pytest.approx(
+        errors.drop("plain_gp").to_dict(), rel=1e-4
+    )
 
 
 def test_the_claims_and_executed_notebooks_are_written(study):
     verdicts = [each["verdict"] for each in json.loads((study / "results/claims.json").read_text())]
-    assert len(verdicts) == 8
+    assert len(verdicts) == 10
     assert set(verdicts) <= {"reproduced", "partly", "not reproduced"}
     for stage in NOTEBOOKS.keys() - OPTIONAL:
         assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
@@ -187,6 +224,45 @@ def test_one_parameter_reruns_only_the_stages_that_read_it(study):
     assert repro(study) == ["timing", "claims"]
 
 
+def test_dvc_notices_the_order_of_the_tuning_grid(study):
+    params = study / "params.yaml"
+    before = params.read_text()
+    assert json.loads(run(study, "dvc", "status", "--json", "nngp_nigp")) == {}
+    set_params(study, {"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))})
+    try:
+        assert list(json.loads(run(study, "dvc", "status", "--json", "nngp_nigp"))) == ["nngp_nigp"]
+    finally:
+        params.write_text(before)
+
+
+def test_an_experiment_in_a_copy_runs_its_own_code_and_shares_the_downloads(tmp_path):
+    folder = tmp_path / "checkout"
+    for name in (
+        "src",
+        ".dvc/config",
+        ".dvc/.gitignore",
+        ".dvcignore",
+        ".gitignore",
+        "params.yaml",
+    ):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (shutil.copytree if name == "src" else shutil.copy)(ROOT / name, folder / name)
+    code = (
+        "import feedercast.study.workspace as code\n"
+        "seen = f'{code.__file__}|{code.Study().downloads}'\n"
+        f"with open({str(tmp_path / 'seen')!r}, 'w') as file: file.write(seen)"
+    )
+    notebook = nbformat.read(ROOT / NOTEBOOKS["overview"], 4)
+    notebook.cells = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, folder / "a.ipynb")
+    command = f'"{sys.executable}" -m papermill a.ipynb b.ipynb --engine feedercast'
+    (folder / "dvc.yaml").write_text(yaml.safe_dump({"stages": {"a": {"cmd": command}}}))
+    commit_all(folder)
+    run(folder, "dvc", "exp", "run", "--temp")
+    source, downloads = map(Path, (tmp_path / "seen").read_text().split("|"))
+    assert source.is_relative_to(folder / ".dvc/tmp") and downloads == folder / "data/raw"
+
+
 def test_a_wrong_parameter_stops_the_pipeline_and_loses_nothing(study):
     params = study / "params.yaml"
     good = params.read_text()
@@ -203,10 +279,8 @@ def test_a_wrong_parameter_stops_the_pipeline_and_loses_nothing(study):
 def test_under_git_an_experiment_changes_the_model_and_dvc_compares_it(study):
     for name in (".dvc/config", ".dvc/.gitignore", ".gitignore"):
         shutil.copy(ROOT / name, study / name)
-    identity = ["config user.name test", "config user.email test@example.org"]
-    for line in ["init -q", *identity, "add -A", "commit -qm study"]:
-        subprocess.run(["git", *line.split()], cwd=study, check=True)
-    run(study, "dvc", "exp", "run", "-S", "joint.window_days=9", "scores")
+    commit_all(study)
+    run(study, "dvc", "exp", "run", "-S", "joint.window_days=9", "ranking")
     assert re.search(r"joint.window_days +84 +9", run(study, "dvc", "params", "diff"))
     changed = run(study, "dvc", "metrics", "diff")
     assert "joint.relative_pinball" in changed and "nngp_nigp.relative_pinball" not in changed

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from dvc.utils.serialize import load_yaml
 from feedercast.compat.study import definitions
 from feedercast.errors import InputError
 from feedercast.grid.feeders import FEEDERS
+from feedercast.study.ahead import data_sets
 from feedercast.study.blocks import plan_blocks
 from feedercast.study.bootstrap import interval, resampled_means
 from feedercast.study.cases import Case
@@ -131,16 +133,23 @@ def test_a_comparison_recovers_planted_ratios(ratios, verdict):
     assert [case["estimate"] for case in claim["cases"]] == pytest.approx(ratios)
 
 
-@pytest.mark.parametrize(("score", "verdict"), [(0.9, "reproduced"), (1.1, "not reproduced")])
-def test_higher_coverage_counts_only_with_a_lower_interval_score(score, verdict):
+@pytest.mark.parametrize(
+    ("points", "score", "verdict"), [(8, 1.1, "reproduced"), (-8, 0.9, "not reproduced")]
+)
+def test_coverage_alone_decides_and_the_interval_score_stands_beside_it(points, score, verdict):
     levels = [["a"], ["winter"], range(30), ["small", "large"], ["nngp_nigp", "igp"]]
     keys = ["case", "season", "day", "customer", "model"]
     daily = pd.MultiIndex.from_product(levels, names=keys).to_frame(index=False)
     ours, size = daily["model"] == "nngp_nigp", np.where(daily["customer"] == "large", 1000, 1)
-    daily["coverage_95"], daily["interval_95"] = 88 + 8 * ours, size * np.where(ours, score, 1)
+    daily["coverage_95"], daily["interval_95"] = 88 + points * ours, size * np.where(ours, score, 1)
     claim = claims.better_coverage(daily, BOOTSTRAP)
     assert claim["verdict"] == verdict
-    assert (claim["cases"][0]["estimate"], claim["cases"][0]["score_ratio"]) == (8, score)
+    assert (claim["cases"][0]["estimate"], claim["cases"][0]["score_ratio"]) == (points, score)
+    assert f"{score:.2f} times its interval score" in claim["measurement"]
+
+    daily["mape"] = daily["mae"] = np.where(ours, score, 1)
+    intervals, point = claims.propagation(daily.replace("igp", "plain_gp"), BOOTSTRAP)
+    assert intervals["verdict"] == verdict != point["verdict"]
 
 
 def test_agreement_and_dominance_by_hand():
@@ -229,3 +238,46 @@ def test_a_dead_meter_is_named_and_left_out(folder, feeder_loads, pv_file):
     study = Study(meter_file="meters.csv", pv_file=pv_file, feeder="ieee8")
     assert list(study.table("loads", "own-profiles")) == ["1", "2"]
     assert study.table("loads", "notes")["note"].str.contains("constant or short: 3").any()
+
+
+def write_notebook(code):
+    Path("notebooks").mkdir(exist_ok=True)
+    start = "from feedercast.study.workspace import Study\n"
+    start += "study = Study.from_notebook(globals())\n"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(start + code)])
+    nbformat.write(notebook, "notebooks/01_data.ipynb")
+
+
+def test_a_rerun_says_which_notebooks_it_takes_and_a_parameter_chooses(folder, capsys):
+    write_notebook(
+        "import pandas as pd\nf = study.save\nf('loads', {'cases': pd.DataFrame({'my': [1]})})"
+    )
+    assert list(Study().table("loads", "cases")) == ["my"]
+    assert "stage loads from this folder's notebooks/01_data.ipynb" in capsys.readouterr().out
+
+    study = Study(overrides={"run.notebooks": "package"}, meter_file="meters.csv", feeder="ieee8")
+    study.table("power_flow", "places")
+    assert capsys.readouterr().out.splitlines() == [
+        "Running the stage power_flow from the package's copy of notebooks/02_power_flow.ipynb.",
+        "Running the stage loads from the package's copy of notebooks/01_data.ipynb.",
+    ]
+
+
+@pytest.mark.parametrize("code", ["# study.save(", "study.run('loads')"])
+def test_a_notebook_that_saves_nothing_is_not_swapped_for_another(folder, code):
+    write_notebook(code)
+    with pytest.raises(InputError, match="saved no tables.*run.notebooks"):
+        Study().table("loads", "cases")
+
+
+def test_holidays_come_from_a_file_that_dvc_watches(folder, capsys):
+    Path("days.csv").write_text("date\n2020-03-20\n")
+    own = {"own.holiday_file": "days.csv"}
+    study = Study(overrides=own, meter_file="meters.csv", feeder="ieee8")
+    assert data_sets(study)["own"].job.holidays == folder / "days.csv"
+
+    study = Study(overrides={"ahead.holidays": "days.csv"}, meter_file="meters.csv", feeder="ieee8")
+    study.run("loads")
+    study.in_pipeline = True
+    assert data_sets(study)["own"].job.holidays == "days.csv"
+    assert "DVC will not notice a change to days.csv" in capsys.readouterr().err

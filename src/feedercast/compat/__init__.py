@@ -55,7 +55,7 @@ MOVED = {
     "models.stage2": ["nngp_nigp.stage2"],
     "models.variants": ["ablation"],
     "outputs": ["feedercast.cli.outputs"],
-    "plots.evidence": ["feedercast.plots.comparison", "scores", "ablation"],
+    "plots.evidence": ["feedercast.plots.comparison", "ranking", "ablation"],
     "plots.inputs": ["loads", "power_flow", "sensitivity"],
     "plots.stages": ["feedercast.compat.study", "nngp_nigp", "joint"],
     "selection": ["feedercast.compat.selection", "nngp_nigp.selection"],
@@ -67,7 +67,7 @@ MOVED = {
     "study.execute": ["feedercast.study.engine"],
     "study.feeders": ["feedercast.study.cases"],
     "study.neighbours": ["sensitivity"],
-    "study.targets": ["scores"],
+    "study.targets": ["feedercast.compat.targets", "ranking"],
     "study.timing": ["timing"],
     "study.tuned": ["feedercast.study.cases"],
 }

@@ -170,7 +170,10 @@ class _Trees:
         train, *checks = (data.set_label(target[rows]) for rows, data in self._sets)
         stops: list = [lightgbm.early_stopping(20, verbose=False) for _ in checks]
         settings = self._settings | {"alpha": level, "num_leaves": leaves}
-        return lightgbm.train(settings, train, most_trees, checks, callbacks=stops)
+        # Kept as it is, since a trip through its text form costs a twentieth of the time.
+        return lightgbm.train(
+            settings, train, most_trees, checks, callbacks=stops, keep_training_booster=True
+        )
 
 
 def _predicted(boosters: list, x: Array) -> Array:

@@ -6,6 +6,7 @@ from feedercast.models.base import History, gaussian_quantiles
 from nngp_nigp.arrays import Array
 from nngp_nigp.model import TwoStage
 from nngp_nigp.stage1 import Stage1
+from nngp_nigp.stage2 import fit_stage2, propagate
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,23 @@ class NngpNigp:
     def _for(self, history: History) -> tuple[Array, TwoStage]:
         angles, selection = history.require_angles()
         return angles, TwoStage(self.stage1, self.stage2_days, self.gsa, selection)
+
+
+@dataclass(frozen=True)
+class WithAndWithoutPropagation:
+    """Two models from one run of stage 1. `plain_gp` takes that stage's means as exact."""
+
+    paper: NngpNigp
+
+    def predict_each(self, history: History, start: int) -> dict[str, Array]:
+        inputs, means, variances = self.paper.forecast_inputs(history, start)
+        known = (
+            fit_stage2(inputs, history.load, start, self.paper.stage2_days),
+            inputs,
+            history.load,
+        )
+        exact = propagate(*known, means, 0 * variances, correct_training=False)
+        return {
+            "nngp_nigp": gaussian_quantiles(*propagate(*known, means, variances)),
+            "plain_gp": gaussian_quantiles(*exact),
+        }

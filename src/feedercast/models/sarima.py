@@ -1,6 +1,7 @@
 """SARIMA with multi-model partitioning: a bank of filters, weighted by posterior probability."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,13 +13,16 @@ from scipy.special import softmax
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_FORECAST
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from feedercast.errors import InputError
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import QUANTILES, History, gaussian_quantiles
 from feedercast.models.lags import shifted
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
+from nngp_nigp.errors import FitError
 
 _FORECASTS_ONLY = MEMORY_CONSERVE & ~MEMORY_NO_FORECAST
+_Fit = Callable[[Array, Sequence[int]], Array]
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,23 @@ class Sarima:
     hour, or one member would take all the weight for good. The interval is Gaussian with the
     mixture's mean and variance. Further ahead, the bank forecasts what a regression on the
     weather and the days of rest leaves.
+
+    With `fitter="statsmodels"` that library fits the members too: the same likelihood, far slower.
     """
 
     window_days: int = 60
     members: Sequence[Sequence[int]] = ((1, 0, 0, 1), (2, 1, 0, 1), (3, 1, 1, 1))
     forgetting: float = 0.99
+    fitter: str = "banded"
     is_bounded: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.fitter not in ("banded", "statsmodels"):
+            raise InputError(f"SARIMA's fitter must be banded or statsmodels, not {self.fitter!r}.")
+
+    @property
+    def _fit(self) -> _Fit:
+        return fit_member if self.fitter == "banded" else _fit_by_statsmodels
 
     def without_seasonal_ma(self) -> "Sarima":
         """The same bank with Q = 0. A member that had no other term gets one autoregressive lag."""
@@ -46,7 +61,7 @@ class Sarima:
         scale = location_and_scale(history.load[:start])[1]
         yesterday = shifted(fill_from_past(history.load), DAY)[DAY:]
         change, start = (history.load[DAY:] - yesterday) / scale, start - DAY
-        filtered = np.array([_filter(change, start, order) for order in self.members])
+        filtered = np.array([_filter(change, start, order, self._fit) for order in self.members])
         means, variances = filtered[:, 0], filtered[:, 1]
         evidence = np.nan_to_num(-(np.log(variances) + (change - means) ** 2 / variances) / 2)
         weights = softmax(lfilter([0, 1], [1, -self.forgetting], evidence), axis=0)
@@ -63,7 +78,7 @@ class Sarima:
         rest = ((history.load - explained) / scale)[oldest : last[-1] + 1]
         filled, last = fill_from_past(rest), last - oldest
         change, steps = rest[DAY:] - filled[:-DAY], outlook.delay + outlook.horizon
-        paths = [_paths(change, last - DAY, steps, order) for order in self.members]
+        paths = [_paths(change, last - DAY, steps, order, self._fit) for order in self.members]
         means, variances, evidence = map(np.array, zip(*paths, strict=True))
         weights = softmax(lfilter([1], [1, -self.forgetting], evidence)[:, last - DAY], axis=0)
         mean = np.einsum("mi,mis->is", weights, means)
@@ -97,11 +112,11 @@ def _regression(history: History, outlook: Outlook, window: slice) -> tuple[Arra
 
 
 def _paths(
-    change: Array, last: np.ndarray, steps: int, order: Sequence[int]
+    change: Array, last: np.ndarray, steps: int, order: Sequence[int], fit: _Fit
 ) -> tuple[Array, Array, Array]:
     """One member's changes after each `last` row, the load's variances, and each row's evidence."""
     known = slice(last[0] + 1)
-    parameters = np.append(fit_member(change[known], order), 1.0)
+    parameters = np.append(fit(change[known], order), 1.0)
     result = member(change, order).filter(parameters, return_ssm=True)
     errors, variance = change - result.forecasts[0], result.forecasts_error_cov[0, 0]
     size = max(np.nanmean((errors**2 / variance)[known]), 1e-18)
@@ -123,9 +138,9 @@ def member(change: Array, order: Sequence[int]) -> SARIMAX:
     return SARIMAX(change, order=(p, 0, q), seasonal_order=seasonal)
 
 
-def _filter(change: Array, start: int, order: Sequence[int]) -> Array:
+def _filter(change: Array, start: int, order: Sequence[int], fit: _Fit) -> Array:
     """One member's one-step means and variances."""
-    coefficients = fit_member(change[:start], order)
+    coefficients = fit(change[:start], order)
     # statsmodels forecasts a missing hour from the stored states, so only then are they kept.
     memory = 0 if np.isnan(change).any() else _FORECASTS_ONLY
     parameters = np.append(coefficients, 1.0)
@@ -133,6 +148,17 @@ def _filter(change: Array, start: int, order: Sequence[int]) -> Array:
     mean, variance = result.forecasts[0], result.forecasts_error_cov[0, 0]
     size = np.nanmean(((change - mean) ** 2 / variance)[:start])
     return np.array([mean, variance * max(size, 1e-18)])
+
+
+def _fit_by_statsmodels(change: Array, order: Sequence[int]) -> Array:
+    if not np.nansum(change**2):
+        return np.zeros(sum(order))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*starting")  # it then starts from zeros
+        try:
+            return member(change, order).fit(disp=False, maxiter=500, return_params=True)[:-1]
+        except np.linalg.LinAlgError as error:
+            raise FitError(f"statsmodels could not fit the member {list(order)}: {error}") from None
 
 
 def fit_member(change: Array, order: Sequence[int]) -> Array:

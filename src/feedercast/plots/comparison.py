@@ -7,32 +7,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from feedercast.plots.style import (
-    COLOURS,
-    COMPARED,
-    LABELS,
-    NEUTRAL,
-    panels,
-    plain_log_ticks,
-    shared_legend,
-)
+from feedercast.plots.colours import COLOURS, COMPARED, LABELS
+from feedercast.plots.style import NEUTRAL, panels, plain_log_ticks, shared_legend
 
 _MISSES = {"0": 0, "1": 1, "2": 2, "3 to 5": 5, "6 or more": 25}  # a label, and the most it holds
 
 
-def plot_daily_mape(daily: pd.DataFrame) -> Figure:
+def plot_daily_mape(daily: pd.DataFrame, models: list[str] = COMPARED) -> Figure:
     """The axis fits the boxes. An hour near zero load can stretch a whisker far beyond it."""
-    figure, grid = _case_panels(daily)
+    figure, grid = _case_panels(daily, models)
     for ax, rows in grid:
-        days = [rows.loc[rows["model"] == model, "mape"].dropna() for model in COMPARED]
+        days = [rows.loc[rows["model"] == model, "mape"].dropna() for model in models]
         spans = np.array([each.quantile([0.1, 0.25, 0.5, 0.75, 0.9]) for each in days])
         spans = np.nan_to_num(spans).clip(1e-3)
         left, right = spans[:, 1].min() / 1.6, 1.6 * spans[:, 3].max()
         for place, (low, first, median, third, high) in enumerate(spans):
             ax.plot([low, high], [place, place], color="black", lw=0.6, zorder=1)
-            ax.barh(
-                place, third - first, 0.6, first, color=COLOURS[COMPARED[place]], zorder=2, lw=0
-            )
+            ax.barh(place, third - first, 0.6, first, color=COLOURS[models[place]], zorder=2, lw=0)
             ax.plot([median] * 2, [place - 0.3, place + 0.3], color="black", lw=1.4, zorder=3)
             for end, edge, arrow in ((low < left, left, "k<"), (high > right, right, "k>")):
                 if end:
@@ -45,31 +36,35 @@ def plot_daily_mape(daily: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_daily_coverage(daily: pd.DataFrame) -> Figure:
+def plot_daily_coverage(daily: pd.DataFrame, models: list[str] = COMPARED) -> Figure:
     """A day's coverage takes only a few values, so it is drawn as shares of days, not as boxes."""
-    figure, grid = _case_panels(daily)
+    figure, grid = _case_panels(daily, models)
     for ax, rows in grid:
         missed = (rows["hours"] * (1 - rows["coverage_95"] / 100)).round()
-        left = np.zeros(len(COMPARED))
+        left = np.zeros(len(models))
         for (label, most), grey in zip(_MISSES.items(), (1, 0.8, 0.6, 0.35, 0), strict=True):
-            right = 100 * (missed <= most).groupby(rows["model"]).mean()[COMPARED].to_numpy()
+            right = 100 * (missed <= most).groupby(rows["model"]).mean()[models].to_numpy()
             look: dict = {"color": f"{grey:.2f}", "edgecolor": "black", "lw": 0.4, "label": label}
-            ax.barh(range(len(COMPARED)), right - left, 0.65, left, **look)
+            ax.barh(range(len(models)), right - left, 0.65, left, **look)
             left = right
         ax.set(xlim=(0, 100), xticks=(0, 50, 100))
-        _beside(ax, [f"{mean:.1f}" for mean in rows.groupby("model").coverage_95.mean()[COMPARED]])
+        _beside(ax, [f"{mean:.1f}" for mean in rows.groupby("model").coverage_95.mean()[models]])
     figure.supxlabel("Share of days (%). The number is the mean coverage; 95 is right.", fontsize=8)
     shared_legend(figure, "Hours of the day outside the 95% interval")
     return figure
 
 
-def _case_panels(daily: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
-    """Data sets in rows and feeders in columns, each with a line for every compared model."""
-    figure, axes = panels(daily["dataset"].nunique(), daily["feeder"].nunique(), 1.9, sharey=True)
+def _case_panels(
+    daily: pd.DataFrame, models: list[str]
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """Data sets in rows and feeders in columns, each with a line for every model."""
+    figure, axes = panels(
+        daily["dataset"].nunique(), daily["feeder"].nunique(), 0.6 + 0.26 * len(models), sharey=True
+    )
     groups = daily.groupby(["dataset", "feeder"], sort=False)
     for ax, ((dataset, feeder), _) in zip(axes.flat, groups, strict=True):
-        ax.set(title=f"{dataset}, {feeder}", ylim=(len(COMPARED) - 0.5, -0.5))
-        ax.set_yticks(range(len(COMPARED)), [LABELS[model] for model in COMPARED])
+        ax.set(title=f"{dataset},\n{feeder}", ylim=(len(models) - 0.5, -0.5))
+        ax.set_yticks(range(len(models)), [LABELS[model] for model in models])
         ax.tick_params("y", length=0)
     return figure, zip(axes.flat, (rows for _, rows in groups), strict=True)
 
@@ -79,7 +74,9 @@ def _beside(ax: Axes, numbers: list[str]) -> None:
         ax.text(1.05, place, number, va="center", fontsize=7, transform=ax.get_yaxis_transform())
 
 
-def plot_intervals(example: pd.DataFrame, models: tuple[str, ...] = ("igp", "nngp_nigp")) -> Figure:
+def plot_intervals(
+    example: pd.DataFrame, models: tuple[str, ...] = ("igp", "nngp_nigp"), unit: str = "kW"
+) -> Figure:
     """One day of each case. The last model's interval is filled, and the others' are outlined."""
     feeders, datasets = list(example["feeder"].unique()), list(example["dataset"].unique())
     figure, axes = panels(len(feeders), len(datasets), 1.65, sharex=True)
@@ -97,7 +94,7 @@ def plot_intervals(example: pd.DataFrame, models: tuple[str, ...] = ("igp", "nng
         ax.plot(rows["hour"], rows["observed"], "k.", ms=4.5, label="Observed")
         first = day.iloc[0]
         title = f"{feeder}, {dataset}: bus {first['customer'][:20]}, {first['day']:%Y-%m-%d}"
-        ax.set(title=title, ylabel="Net load (kW)", xticks=range(0, 24, 6))
+        ax.set(title=title, ylabel=f"Net load ({unit})", xticks=range(0, 24, 6))
     for ax in axes[-1]:
         ax.set_xlabel("Hour of day")
     shared_legend(figure)

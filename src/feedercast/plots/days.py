@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from feedercast.forecasting.table import LEVELS
-from feedercast.plots.style import COLOURS, LABELS, NEUTRAL, panels, shared_legend
+from feedercast.plots.colours import COLOURS, LABELS
+from feedercast.plots.style import NEUTRAL, panels, shared_legend
 
 
 def plot_days(table: pd.DataFrame, models: list[str]) -> Figure:

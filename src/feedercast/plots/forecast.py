@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from feedercast.data.wording import plural
-from feedercast.plots.style import COLOURS, LABELS, WIDTH
+from feedercast.plots.colours import COLOURS, LABELS
+from feedercast.plots.style import WIDTH
 
 _PANELS, _SUM_PANELS = 6, 2
 _SCREENED = "#D55E00"

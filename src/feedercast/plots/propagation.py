@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
-from feedercast.plots.style import COLOURS, MILLI, WIDTH
+from feedercast.plots.colours import COLOURS
+from feedercast.plots.style import MILLI, WIDTH
 
 
 def plot_propagation(found: Any) -> Figure:

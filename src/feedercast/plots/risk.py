@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from feedercast.grid.elements import LOADING, VOLTAGE, Elements, with_kind
 from feedercast.grid.equipment import TRANSFORMER
 from feedercast.grid.network import Feeder
+from feedercast.plots.colours import COLOURS
 from feedercast.plots.feeder import draw_feeder
-from feedercast.plots.style import COLOURS, WIDTH
+from feedercast.plots.style import WIDTH
 
 _BANDS = {95: 0.15, 80: 0.2, 50: 0.3}
 _SCALE = LinearSegmentedColormap.from_list("risk", ["#DDE3E8", "#F5B841", "#D7301F", "#4A0000"])

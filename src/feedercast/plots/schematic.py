@@ -3,7 +3,8 @@
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
-from feedercast.plots.style import COLOURS, WIDTH
+from feedercast.plots.colours import COLOURS
+from feedercast.plots.style import WIDTH
 
 _BOXES = {
     "past": (0.0, 1.0, "Past phase-angle\ndifferences", False),

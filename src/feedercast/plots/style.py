@@ -1,4 +1,4 @@
-"""One look for all figures: a colour for each model, and print sizes."""
+"""One look for all figures: fonts, panels and print sizes."""
 
 from typing import Any
 
@@ -9,39 +9,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from feedercast.plots.colours import COLOURS, COMPARED, LABELS  # noqa: F401  as released
+
 WIDTH = 7.2  # inches: two columns of a journal page
 NEUTRAL = "#3B3B58"  # for whatever is not a model
 MILLI = 1000  # angles are drawn in milliradians
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-COLOURS = {
-    "joint": "#0072B2",
-    "nngp_nigp": "#D55E00",
-    "nngp_nigp_no_gsa": "#E69F00",
-    "igp": "#CC79A7",
-    "sarima": "#009E73",
-    "sarima_no_seasonal_ma": "#7FCEB9",
-    "lightgbm": "#56B4E9",
-    "chronos": "#882255",
-    "blend": "#000000",
-    "persistence": "#666666",
-    "yesterday": "#BBBBBB",
-    "last_week": "#997F66",
-}
-LABELS = {
-    "joint": "joint",
-    "nngp_nigp": "NNGP-NIGP",
-    "nngp_nigp_no_gsa": "NNGP-NIGP, no GSA",
-    "igp": "IGP",
-    "sarima": "SARIMA",
-    "sarima_no_seasonal_ma": "SARIMA, no seasonal MA",
-    "lightgbm": "LightGBM",
-    "chronos": "chronos",
-    "blend": "blend",
-    "persistence": "Persistence",
-    "yesterday": "Yesterday",
-    "last_week": "Last week",
-}
-COMPARED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]  # drawn side by side, in this order
 
 
 def use_style() -> None:

@@ -1,6 +1,8 @@
 """The data sets of the days-ahead comparison, and the scores that its notebooks share."""
 
+import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,9 +30,12 @@ class DataSet(NamedTuple):
         return replace(self.job, models=models, **changes).over(self.periods)
 
 
-def data_sets(study: Study) -> dict[str, DataSet]:
-    """The regions, and a sample of each of the study's own. Each issues at every midnight."""
-    settings = study.params["ahead"]
+def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
+    """The regions, and a sample of each of the study's own. Each issues at every midnight.
+
+    `sample` has other numbers of `blocks` or `customers` than those under `ahead`.
+    """
+    settings = study.params["ahead"] | sample
     length, found = DAY * settings["days"], {}
     names = list(study.table("loads", "cases")["dataset"].unique())
 
@@ -56,9 +61,20 @@ def data_sets(study: Study) -> dict[str, DataSet]:
             loads[_spread_out(list(loads), settings["customers"])],
             [range(x.start, min(x.start + length, x.end)) for x in planned.itertuples()],
             extra=extra if extra.shape[1] else None,
-            holidays=_CALENDARS.get(name, settings["holidays"] or None),
+            holidays=_CALENDARS.get(name) or _own_holidays(study),
         )
     return found
+
+
+def _own_holidays(study: Study) -> str | Path | None:
+    given = study.params["ahead"]["holidays"]
+    if given and study.in_pipeline and Path(given).is_file():
+        print(
+            f"warning: DVC will not notice a change to {given}. Name that file in "
+            "own.holiday_file, in place of ahead.holidays.",
+            file=sys.stderr,
+        )
+    return study.own_file("holiday_file") or given or None
 
 
 def common(table: pd.DataFrame) -> pd.DataFrame:

@@ -50,6 +50,18 @@ class Case:
         return [self.blocks[place * len(self.blocks) // count] for place in range(count)]
 
     @property
+    def ranking_sample(self) -> tuple[list[str], list[tuple[str, int, int]]]:
+        """The customers and blocks of the models that the paper does not score."""
+        sample = self.study.params["test"]["ranking"]
+        customers, blocks = (
+            None if sample[x] == "all" else sample[x] for x in ("customers", "blocks")
+        )
+        return list(self.customers.index[:customers]), self.some_blocks(blocks or len(self.blocks))
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(case=self.name, dataset=self.dataset, feeder=self.feeder)
+
+    @property
     def stage1(self) -> Stage1:
         """As in the parameters, before tuning. `auto` starts from the default."""
         return Stage1(**{name: value for name, value in self._nngp.items() if value != AUTO})

@@ -34,6 +34,11 @@ class StageEngine:
         from traitlets.config import Config
 
         os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, not the user's own
+        if Path(
+            "src/feedercast"
+        ).is_dir():  # in DVC's copy for an experiment, not the installed code
+            paths = [str(Path("src").absolute()), os.environ.get("PYTHONPATH", "")]
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         logging.getLogger("papermill").setLevel(logging.WARNING)
         if options.get("output_path"):  # papermill writes it afterwards, but makes no folder
             Path(options["output_path"]).parent.mkdir(parents=True, exist_ok=True)

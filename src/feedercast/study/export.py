@@ -14,11 +14,11 @@ from feedercast.study.notebooks import PIPELINES, template
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n    no_scm = true\n"
 _OWN_NOTE = "The pipeline keeps the hashes of your own files here, to notice when they change.\n"
 _FULL = {
-    "test": {"customers": "all"},
-    "timing": {"customers": 3},
-    "ablation": {"customers": 4, "blocks": 4},
-    "alternatives": {"customers": 3, "blocks": 4},
-    "ahead": {"blocks": 6, "customers": 5},
+    "test": {"customers": "all", "ranking": {"customers": 4, "blocks": "all"}},
+    "timing": {"customers": 2},
+    "ablation": {"customers": 3, "blocks": 2},
+    "alternatives": {"customers": 3, "blocks": 2},
+    "ahead": {"blocks": 4, "customers": 4},
     "risk": {"blocks": 4},
 }
 
@@ -30,7 +30,7 @@ def write_study(folder: Path) -> None:
     python = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
     files = {".dvc/config": _DVC_CONFIG, "data/own/README.md": _OWN_NOTE}
     for name in PIPELINES:
-        pipeline = (source / name).read_text(encoding="utf-8").replace(", src", "")
+        pipeline = re.sub(r",\s+src/[\w./]+", "", (source / name).read_text(encoding="utf-8"))
         named = f"- python: {json.dumps(python, ensure_ascii=False)}"
         files[name] = pipeline.replace("- python: python", named)
     for path in [source / "params.yaml", *sorted(source.glob("notebooks/*.ipynb"))]:
@@ -55,7 +55,7 @@ def write_full(checkout: Path) -> None:
         write_text(checkout / "full" / name, yaml12.dump(pipeline))
     params = yaml12.load((checkout / "params.yaml").read_text(encoding="utf-8"), "params.yaml")
     for section, values in _FULL.items():
-        params[section] |= values
+        params[section] = params.get(section, {}) | values
     params["run"]["shared_folder"] = str(Path("..") / params["run"]["shared_folder"])
     params["own"] = {name: str(Path("..") / path) for name, path in params["own"].items()}
     write_text(checkout / "full/params.yaml", yaml12.dump(params))

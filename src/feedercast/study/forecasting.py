@@ -1,7 +1,9 @@
 """The backtest that every model stage of the study runs, and its scores by day."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,14 @@ import pandas as pd
 from feedercast.errors import InputError
 from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.scores import interval_score, score
+from feedercast.forecasting.table import forecast_table
 from feedercast.models.base import History, Model
+from feedercast.models.block import shortfall
 from feedercast.study.cases import Case
+from nngp_nigp.arrays import Array
+from nngp_nigp.errors import FitError
+
+_LOG = ["customer", "season", "model", "seconds", "skipped"]
 
 
 def backtest_case(
@@ -36,12 +44,59 @@ def backtest_case(
         log.append((customer, seasons[first], name, seconds, skipped))
         if not isinstance(value, str):
             tables.append(job.table(customer, name, part.issues, value))
+    return _joined(case, tables, log)
+
+
+def backtest_family(
+    case: Case,
+    family: Any,
+    customers: list[str] | None = None,
+    blocks: list[tuple[str, int, int]] | None = None,
+    history_of: Callable[[str], History] | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same for models that share their work: `predict_each` gives each one's quantiles."""
+    units = list(product(customers or case.customers.index, blocks or case.blocks))
+    loads, history_of = (
+        case.study.table("loads", case.name),
+        lru_cache(1)(history_of or case.history),
+    )
+    tasks = (
+        partial(_each_forecast, family, history_of(customer)[:end], start)
+        for customer, (_, start, end) in units
+    )
+    tables, log = [], []
+    results = case.study.work(f"forecasts, {case.name}", tasks, len(units))
+    for (customer, (season, start, end)), (value, seconds) in zip(units, results, strict=True):
+        skipped, load = value if isinstance(value, str) else "", loads[customer].iloc[start:end]
+        log.append((customer, season, type(family).__name__, seconds, skipped))
+        for name, quantiles in () if skipped else value.items():
+            tables.append(forecast_table(load.index, customer, name, load.to_numpy(), quantiles))
+    return _joined(case, tables, log)
+
+
+def _each_forecast(family: Any, history: History, start: int) -> dict[str, Array] | str:
+    if reason := shortfall(history.load[:start], horizon=1, delay=0):
+        return reason
+    try:
+        found = family.predict_each(history, start)
+    except (InputError, FitError) as error:
+        return str(error)
+    return found if np.isfinite([*found.values()]).all() else "the model gave no finite forecast"
+
+
+def _joined(case: Case, tables: list[pd.DataFrame], log: list) -> tuple[pd.DataFrame, pd.DataFrame]:
     if not tables:
         raise InputError(f"No customer of {case.name} could be forecast: {log[0][-1]}.")
-    columns = ["customer", "season", "model", "seconds", "skipped"]
-    return pd.concat(tables, ignore_index=True), pd.DataFrame(log, columns=columns).assign(
-        case=case.name
-    )
+    units = pd.DataFrame(log, columns=_LOG).assign(case=case.name)
+    return pd.concat(tables, ignore_index=True), units
+
+
+def common_forecasts(case: Case, stages: list[str], without: str) -> pd.DataFrame:
+    """These stages' models but one, with a calendar, on the blocks that all of them forecast."""
+    table = pd.concat([case.study.table(name, case.name) for name in stages], ignore_index=True)
+    table = with_calendar(case, table[table["model"] != without])
+    models = table.groupby(["customer", "season"], observed=True)["model"].transform("nunique")
+    return table[models == table["model"].nunique()]
 
 
 def with_calendar(case: Case, table: pd.DataFrame) -> pd.DataFrame:
@@ -59,3 +114,23 @@ def daily_scores(table: pd.DataFrame) -> pd.DataFrame:
     days = table.assign(interval_95=interval_score(table)).groupby(keys, observed=True)
     daily = score(table, keys).join(days["interval_95"].mean()).reset_index()
     return daily[daily["hours"] > 0]
+
+
+def score_views(case: Case, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A case's scores by day and by model, and one day to draw, each labelled with the case.
+
+    A model's MAPE is the median over its customer-days, since one hour near zero load would decide
+    a mean. The day is the first customer's median day, by the MAE of the paper's model.
+    """
+    daily = daily_scores(table).join(case.customers["position"], on="customer")
+    mape, customer = daily.groupby("model")["mape"].median(), daily["customer"].iloc[0]
+    own = daily[(daily["customer"] == customer) & (daily["model"] == "nngp_nigp")]
+    own = own[own["hours"] >= min(own["hours"].max(), 23)]
+    day = own.sort_values("mae")["day"].iloc[len(own) // 2]
+    example = table[(table["customer"] == customer) & (table["day"] == day)]
+    views = {
+        "daily": daily,
+        "summary": score(table, "model").assign(mape=mape).reset_index(),
+        "example": example.drop(columns="season"),
+    }
+    return {name: case.labelled(view) for name, view in views.items()}

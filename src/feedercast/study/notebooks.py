@@ -12,8 +12,10 @@ NOTEBOOKS = {
     "sensitivity": "03_sensitivity",
     "nngp_nigp": "04_nngp_nigp",
     "baselines": "05_baselines",
+    "rivals": "05b_rivals",
     "joint": "06_joint",
     "scores": "07_scores",
+    "ranking": "07b_ranking",
     "timing": "08_timing",
     "ablation": "09_ablation",
     "claims": "10_claims",
@@ -31,17 +33,19 @@ def template() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[3]
 
 
+def notebook_of(stage: str) -> str:
+    """Its path within a study's folder."""
+    return f"notebooks/{NOTEBOOKS[stage]}.ipynb"
+
+
 def code_cells(stage: str, folder: Path | None = None) -> list[str]:
-    """The folder's own notebook if that saves the stage's tables, and otherwise the package's."""
-    name = f"notebooks/{NOTEBOOKS[stage]}.ipynb"
-    if folder and (folder / name).is_file():
-        cells = _sources(folder / name)
-        if any("study.save(" in cell for cell in cells):
-            return cells
-    return _sources(template() / name)
+    """Of the stage's notebook in this folder, or else of the package's."""
+    text = ((folder or template()) / notebook_of(stage)).read_text(encoding="utf-8")
+    cells = json.loads(text)["cells"]
+    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
 
 
-def compiled_cells(stage: str, folder: Path) -> Iterator[CodeType]:
+def compiled_cells(stage: str, folder: Path | None) -> Iterator[CodeType]:
     from IPython.core.inputtransformer2 import TransformerManager  # for a user's %magics
 
     for number, cell in enumerate(code_cells(stage, folder), start=1):
@@ -49,6 +53,7 @@ def compiled_cells(stage: str, folder: Path) -> Iterator[CodeType]:
         yield compile(source, f"<{NOTEBOOKS[stage]}, code cell {number}>", "exec")
 
 
-def _sources(path: Path) -> list[str]:
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+def is_first_release(folder: Path) -> bool:
+    """Its `dvc.yaml` has a command of its own, and its notebooks leave the work to the package."""
+    pipeline = folder / PIPELINES[0]
+    return pipeline.is_file() and "feedercast.study run" in pipeline.read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 """Reading `params.yaml`, and refusing a wrong value before any work is done."""
 
+import copy
 import datetime
 import math
 from collections.abc import Callable
@@ -68,6 +69,8 @@ _TEXT = Rule(lambda v: isinstance(v, str), "text")
 # The first release read YAML 1.1, in which these words are true and false too.
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SEED, _DAYS, _COUNT = _whole(0, 2**31), _whole(7, 180), _whole(1, 100_000)
+_SOME = Rule(lambda v: v == "all" or _COUNT.accepts(v), "all, or a number from 1")
+_PATH = Rule(lambda v: type(v) is str and v != "", "a path")
 _DATES = Rule(_is_date, "a date such as 2017-01-20")
 _NNGP = {
     "window_days": _DAYS,
@@ -84,14 +87,18 @@ _LEFT_OUT = {"tuning.adopt"}  # a file need not have these
 # What a file from an earlier release lacks, and then takes.
 _DEFAULTS: Params = {
     "power_flow": {"generators": "fixed"},
+    "test": {"ranking": {"customers": "all", "blocks": "all"}},
+    "nngp": {"precision": "double"},
+    "sarima": {"fitter": "banded"},
     "lightgbm": {"refit_days": 7},
     "alternatives": {"customers": 2, "blocks": 1},
     "ahead": {"horizon": 24, "days": 14, "blocks": 2, "customers": 2, "holidays": ""},
-    "pretrained": {"network": "amazon/chronos-2"},
+    "pretrained": {"network": "amazon/chronos-2", "blocks": 2, "customers": 2},
     "risk": {"days": 14, "blocks": 2, "scenarios": 1000},
+    "run": {"notebooks": "folder"},
 }
 _SCHEMA: Params = {
-    "own": Optional(dict.fromkeys(OWN_FILES, Rule(lambda v: type(v) is str and v != "", "a path"))),
+    "own": Optional(dict.fromkeys([*OWN_FILES, "holiday_file"], _PATH)),
     "reader": Rule(lambda v: isinstance(v, dict), "a mapping such as {unit: kWh}"),
     "data": {
         "datasets": _list(_one_of("homes", "districts")),
@@ -107,13 +114,15 @@ _SCHEMA: Params = {
         "generators": _one_of("fixed", "follow"),
     },
     "test": {
-        "customers": Rule(lambda v: v == "all" or _COUNT.accepts(v), "all, or a number from 1"),
+        "customers": _SOME,
+        "ranking": {"customers": _SOME, "blocks": _SOME},
         "days": _whole(1, 60),
         "validation_days": _whole(1, 60),
         "starts": {"homes": _list(_DATES), "districts": _list(_DATES), "own": _list(_DATES, 0)},
         "seed": _SEED,
     },
     "nngp": _NNGP_OR_AUTO
+    | {"precision": _one_of("single", "double")}
     | {"by_feeder": Optional(dict.fromkeys(_FEEDERS, Optional(_NNGP_OR_AUTO)))},
     "nigp": {"window_days": _whole(2, 60)},
     "gsa": {
@@ -134,6 +143,7 @@ _SCHEMA: Params = {
         "window_days": _DAYS,
         "members": _list(Rule(_is_order, "[p, q, P, Q] from 0 to 6, not all zero")),
         "forgetting": _number(0, 1),
+        "fitter": _one_of("banded", "statsmodels"),
     },
     "lightgbm": {
         "history_days": _whole(7, 3650),
@@ -154,10 +164,10 @@ _SCHEMA: Params = {
         "customers": _COUNT,
         "holidays": _TEXT,
     },
-    "pretrained": {"network": _TEXT},
+    "pretrained": {"network": _TEXT, "blocks": _whole(1, 6), "customers": _COUNT},
     "risk": {"days": _whole(1, 60), "blocks": _COUNT, "scenarios": _whole(10, 100_000)},
     "bootstrap": {"resamples": _whole(20, 100_000), "block_days": _whole(1, 30), "seed": _SEED},
-    "run": {"scheduler": _TEXT, "shared_folder": _TEXT},
+    "run": {"scheduler": _TEXT, "shared_folder": _TEXT, "notebooks": _one_of("folder", "package")},
 }
 
 
@@ -166,7 +176,7 @@ def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
     params = yaml12.load(path.read_text(encoding="utf-8"), path.name)
     for name, defaults in _DEFAULTS.items() if isinstance(params, dict) else ():
         if isinstance(params.setdefault(name, {}), dict):
-            params[name] = defaults | params[name]
+            params[name] = copy.deepcopy(defaults) | params[name]
     for name, value in (overrides or {}).items():
         *sections, key = name.split(".")
         section = params
@@ -214,11 +224,13 @@ def _check(value: Any, schema: Params | Rule, name: str) -> None:
 
 def _check_together(params: Params) -> None:
     own = params["own"]
-    for name in ("pv_file", "extra_file", "angle_file"):
+    for name in ("pv_file", "extra_file", "angle_file", "holiday_file"):
         if name in own and "meter_file" not in own:
             raise InputError(f"Parameter own.{name} needs own.meter_file, the meters it goes with.")
     if "case_file" in own and "angle_file" in own:
         raise InputError("Give own.case_file or own.angle_file, not both.")
+    if "holiday_file" in own and params["ahead"]["holidays"]:
+        raise InputError("Give own.holiday_file or ahead.holidays, not both.")
     for name in params["tuning"].get("adopt", []):
         if name not in params["tuning"]["grid"]:
             raise InputError(f"Parameter tuning.adopt names {name}, which tuning.grid lacks.")

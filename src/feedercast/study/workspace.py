@@ -1,6 +1,7 @@
 """Where a notebook finds its parameters and inputs, and where it leaves its results."""
 
 import copy
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,11 +21,14 @@ from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.study import yaml12
 from feedercast.study.engine import PROGRESS_MARK
-from feedercast.study.notebooks import PIPELINES, compiled_cells
+from feedercast.study.notebooks import PIPELINES, compiled_cells, is_first_release, notebook_of
 from feedercast.study.params import OWN_FILES, read_params
 
 _PROGRESS_SECONDS = 10
+_WITHOUT_TABLES = ("overview", "claims")
 _HANDED_DOWN = "__study__"  # among the names of a notebook that another one runs
+# The first release's stages that today's notebooks split. The last of each has all their tables.
+_SPLIT_SINCE = {"baselines": ["baselines", "rivals"], "scores": ["ranking"]}
 
 
 class Study:
@@ -32,7 +36,8 @@ class Study:
 
     As a `stage` of the pipeline it sees only the parameters that `dvc.yaml` lists for that stage,
     and reads what earlier stages wrote. By hand it writes under `scratch/` and runs the earlier
-    notebooks itself, with its own parameters; finished units of work make that quick.
+    notebooks itself, with its own parameters, and says which. `run.notebooks` chooses between the
+    folder's notebooks and the package's. Finished units of work make a second run quick.
     """
 
     def __init__(
@@ -47,8 +52,13 @@ class Study:
         self._given = _overrides(overrides, shortcuts)
         self.params = self._all_params = read_params(root / "params.yaml", self._given)
         run = self.params["run"]
-        self.downloads = root / run["shared_folder"] / "raw"
-        self._units, self._scheduler = root / run["shared_folder"] / "units", run["scheduler"]
+        shared = _workspace(root) / run["shared_folder"]
+        self.downloads, self._units = shared / "raw", shared / "units"
+        self._scheduler = run["scheduler"]
+        self._split = _SPLIT_SINCE if is_first_release(root) else {}
+        self._takes_own = run["notebooks"] == "folder" and not self._split
+        self._screen = sys.stdout  # now, since a rerun hides what its cells print
+        self._unsaved: tuple[str, ...] = ()  # stages whose notebooks are being rerun
         self._finished: set[str] = set()
         self._settings: dict[str, str] = {}
         if stage:
@@ -81,39 +91,61 @@ class Study:
         rows = [
             (name, str(reduce(getitem, key.split("."), self.params)), key, key in self._given)
             for name, key in self._settings.items()
+            if key.partition(".")[0] in self.params  # a stage sees only the sections that it lists
         ]
         table = pd.DataFrame(rows, columns=["setting", "value", "in params.yaml", "from"])
         return table.assign(**{"from": table["from"].map({True: "this run", False: "the file"})})
 
     def save(self, stage: str, tables: Mapping[str, pd.DataFrame]) -> None:
         """Store each table as `data/<stage>/<name>.parquet`, in place of an earlier run's."""
-        folder = self.output / "data" / stage
+        folder = self.output / "data" / self._stored_as(stage)
         for name, table in tables.items():
             with atomic_path(folder / f"{name}.parquet") as temporary:
                 table.to_parquet(temporary)
         for path in folder.glob("*.parquet"):
             if path.stem not in tables:
                 path.unlink()
-        self._finished.add(stage)
+        self._finished.add(folder.name)
+        self._unsaved = tuple(each for each in self._unsaved if each != stage)
 
     def table(self, stage: str, name: str) -> pd.DataFrame:
+        stage = self._stored_as(stage)
         if not self.in_pipeline and stage not in self._finished:
             self.run(stage)
         return pd.read_parquet(self.output / "data" / stage / f"{name}.parquet")
 
-    def run(self, stage: str) -> None:
-        """Execute a stage's notebook with these parameters, unseen, until it saves its tables."""
-        study, figures = copy.copy(self), set(plt.get_fignums())
-        study.params = self._all_params
+    def run(self, stage: str, whole: bool = False) -> None:
+        """Execute a stage's notebook with these parameters: `whole`, or until it has saved."""
         self._finished.discard(stage)
-        names = {"__name__": "__main__", _HANDED_DOWN: study}
-        with capture_output(stderr=False):
-            for cell in compiled_cells(stage, self.root):
-                exec(cell, names)
-                for number in set(plt.get_fignums()) - figures:
-                    plt.close(number)
-                if stage in self._finished:
-                    break
+        for each in self._split.get(stage, [stage]):
+            self._execute(each, whole)
+
+    def _execute(self, stage: str, whole: bool) -> None:
+        source = notebook_of(stage)
+        is_own = self._takes_own and (self.root / source).is_file()
+        where = f"this folder's {source}" if is_own else f"the package's copy of {source}"
+        if stage not in self._unsaved:
+            lacking = ", since this folder has none" * (self._takes_own and not is_own)
+            print(f"Running the stage {stage} from {where}{lacking}.", file=self._screen)
+            study, figures = copy.copy(self), set(plt.get_fignums())
+            study.params, study._unsaved = self._all_params, (*self._unsaved, stage)
+            names = {"__name__": "__main__", _HANDED_DOWN: study}
+            with capture_output(stderr=False):
+                for cell in compiled_cells(stage, self.root if is_own else None):
+                    exec(cell, names)
+                    for number in set(plt.get_fignums()) - figures:
+                        plt.close(number)
+                    if stage not in study._unsaved and not whole:
+                        break
+            if stage not in study._unsaved or stage in _WITHOUT_TABLES:
+                return
+        raise InputError(
+            f"The stage {stage} saved no tables: {where} must call study.save({stage!r}, tables). "
+            "To run the package's notebooks instead, set run.notebooks to package."
+        )
+
+    def _stored_as(self, stage: str) -> str:
+        return next((old for old, today in self._split.items() if stage in today), stage)
 
     def own_file(self, name: str) -> Path | None:
         given = self.params["own"].get(name)
@@ -128,6 +160,12 @@ class Study:
         """A job whose units run as those of `work` do."""
         scheduler = self._scheduler or None
         return replace(job, scheduler=scheduler, kept_units=self._units, progress=_reporter(label))
+
+
+def _workspace(root: Path) -> Path:
+    """The study itself, also where `root` is the copy that DVC makes for an experiment."""
+    original = Path(os.environ.get("DVC_ROOT", root)).resolve()
+    return original if root.resolve().is_relative_to(original / ".dvc" / "tmp") else root
 
 
 def _reporter(label: str) -> Callable[..., None]:

@@ -1,0 +1,34 @@
+"""Each model's colour and label. Apart from the style, which every stage depends on."""
+
+# After Okabe and Ito's palette, which stays distinct under common colour blindness.
+COLOURS = {
+    "joint": "#0072B2",
+    "nngp_nigp": "#D55E00",
+    "nngp_nigp_no_gsa": "#F0AE80",
+    "plain_gp": "#333333",
+    "igp": "#CC79A7",
+    "sarima": "#009E73",
+    "sarima_no_seasonal_ma": "#7FCEB9",
+    "lightgbm": "#D1B000",
+    "chronos": "#882255",
+    "blend": "#000000",
+    "persistence": "#666666",
+    "yesterday": "#BBBBBB",
+    "last_week": "#997F66",
+}
+LABELS = {
+    "joint": "joint",
+    "nngp_nigp": "NNGP-NIGP",
+    "nngp_nigp_no_gsa": "NNGP-NIGP, no GSA",
+    "plain_gp": "Without propagation",
+    "igp": "IGP",
+    "sarima": "SARIMA",
+    "sarima_no_seasonal_ma": "SARIMA, no seasonal MA",
+    "lightgbm": "LightGBM",
+    "chronos": "chronos",
+    "blend": "blend",
+    "persistence": "Persistence",
+    "yesterday": "Yesterday",
+    "last_week": "Last week",
+}
+COMPARED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]  # drawn side by side, in this order
