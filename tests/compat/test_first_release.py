@@ -8,20 +8,24 @@ lists the functions and classes that its docs and notebooks imported, with their
 import inspect
 import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import feedercast
 from feedercast.compat import MOVED
 from feedercast.meters import write_hourly
 from feedercast.study.cases import Case
+from feedercast.study.notebooks import compiled_cells
 from feedercast.study.workspace import Study
 
 
@@ -102,9 +106,31 @@ def test_a_finished_study_is_up_to_date_and_its_tables_give_the_same_scores(stor
     pd.testing.assert_frame_equal(pd.read_csv("figures/scores.csv"), before, rtol=1e-4)
 
 
+def execute_here(stage):
+    """As papermill would, without the seconds that a new kernel takes to start."""
+    parameters, *cells = compiled_cells(stage, Path())
+    names = {"__name__": "__main__"}
+    with plt.rc_context():
+        for cell in (parameters, f"stage = {stage!r}", *cells):
+            exec(cell, names)
+            for number in plt.get_fignums():
+                plt.figure(number).draw_without_rendering()
+            plt.close("all")
+
+
 def test_a_study_runs_from_the_start(stored):
     before = pd.read_csv("figures/scores.csv", index_col="model")
-    assert repro("--force").count("Running stage") == 12
+    stages = yaml.safe_load(Path("dvc.yaml").read_text())["stages"]
+    del stages["own_file"]
+    for folder in ("data", "figures", "results"):
+        shutil.rmtree(folder)
+    assert "Running stage" in repro("own_file")
+    assert len(stages) == 11
+    for name, stage in stages.items():
+        execute_here(name)
+        outputs = [path for each in stage["outs"] + stage.get("metrics", []) for path in each]
+        missing = [path for path in outputs if not Path(path).exists()]
+        assert missing == [stage["deps"][0].replace("notebooks/", "notebooks/executed/")]
     after = pd.read_csv("figures/scores.csv", index_col="model")
     same = ["persistence", "yesterday", "sarima"]
     assert set(before.index) <= set(after.index)

@@ -153,9 +153,9 @@ def run(folder, *arguments, fails=False):
     return done.stdout + done.stderr
 
 
-def repro(folder):
+def repro(folder, command="repro"):
     """The stages that ran."""
-    return re.findall(r"Running stage '(\S+)'", run(folder, "dvc", "repro"))
+    return re.findall(r"Running stage '(\S+)'", run(folder, "dvc", *command.split()))
 
 
 def commit_all(folder):
@@ -219,18 +219,21 @@ def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):
     assert repro(study) == []
 
 
-def test_one_parameter_reruns_only_the_stages_that_read_it(study):
-    set_params(study, {"timing.customers": 2})
-    assert repro(study) == ["timing", "claims"]
-
-
-def test_dvc_notices_the_order_of_the_tuning_grid(study):
+@pytest.mark.parametrize(
+    ("change", "stage"),
+    [
+        ({"timing.customers": 2}, "timing"),
+        ({"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))}, "nngp_nigp"),
+    ],
+    ids=["a value", "the order of the grid"],
+)
+def test_a_change_outdates_only_the_stage_that_reads_it(study, change, stage):
     params = study / "params.yaml"
     before = params.read_text()
-    assert json.loads(run(study, "dvc", "status", "--json", "nngp_nigp")) == {}
-    set_params(study, {"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))})
+    set_params(study, change)
     try:
-        assert list(json.loads(run(study, "dvc", "status", "--json", "nngp_nigp"))) == ["nngp_nigp"]
+        outdated = json.loads(run(study, "dvc", "status", "--json"))
+        assert [name for name in outdated if not name.startswith("pretrained")] == [stage]
     finally:
         params.write_text(before)
 
@@ -280,7 +283,7 @@ def test_under_git_an_experiment_changes_the_model_and_dvc_compares_it(study):
     for name in (".dvc/config", ".dvc/.gitignore", ".gitignore"):
         shutil.copy(ROOT / name, study / name)
     commit_all(study)
-    run(study, "dvc", "exp", "run", "-S", "joint.window_days=9", "ranking")
+    assert repro(study, "exp run -S joint.window_days=9 ranking") == ["joint", "ranking"]
     assert re.search(r"joint.window_days +84 +9", run(study, "dvc", "params", "diff"))
     changed = run(study, "dvc", "metrics", "diff")
     assert "joint.relative_pinball" in changed and "nngp_nigp.relative_pinball" not in changed
