@@ -4,7 +4,7 @@ own: {} # your files, as in {meter_file: meters.csv, case_file: case33bw.m}
 reader: {} # what the meter file leaves open, as in {unit: kWh}
 
 data:
-  datasets: [homes, districts]
+  datasets: [homes, districts] # and lab, which is downloaded from GitHub and has its own feeder
   feeders: [ieee8, ieee14, ieee24, ieee123]
   max_zero_share: 0.05
   pv_peak: 0.4
@@ -24,6 +24,7 @@ test:
   starts: # the first day of each block. DVC needs the quotes.
     homes: ["2016-11-18", "2017-01-20", "2017-04-10", "2017-07-01"]
     districts: ["2016-04-25", "2016-07-10", "2016-10-01", "2016-12-01"]
+    lab: ["2010-11-18", "2011-01-20", "2011-04-10", "2011-07-01"]
     own: [] # empty: spread over the data
   seed: 0
 
@@ -50,6 +51,9 @@ gsa:
   max_inputs: 12
   tolerance: 0.1
   seed: 0
+
+table1:
+  samples: 80000 # in place of gsa.stage2_samples, for the indices that the table prints
 
 tuning:
   customers: 2
@@ -87,6 +91,19 @@ joint:
 
 timing:
   customers: 1 # of each feeder, for the slow separate fits
+
+controls: # where the paper's model loses accuracy
+  customers: 2
+  small_feeder: 0 # a case with at most this many customers gives all of them
+  blocks: 2
+
+claims:
+  least_effect: 0.02 # a smaller gain is no improvement: 2% of a score, or 2 points of coverage
+
+late_meter: # a meter that reports once a night, beside live angles
+  customers: 2
+  blocks: 2
+  noise_degrees: [0, 0.001, 0.003, 0.01, 0.03, 0.1] # the standard deviation of each angle's error
 
 ablation:
   customers: 2

@@ -1,7 +1,9 @@
-"""Fetching a data set, with pip replaced so that nothing reaches the network."""
+"""Fetching a data set, with pip replaced and a server on loopback, so that nothing leaves here."""
 
 import hashlib
 import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -54,3 +56,47 @@ def test_a_wrong_hash_is_refused(tmp_path):
 def test_studies_can_share_a_download_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("FEEDERCAST_DOWNLOADS", str(tmp_path / "shared"))
     assert fetch(SOURCE, tmp_path / "own").parent == tmp_path / "shared"
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        if self.path == "/missing":
+            return self.send_error(404)
+        body = b"<html>Log in</html>" if self.path == "/other" else CONTENT
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body) + 5 * (self.path == "/cut")))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as served:
+        served.asked = []
+        threading.Thread(target=served.serve_forever, args=[0.01], daemon=True).start()
+        yield served
+        served.shutdown()
+
+
+def file_on(server, path):
+    return Source(f"http://127.0.0.1:{server.server_port}/{path}", "lab.mat", SOURCE.sha256)
+
+
+def test_a_single_file_is_downloaded_once_from_its_address(tmp_path, server, pip):
+    for _ in range(2):
+        assert fetch(file_on(server, "good"), tmp_path / "raw").read_bytes() == CONTENT
+    assert server.asked == ["/good"] and not pip.called
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"), [("missing", "404"), ("other", "pinned SHA-256"), ("cut", "IncompleteRead")]
+)
+def test_a_file_that_does_not_arrive_whole_is_not_kept(tmp_path, server, path, cause):
+    with pytest.raises(InputError, match=f"{path} .*{cause}.*copy it to .*lab.mat"):
+        fetch(file_on(server, path), tmp_path)
+    assert not list(tmp_path.iterdir())

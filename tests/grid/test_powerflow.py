@@ -42,6 +42,23 @@ def test_ordinary_hours_need_no_newton_solve_of_their_own(name, monkeypatch):
     assert len(calls) == 1
 
 
+@pytest.mark.parametrize("solver", ["batched", "pypower"])
+def test_given_reactive_loads_replace_the_nominal_power_factor(solver):
+    feeder = load_feeder("ieee14")
+    kw = random_loads(feeder, 3)
+    kvar = np.random.default_rng(1).uniform(0, 0.4, kw.shape) * kw.abs()
+    kvar.iloc[2, 0] = np.nan
+    angles = solve_angles(feeder, kw, solver=solver, loads_kvar=kvar.iloc[:, ::-1])
+
+    case, rows = case14(), [int(bus) - 1 for bus in kw]
+    case["bus"][rows, 2], case["bus"][rows, 3] = kw.iloc[1] / 1000, kvar.iloc[1] / 1000
+    solved, _ = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-12))
+    np.testing.assert_allclose(angles.iloc[1], np.radians(solved["bus"][:, 8]), atol=1e-9)
+    assert angles.iloc[2].isna().all()
+    with pytest.raises(InputError, match="different hours"):
+        solve_angles(feeder, kw, loads_kvar=kvar.iloc[1:])
+
+
 def test_loads_reach_their_buses_with_the_nominal_power_factor():
     feeder = load_feeder("ieee14")
     loads = feeder.nominal_kw.to_frame().T.iloc[:, ::-1].copy()

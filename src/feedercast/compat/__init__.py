@@ -53,7 +53,7 @@ MOVED = {
     "models.shared_kernel": [f"feedercast.models.joint.{x}" for x in ("shared_kernel", "pilot")],
     "models.stage1": ["nngp_nigp.stage1"],
     "models.stage2": ["nngp_nigp.stage2"],
-    "models.variants": ["ablation"],
+    "models.variants": ["feedercast.compat.variants", "ablation"],
     "outputs": ["feedercast.cli.outputs"],
     "plots.evidence": ["feedercast.plots.comparison", "ranking", "ablation"],
     "plots.inputs": ["loads", "power_flow", "sensitivity"],

@@ -27,23 +27,35 @@ _MAX_FAILURES = 10
 
 
 def solve_angles(
-    feeder: Feeder, loads_kw: pd.DataFrame, *, solver: Literal["batched", "pypower"] = "batched"
+    feeder: Feeder,
+    loads_kw: pd.DataFrame,
+    *,
+    solver: Literal["batched", "pypower"] = "batched",
+    loads_kvar: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return the voltage angle in radians of every bus, for each row of customers' net loads.
 
-    Each customer keeps its nominal ratio of reactive to active power. A row with a missing load
-    gives a row of NaN. An hour without a solution raises `InputError`.
+    Each customer keeps its nominal ratio of reactive to active power, unless `loads_kvar` gives
+    the reactive power of the same hours and customers. A row with a missing load gives a row of
+    NaN. An hour without a solution raises `InputError`.
     """
     if solver not in _SOLVERS:
         raise InputError(f"Unknown solver {solver!r}. Valid values: {', '.join(_SOLVERS)}.")
     loads = _checked_loads(feeder, loads_kw)
-    complete = ~np.isnan(loads).any(axis=1)
+    if loads_kvar is not None and not loads_kvar.index.equals(loads_kw.index):
+        raise InputError("The loads in kW and in kvar cover different hours. Pass the same hours.")
+    reactive = None if loads_kvar is None else _checked_loads(feeder, loads_kvar)
+    complete = ~np.isnan(loads if reactive is None else loads + reactive).any(axis=1)
     angles = np.full((len(loads), len(feeder.buses)), np.nan)
     if complete.any():
         solve = _solve_batched if solver == "batched" else _solve_with_runpf
         hours, cause = loads_kw.index[complete], _likely_cause(feeder, loads[complete])
+        demand = _demand_mva(feeder, loads[complete])
+        if reactive is not None:
+            rows = pd.Index(feeder.buses).get_indexer(feeder.customers)
+            demand.imag[rows] = reactive[complete].T / KW_PER_MW
         try:
-            voltages = solve(feeder, _demand_mva(feeder, loads[complete]), hours)
+            voltages = solve(feeder, demand, hours)
         except InputError as error:
             raise InputError(f"{error} {cause}") from None
         # Measured from the case's own angles, so that a bus near 180 degrees does not jump.

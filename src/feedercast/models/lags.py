@@ -1,6 +1,7 @@
 """Earlier values of an hourly series, as the models' inputs."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import lapack
 
 from nngp_nigp.arrays import DAY, Array
@@ -51,3 +52,14 @@ def decayed_sums(values: Array, kept: float) -> Array:
     band = np.full((2, len(values)), -kept, order="F")
     sums, _ = lapack.dtbtrs(band, values.reshape(len(values), -1), uplo="L", diag="U")
     return sums.reshape(values.shape)
+
+
+def running_covariance(errors: Array, variances: Array, halflife: float) -> Array:
+    """(rows, outputs, outputs): each row's variance times the outputs' shared covariance.
+
+    The latter is the weighted mean of e e' / variance over earlier rows, and zero before any.
+    """
+    products = errors[:, :, None] * errors[:, None] / variances[:, None, None]
+    products[~np.isfinite(errors).all(1)] = np.nan
+    means = pd.DataFrame(products.reshape(len(errors), -1)).ewm(halflife=halflife).mean()
+    return means.shift().fillna(0.0).to_numpy().reshape(products.shape) * variances[:, None, None]

@@ -1,6 +1,7 @@
 """The models side by side: the paper's figures 2 to 4, the ranking and the ablation."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,15 +59,32 @@ def _case_panels(
     daily: pd.DataFrame, models: list[str]
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """Data sets in rows and feeders in columns, each with a line for every model."""
-    figure, axes = panels(
-        daily["dataset"].nunique(), daily["feeder"].nunique(), 0.6 + 0.26 * len(models), sharey=True
-    )
-    groups = daily.groupby(["dataset", "feeder"], sort=False)
-    for ax, ((dataset, feeder), _) in zip(axes.flat, groups, strict=True):
+    places = _case_places(daily)
+    datasets, feeders = np.max([*places.values()], axis=0) + 1
+    figure, axes = panels(datasets, feeders, 0.6 + 0.26 * len(models), sharey=True)
+    used, groups = _only(axes, places), daily.groupby(["dataset", "feeder"], sort=False)
+    for (dataset, feeder), ax in used.items():
         ax.set(title=f"{dataset},\n{feeder}", ylim=(len(models) - 0.5, -0.5))
         ax.set_yticks(range(len(models)), [LABELS[model] for model in models])
         ax.tick_params("y", length=0)
-    return figure, zip(axes.flat, (rows for _, rows in groups), strict=True)
+    return figure, ((used[case], rows) for case, rows in groups)
+
+
+def _case_places(table: pd.DataFrame) -> dict[Any, tuple[int, int]]:
+    """By data set and feeder: the data set's number, and the feeder's among those that it is on."""
+    feeders = table.groupby("dataset", sort=False)["feeder"].unique()
+    return {
+        (dataset, feeder): (row, column)
+        for row, (dataset, names) in enumerate(feeders.items())
+        for column, feeder in enumerate(names)
+    }
+
+
+def _only(axes: np.ndarray, places: dict[Any, tuple[int, int]]) -> dict[Any, Axes]:
+    """Each case's panel. Those that are left over are hidden."""
+    for place, ax in np.ndenumerate(axes):
+        ax.set_visible(place in places.values())
+    return {case: axes[place] for case, place in places.items()}
 
 
 def _beside(ax: Axes, numbers: list[str]) -> None:
@@ -78,10 +96,12 @@ def plot_intervals(
     example: pd.DataFrame, models: tuple[str, ...] = ("igp", "nngp_nigp"), unit: str = "kW"
 ) -> Figure:
     """One day of each case. The last model's interval is filled, and the others' are outlined."""
-    feeders, datasets = list(example["feeder"].unique()), list(example["dataset"].unique())
-    figure, axes = panels(len(feeders), len(datasets), 1.65, sharex=True)
-    for (feeder, dataset), day in example.groupby(["feeder", "dataset"]):
-        ax = axes[feeders.index(feeder), datasets.index(dataset)]
+    places = _case_places(example)
+    datasets, feeders = np.max([*places.values()], axis=0) + 1
+    figure, axes = panels(feeders, datasets, 1.65, sharex=True)
+    used = _only(axes.T, places)
+    for (dataset, feeder), day in example.groupby(["dataset", "feeder"]):
+        ax = used[dataset, feeder]
         for model in models:
             rows, colour = day[day["model"] == model], COLOURS[model]
             band, label = rows[["lower_95", "upper_95"]].to_numpy(), f"{LABELS[model]}, 95%"
@@ -89,14 +109,20 @@ def plot_intervals(
                 ax.fill_between(rows["hour"], *band.T, color=colour, alpha=0.3, lw=0, label=label)
                 ax.plot(rows["hour"], rows["forecast"], color=colour, label=LABELS[model])
             else:
-                outline = {"color": "black", "lw": 0.7, "dashes": (4, 1 + 2 * models.index(model))}
+                outline: dict = {
+                    "color": "black",
+                    "lw": 0.7,
+                    "dashes": (4, 1 + 2 * models.index(model)),
+                }
                 ax.plot(rows["hour"], band, **outline)[0].set_label(label)
         ax.plot(rows["hour"], rows["observed"], "k.", ms=4.5, label="Observed")
         first = day.iloc[0]
-        title = f"{feeder}, {dataset}: bus {first['customer'][:20]}, {first['day']:%Y-%m-%d}"
+        gap = "\n" if axes.shape[1] > 2 else " "  # narrow panels
+        title = f"{feeder}, {dataset}:{gap}bus {first['customer'][:20]}, {first['day']:%Y-%m-%d}"
         ax.set(title=title, ylabel=f"Net load ({unit})", xticks=range(0, 24, 6))
-    for ax in axes[-1]:
-        ax.set_xlabel("Hour of day")
+    for lowest in {dataset: ax for (dataset, _), ax in used.items()}.values():
+        lowest.set_xlabel("Hour of day")
+        lowest.tick_params(labelbottom=True)
     shared_legend(figure)
     return figure
 

@@ -15,6 +15,7 @@ from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.scores import score
 from feedercast.models.registry import Models
 from feedercast.study.blocks import plan_blocks
+from feedercast.study.cases import LAB
 from feedercast.study.workspace import Study
 from nngp_nigp.arrays import DAY
 
@@ -53,7 +54,7 @@ def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
         weather = {"weather": archive, "extra": observed} if settings["horizon"] <= DAY else {}
         periods = [range(start, start + length) for start in first + DAY * days]
         add("regions", loads, periods, holidays="US", **weather)
-    for name in names:
+    for name in (name for name in names if name != LAB):  # it has no real dates, and so no holidays
         loads, extra = (study.table("loads", f"{name}-{x}") for x in ("profiles", "extra"))
         planned = plan_blocks(loads.index, name, study.params["test"])
         add(

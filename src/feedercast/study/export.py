@@ -16,6 +16,8 @@ _OWN_NOTE = "The pipeline keeps the hashes of your own files here, to notice whe
 _FULL = {
     "test": {"customers": "all", "ranking": {"customers": 4, "blocks": "all"}},
     "timing": {"customers": 2},
+    "controls": {"customers": 4, "small_feeder": 14, "blocks": 2},
+    "late_meter": {"customers": 8, "blocks": 2},
     "ablation": {"customers": 3, "blocks": 2},
     "alternatives": {"customers": 3, "blocks": 2},
     "ahead": {"blocks": 4, "customers": 4},
@@ -56,6 +58,7 @@ def write_full(checkout: Path) -> None:
     params = yaml12.load((checkout / "params.yaml").read_text(encoding="utf-8"), "params.yaml")
     for section, values in _FULL.items():
         params[section] = params.get(section, {}) | values
+    params["data"]["datasets"] = list(dict.fromkeys([*params["data"]["datasets"], "lab"]))
     params["run"]["shared_folder"] = str(Path("..") / params["run"]["shared_folder"])
     params["own"] = {name: str(Path("..") / path) for name, path in params["own"].items()}
     write_text(checkout / "full/params.yaml", yaml12.dump(params))

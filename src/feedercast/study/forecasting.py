@@ -19,6 +19,7 @@ from nngp_nigp.arrays import Array
 from nngp_nigp.errors import FitError
 
 _LOG = ["customer", "season", "model", "seconds", "skipped"]
+NEAR_ZERO = 0.1  # of a customer's mean absolute load: the trimmed MAPE leaves out hours under it
 
 
 def backtest_case(
@@ -33,9 +34,7 @@ def backtest_case(
     This is the paper's protocol: the models get the readings as they are.
     """
     customers, blocks = customers or list(case.customers.index), blocks or case.blocks
-    job = Job(
-        case.study.table("loads", case.name)[customers], models, screen=False, safeguards=False
-    )
+    job = Job(case.loads[customers], models, screen=False, safeguards=False)
     job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
     issues, tables, log = [np.arange(start, end) for _, start, end in blocks], [], []
     history_of = lru_cache(1)(history_of or case.history)
@@ -56,10 +55,7 @@ def backtest_family(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The same for models that share their work: `predict_each` gives each one's quantiles."""
     units = list(product(customers or case.customers.index, blocks or case.blocks))
-    loads, history_of = (
-        case.study.table("loads", case.name),
-        lru_cache(1)(history_of or case.history),
-    )
+    loads, history_of = case.loads, lru_cache(1)(history_of or case.history)
     tasks = (
         partial(_each_forecast, family, history_of(customer)[:end], start)
         for customer, (_, start, end) in units
@@ -109,10 +105,16 @@ def with_calendar(case: Case, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def daily_scores(table: pd.DataFrame) -> pd.DataFrame:
-    """Of each customer-day that has a reading, from a table with a calendar."""
-    keys = ["season", "day", "customer", "model"]
-    days = table.assign(interval_95=interval_score(table)).groupby(keys, observed=True)
-    daily = score(table, keys).join(days["interval_95"].mean()).reset_index()
+    """Of each customer-day that has a reading, from a table with a calendar.
+
+    Beside those of `score` are the interval score, and the MAPE without the hours near zero load.
+    """
+    keys, size = ["season", "day", "customer", "model"], table["observed"].abs()
+    is_clear = size > NEAR_ZERO * size.groupby(table["customer"], observed=True).transform("mean")
+    percent = 100 * (table["observed"] - table["forecast"]).abs() / size.where(is_clear)
+    more = {"interval_95": interval_score(table), "trimmed_mape": percent}
+    days = table.assign(**more).groupby(keys, observed=True)
+    daily = score(table, keys).join(days[list(more)].mean()).reset_index()
     return daily[daily["hours"] > 0]
 
 

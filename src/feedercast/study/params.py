@@ -64,6 +64,7 @@ def _is_order(value: Any) -> bool:
     return orders and sum(value) > 0
 
 
+_DATASETS = ("homes", "districts", "lab")
 _FEEDERS = ("ieee8", "ieee14", "ieee24", "ieee123")
 _TEXT = Rule(lambda v: isinstance(v, str), "text")
 # The first release read YAML 1.1, in which these words are true and false too.
@@ -87,11 +88,22 @@ _LEFT_OUT = {"tuning.adopt"}  # a file need not have these
 # What a file from an earlier release lacks, and then takes.
 _DEFAULTS: Params = {
     "power_flow": {"generators": "fixed"},
-    "test": {"ranking": {"customers": "all", "blocks": "all"}},
+    "test": {
+        "ranking": {"customers": "all", "blocks": "all"},
+        "starts": {"lab": ["2010-11-18", "2011-01-20", "2011-04-10", "2011-07-01"]},
+    },
+    "table1": {"samples": 80_000},
     "nngp": {"precision": "double"},
     "sarima": {"fitter": "banded"},
     "lightgbm": {"refit_days": 7},
+    "controls": {"customers": 2, "small_feeder": 0, "blocks": 2},
     "alternatives": {"customers": 2, "blocks": 1},
+    "claims": {"least_effect": 0.02},
+    "late_meter": {
+        "customers": 2,
+        "blocks": 2,
+        "noise_degrees": [0, 0.001, 0.003, 0.01, 0.03, 0.1],
+    },
     "ahead": {"horizon": 24, "days": 14, "blocks": 2, "customers": 2, "holidays": ""},
     "pretrained": {"network": "amazon/chronos-2", "blocks": 2, "customers": 2},
     "risk": {"days": 14, "blocks": 2, "scenarios": 1000},
@@ -101,7 +113,7 @@ _SCHEMA: Params = {
     "own": Optional(dict.fromkeys([*OWN_FILES, "holiday_file"], _PATH)),
     "reader": Rule(lambda v: isinstance(v, dict), "a mapping such as {unit: kWh}"),
     "data": {
-        "datasets": _list(_one_of("homes", "districts")),
+        "datasets": _list(_one_of(*_DATASETS)),
         "feeders": _list(_one_of(*_FEEDERS)),
         "max_zero_share": _number(0, 1),
         "pv_peak": _number(0, 10),
@@ -118,7 +130,7 @@ _SCHEMA: Params = {
         "ranking": {"customers": _SOME, "blocks": _SOME},
         "days": _whole(1, 60),
         "validation_days": _whole(1, 60),
-        "starts": {"homes": _list(_DATES), "districts": _list(_DATES), "own": _list(_DATES, 0)},
+        "starts": dict.fromkeys(_DATASETS, _list(_DATES)) | {"own": _list(_DATES, 0)},
         "seed": _SEED,
     },
     "nngp": _NNGP_OR_AUTO
@@ -133,6 +145,7 @@ _SCHEMA: Params = {
         "tolerance": _number(0, 10),
         "seed": _SEED,
     },
+    "table1": {"samples": _whole(8, 1_000_000)},
     "tuning": {
         "customers": _COUNT,
         "adopt": _list(_one_of(*_NNGP), 0),
@@ -156,7 +169,10 @@ _SCHEMA: Params = {
     "joint": {"window_days": _DAYS},
     "timing": {"customers": _COUNT},
     "ablation": {"customers": _COUNT, "blocks": _COUNT, "angle_noise": _list(_number(0, 10))},
+    "controls": {"customers": _COUNT, "small_feeder": _whole(0, 100_000), "blocks": _COUNT},
     "alternatives": {"customers": _COUNT, "blocks": _COUNT},
+    "claims": {"least_effect": _number(0, 0.5)},
+    "late_meter": {"customers": _COUNT, "blocks": _COUNT, "noise_degrees": _list(_number(0, 10))},
     "ahead": {
         "horizon": _whole(2, 168),
         "days": _whole(1, 30),
@@ -174,9 +190,6 @@ _SCHEMA: Params = {
 def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
     """The checked parameters. An override's key is dotted, as in {"test.days": 7}."""
     params = yaml12.load(path.read_text(encoding="utf-8"), path.name)
-    for name, defaults in _DEFAULTS.items() if isinstance(params, dict) else ():
-        if isinstance(params.setdefault(name, {}), dict):
-            params[name] = copy.deepcopy(defaults) | params[name]
     for name, value in (overrides or {}).items():
         *sections, key = name.split(".")
         section = params
@@ -185,11 +198,18 @@ def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
         if not isinstance(section, dict):
             raise InputError(f"Unknown parameter {name}. See {path.name} for the valid names.")
         section[key] = value
+    _fill_in(params, _DEFAULTS)
     _check(params, _SCHEMA, "")
     params["data"]["weather"] = _TRUTH[str(params["data"]["weather"]).lower()]
     _let_given_values_win(params, overrides or {})
     _check_together(params)
     return params
+
+
+def _fill_in(section: Any, defaults: Any) -> None:
+    if isinstance(section, dict) and isinstance(defaults, dict):
+        for name, default in defaults.items():
+            _fill_in(section.setdefault(name, copy.deepcopy(default)), default)
 
 
 def _let_given_values_win(params: Params, overrides: dict[str, Any]) -> None:

@@ -28,7 +28,11 @@ _PROGRESS_SECONDS = 10
 _WITHOUT_TABLES = ("overview", "claims")
 _HANDED_DOWN = "__study__"  # among the names of a notebook that another one runs
 # The first release's stages that today's notebooks split. The last of each has all their tables.
-_SPLIT_SINCE = {"baselines": ["baselines", "rivals"], "scores": ["ranking"]}
+_SPLIT_SINCE = {
+    "baselines": ["baselines", "rivals"],
+    "scores": ["ranking"],
+    "ablation": ["controls", "ablation"],
+}
 
 
 class Study:

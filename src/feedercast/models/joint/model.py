@@ -24,9 +24,8 @@ from feedercast.models.joint.shared_kernel import (
     fit_input_weights,
     one_step,
     precision_for,
-    running_covariance,
 )
-from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, shifted
+from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, running_covariance, shifted
 from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError

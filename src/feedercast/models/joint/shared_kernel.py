@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import get_lapack_funcs, solve_triangular
 from scipy.optimize import minimize
 
+from feedercast.models.lags import running_covariance  # noqa: F401  as released
 from nngp_nigp.arrays import Array
 from nngp_nigp.kernel import NNGPKernel, angle_and_sine
 from nngp_nigp.linalg import cholesky, inverse
@@ -106,14 +106,3 @@ def one_step(points: Array, targets: Array, noise: Array) -> tuple[Array, Array]
     np.fill_diagonal(factor, 0)
     variances = np.maximum(prior - np.einsum("ij,ij->i", factor, factor), 0)
     return (factor @ whitened).astype(float), variances.astype(float)
-
-
-def running_covariance(errors: Array, variances: Array, halflife: float) -> Array:
-    """(rows, outputs, outputs): each row's variance times the outputs' shared covariance.
-
-    The latter is the weighted mean of e e' / variance over earlier rows, and zero before any.
-    """
-    products = errors[:, :, None] * errors[:, None] / variances[:, None, None]
-    products[~np.isfinite(errors).all(1)] = np.nan
-    means = pd.DataFrame(products.reshape(len(errors), -1)).ewm(halflife=halflife).mean()
-    return means.shift().fillna(0.0).to_numpy().reshape(products.shape) * variances[:, None, None]
