@@ -45,7 +45,7 @@ stages:
 
   sensitivity:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
-    params: [own, test, nngp, nigp, gsa, igp]
+    params: [own, test, nngp, nigp, gsa, table1, igp]
     deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow,
       src/feedercast/study, src/nngp_nigp, src/feedercast/grid, src/feedercast/forecasting, src/feedercast/models,
       src/feedercast/plots/style.py, src/feedercast/plots/feeder.py]
@@ -92,6 +92,25 @@ stages:
     - figures/paper_scores.csv: *keep
     - figures/paper_scores.md: *keep
 
+  controls:
+    cmd: ${python} -m papermill notebooks/07c_controls.ipynb notebooks/executed/07c_controls.ipynb -p stage controls --engine feedercast
+    params: [controls, ablation, bootstrap]
+    deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/07c_controls.ipynb: *keep
+    - data/controls: *keep
+    - figures/controls.png: *keep
+    - figures/controls.pdf: *keep
+    - figures/controls.csv: *keep
+    - figures/controls.md: *keep
+    - figures/controls_by_data.csv: *keep
+    - figures/controls_by_data.md: *keep
+    - figures/controls_derivation.png: *keep
+    - figures/controls_derivation.pdf: *keep
+    - figures/controls_check.csv: *keep
+    - figures/controls_check.md: *keep
+
   timing:
     cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
     params: [test, timing]
@@ -105,9 +124,9 @@ stages:
 
   alternatives:
     cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
-    params: [test, nngp, nigp, gsa, igp, sarima, alternatives]
-    deps: [notebooks/11_alternatives.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    params: [own, power_flow, test, nngp, nigp, gsa, igp, sarima, alternatives]
+    deps: [notebooks/11_alternatives.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/grid, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/11_alternatives.ipynb: *keep
     - data/alternatives: *keep
@@ -118,8 +137,8 @@ stages:
 
   claims:
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
-    params: [test, bootstrap]
-    deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/timing, data/alternatives,
+    params: [test, claims, bootstrap]
+    deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/controls, data/timing, data/alternatives,
       src/feedercast/study, src/feedercast/plots/style.py]
     outs:
     - notebooks/executed/10_claims.ipynb: *keep
@@ -129,6 +148,8 @@ stages:
     - figures/claims_by_case.pdf: *keep
     - results/claims.json: *keep
     - results/claims.md: *keep
+    - results/further_claims.json: *keep
+    - results/further_claims.md: *keep
 
   # Beyond the paper.
 
@@ -176,7 +197,7 @@ stages:
   ablation:
     cmd: ${python} -m papermill notebooks/09_ablation.ipynb notebooks/executed/09_ablation.ipynb -p stage ablation --engine feedercast
     params: [joint, ablation]
-    deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+    deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls,
       src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
     outs:
     - notebooks/executed/09_ablation.ipynb: *keep
@@ -189,6 +210,19 @@ stages:
     - figures/ablation.md: *keep
     - figures/angle_noise.csv: *keep
     - figures/angle_noise.md: *keep
+
+  late_meter:
+    cmd: ${python} -m papermill notebooks/09b_late_meter.ipynb notebooks/executed/09b_late_meter.ipynb -p stage late_meter --engine feedercast
+    params: [joint, sarima, claims, late_meter]
+    deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+    outs:
+    - notebooks/executed/09b_late_meter.ipynb: *keep
+    - data/late_meter: *keep
+    - figures/late_meter.png: *keep
+    - figures/late_meter.pdf: *keep
+    - figures/late_meter.csv: *keep
+    - figures/late_meter.md: *keep
 
   ahead:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
@@ -242,5 +276,6 @@ plots:
 - figures/fig2_mape.png
 - figures/fig3_coverage.png
 - figures/fig4_intervals.png
+- figures/controls.png
 - figures/ablation.png
 - figures/firmness.png

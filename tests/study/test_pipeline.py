@@ -38,11 +38,13 @@ TINY = {
     "nigp.window_days": 4,
     "gsa.stage1_samples": 16,
     "gsa.stage2_samples": 64,
+    "table1.samples": 640,
     "tuning.grid": {"noise": [0.1, 1.0], "n_j": [0]},
     "igp.clusters": [8],
     "sarima.members": [[1, 0, 0, 1]],
     "lightgbm.max_trees": 20,
     "ablation.angle_noise": [0.0, 0.3],
+    "late_meter.noise_degrees": [0, 0.01],
     "risk.scenarios": 100,
     "bootstrap.resamples": 50,
 }
@@ -204,6 +206,9 @@ def test_the_claims_and_executed_notebooks_are_written(study):
     verdicts = [each["verdict"] for each in json.loads((study / "results/claims.json").read_text())]
     assert len(verdicts) == 10
     assert set(verdicts) <= {"reproduced", "partly", "not reproduced"}
+    controls = pd.read_csv(study / "figures/controls.csv", index_col=["position", "control"])
+    assert controls.notna().all(axis=None) and len(controls) == 3 * 7
+    assert controls.loc[("interior", "true_every_term"), "mae"] < 0.2
     for stage in NOTEBOOKS.keys() - OPTIONAL:
         assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
 

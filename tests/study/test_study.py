@@ -12,12 +12,14 @@ from dvc.utils.serialize import load_yaml
 
 from feedercast.compat.study import definitions
 from feedercast.errors import InputError
+from feedercast.forecasting.table import forecast_table
 from feedercast.grid.feeders import FEEDERS
 from feedercast.study.ahead import data_sets
 from feedercast.study.blocks import plan_blocks
 from feedercast.study.bootstrap import interval, resampled_means
 from feedercast.study.cases import Case
 from feedercast.study.choices import sample_customers
+from feedercast.study.forecasting import daily_scores
 from feedercast.study.params import read_params
 from feedercast.study.publish import markdown, publish_table
 from feedercast.study.workspace import Study
@@ -147,9 +149,61 @@ def test_coverage_alone_decides_and_the_interval_score_stands_beside_it(points, 
     assert (claim["cases"][0]["estimate"], claim["cases"][0]["score_ratio"]) == (points, score)
     assert f"{score:.2f} times its interval score" in claim["measurement"]
 
-    daily["mape"] = daily["mae"] = np.where(ours, score, 1)
+    daily["trimmed_mape"] = np.where(ours, score, 1)
     intervals, point = claims.propagation(daily.replace("igp", "plain_gp"), BOOTSTRAP)
     assert intervals["verdict"] == verdict != point["verdict"]
+
+
+def planted(ratios):
+    """Daily scores in which the paper's model has these ratios to IGP, by position."""
+    levels = [["a"], ["winter"], range(30), ratios, ["nngp_nigp", "igp"]]
+    keys = ["case", "season", "day", "customer", "model"]
+    daily = pd.MultiIndex.from_product(levels, names=keys).to_frame(index=False)
+    ratio = daily["customer"].map(ratios).where(daily["model"] != "igp", 1)
+    scores = {"mae": ratio * (1 + daily["day"]), "interval_95": ratio, "coverage_95": -100 * ratio}
+    return daily.assign(position=daily["customer"], **scores)
+
+
+@pytest.mark.parametrize("score", ["mae", "interval_95", "coverage_95"])
+def test_a_clear_gain_under_the_least_effect_is_no_improvement(score):
+    def verdict(ratio, least):
+        return claims.compare("", planted({"end": ratio}), score, "igp", BOOTSTRAP, least)[
+            "verdict"
+        ]
+
+    assert verdict(0.998, least=0) == verdict(0.97, least=0.02) == "reproduced"
+    assert verdict(0.998, least=0.02) == "not reproduced"
+
+
+def test_end_and_interior_buses_are_judged_apart_and_together():
+    (claim,) = claims.with_positions(
+        lambda rows: [claims.compare("Lower", rows, "mae", "igp", BOOTSTRAP)],
+        planted({"end": 0.8, "interior": 1.8}),
+    )
+    estimates = [x["cases"][0]["estimate"] for x in (claim, claim["end"], claim["interior"])]
+    assert estimates == pytest.approx([1.2, 0.8, 1.8])
+    assert "0.80 (0.80 to 0.80): reproduced, 1 of 1" in claims.claims_table([claim])
+
+
+def test_the_trimmed_mape_leaves_out_each_customers_hours_near_zero():
+    hours, load = pd.date_range("2020-01-01", periods=4, freq="h"), np.array([4, -2, 2, 1e-4])
+    table = pd.concat(
+        forecast_table(hours, name, model, size * load, size * np.tile(point, (7, 1)).T)
+        for name, size in {"small": 1, "large": 1000}.items()
+        for model, point in {"zero": 0 * load, "good": load + 0.2}.items()
+    )
+    daily = daily_scores(table.assign(season="winter", day=hours[0]).reset_index(drop=True))
+    zero, good = (daily[daily["model"] == model] for model in ("zero", "good"))
+    assert list(good["trimmed_mape"]) == pytest.approx([(5 + 10 + 10) / 3] * 2)
+    assert list(zero["trimmed_mape"]) == list(zero["mape"]) == [100, 100]
+    assert (good["mape"] > 100).all()
+
+
+def test_a_file_or_an_override_without_the_newer_settings_takes_their_defaults():
+    starts = {"homes": ["2016-11-18"], "districts": ["2016-04-25"], "own": []}
+    params = read_params(PARAMS, {"test.starts": starts, "claims": {}})
+    assert params["test"]["starts"]["lab"] == read_params(PARAMS)["test"]["starts"]["lab"]
+    assert params["claims"] == read_params(PARAMS)["claims"]
 
 
 def test_agreement_and_dominance_by_hand():
