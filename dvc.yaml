@@ -96,7 +96,7 @@ stages:
     cmd: ${python} -m papermill notebooks/07c_controls.ipynb notebooks/executed/07c_controls.ipynb -p stage controls --engine feedercast
     params: [controls, ablation, bootstrap]
     deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/data, src/feedercast/plots]
     outs:
     - notebooks/executed/07c_controls.ipynb: *keep
     - data/controls: *keep
@@ -215,7 +215,7 @@ stages:
     cmd: ${python} -m papermill notebooks/09b_late_meter.ipynb notebooks/executed/09b_late_meter.ipynb -p stage late_meter --engine feedercast
     params: [joint, sarima, claims, late_meter]
     deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots]
+      src/feedercast/study, src/nngp_nigp, src/feedercast/forecasting, src/feedercast/models, src/feedercast/data, src/feedercast/plots]
     outs:
     - notebooks/executed/09b_late_meter.ipynb: *keep
     - data/late_meter: *keep

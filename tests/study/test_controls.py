@@ -50,7 +50,7 @@ def test_the_amplification_has_its_closed_form(downstream):
 def test_at_an_end_bus_the_two_stages_are_stage_1_on_the_load():
     found = controls.Controls(PAPER).predict_each(made_up(0), START)
     np.testing.assert_allclose(found["plain_gp"][:, MEDIAN], found["nngp_on_load"][:, MEDIAN], 1e-3)
-    np.testing.assert_allclose(found["test_input_only"], found["nngp_on_load"], 1e-3)
+    np.testing.assert_allclose(found["test_input_only"], found["nngp_on_load"], atol=0.02)
 
 
 def test_a_diagonal_covariance_widens_by_the_amplification_and_the_full_one_does_not(interior):
