@@ -14,6 +14,7 @@ NONLINEARITIES: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "erf": erf,
 }
+_ODD = ("tanh", "erf")
 _VARIANCE_STEP = 0.02
 _CORRELATIONS = np.linspace(-1, 1, 513)
 _TINY = 1e-300  # without a bias, a zero input has no variance and its angle is undefined
@@ -128,7 +129,8 @@ def _table_row(nonlinearity: str, row: int) -> Array:
     """Steps 1 and 2 of the appendix: E[phi(u) phi(v)] at one variance and every correlation.
 
     The grid is laid over independent normals, so the sum stays accurate as the correlation nears
-    one. Constant-norm inputs need two rows a layer, so rows are filled on demand.
+    one. Constant-norm inputs need two rows a layer, so rows are filled on demand. For an odd phi,
+    a quarter of the work will do: -u gives the same product as u, and -c the opposite of c.
     """
     phi = NONLINEARITIES[nonlinearity]
     normal = np.linspace(-6, 6, 161)
@@ -136,9 +138,15 @@ def _table_row(nonlinearity: str, row: int) -> Array:
     weights /= weights.sum()
     u = np.sqrt(row * _VARIANCE_STEP) * normal
     first = weights * phi(u)
-    return np.array(
-        [first @ phi(c * u[:, None] + np.sqrt(1 - c**2) * u) @ weights for c in _CORRELATIONS]
-    )
+
+    def summed(rows: slice, correlations: Array) -> Array:
+        seconds = (phi(c * u[rows, None] + np.sqrt(1 - c**2) * u) for c in correlations)
+        return np.array([first[rows] @ second @ weights for second in seconds])
+
+    if nonlinearity not in _ODD:
+        return summed(slice(None), _CORRELATIONS)
+    upper = 2 * summed(slice(len(u) // 2), _CORRELATIONS[len(_CORRELATIONS) // 2 :])
+    return np.concatenate([-upper[:0:-1], upper])
 
 
 def lag_products(series: Array, lags: int, dtype: type = np.float64) -> Array:

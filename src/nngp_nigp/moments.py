@@ -49,6 +49,12 @@ def nigp_moments(
         return (spread @ (weighted @ outputs)[..., None])[..., 0], spread
 
     fixed = None if correct_training else posterior(noise)
+    if fixed and not covariances.any():  # exact inputs: a plain GP, with no matrix for each hour
+        (weights,), (spread,) = fixed
+        at_inputs = correlation(gp.scaled(means), pivots) @ whiten.T
+        from_gp = 1 + ((at_inputs @ spread - at_inputs) * at_inputs).sum(1) + gp.noise_ratio
+        return gp.y.mean() + at_inputs @ weights, gp.signal_variance * from_gp
+
     mean, variance = np.empty(len(means)), np.empty(len(means))
     step = max(_CHUNK // (rank * max(rank, len(gp.y) * correct_training, means.shape[1])), 1)
     for hours in (slice(first, first + step) for first in range(0, len(means), step)):

@@ -68,6 +68,16 @@ def test_moments_match_monte_carlo(nearly_linear, deviation, full):
     assert variance[0] == pytest.approx(expected[1], rel=0.02)
 
 
+@pytest.mark.parametrize("name", ["nearly_linear", "curved"])
+def test_exact_inputs_take_a_short_cut_to_the_same_moments(name, request):
+    gp, means = request.getfixturevalue(name), np.random.default_rng(1).normal(size=(5, 3))
+    short, general = (
+        nigp_moments(gp, means, np.full(means.shape, variance), correct_training=False)
+        for variance in (0.0, 1e-30)
+    )
+    np.testing.assert_allclose(short, general, rtol=1e-4)
+
+
 @pytest.mark.parametrize("full", [False, True])
 def test_corrected_moments_match_the_papers_equations(curved, full):
     means = np.random.default_rng(1).normal(size=(5, 3))

@@ -1,28 +1,12 @@
 """What the first release's notebooks and `dvc.yaml` call, from today's notebooks."""
 
-import ast
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from feedercast.study.notebooks import code_cells
+from feedercast.study.notebooks import defined_in
 
-_DEFINING = ast.Import | ast.ImportFrom | ast.FunctionDef | ast.ClassDef
-
-
-@cache
-def definitions(stage: str) -> dict[str, Any]:
-    """A notebook's imports, functions, classes and CONSTANTS, without running its work."""
-    body = ast.parse("\n".join(code_cells(stage))).body
-    kept = [node for node in body if isinstance(node, _DEFINING) or _is_constant(node)]
-    names = {"__name__": "__main__"}
-    exec(compile(ast.Module(kept, []), f"<notebook of stage {stage}>", "exec"), names)
-    return names
-
-
-def _is_constant(node: ast.stmt) -> bool:
-    name = getattr(node.targets[0], "id", "") if isinstance(node, ast.Assign) else ""
-    return name.isupper() and len(name) > 2  # not a matrix such as K
+definitions = cache(defined_in)
 
 
 def _notebook(stage: str) -> Any:

@@ -25,7 +25,7 @@ from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import forecast_table, level_columns
 from feedercast.forecasting.together import Together
 from feedercast.forecasting.weather import Weather
-from feedercast.meters.weather import ISSUED
+from feedercast.meters.variables import ISSUED
 from feedercast.models.base import History, Model
 from feedercast.models.block import forecast_issues, goes_hour_by_hour
 from feedercast.models.bounds import no_further_than, sign_limits
@@ -267,10 +267,11 @@ class Job(Loads):
         return issues[inside.nonzero()[0]], targets[inside], inside
 
     def _runner(self, units: int) -> Runner:
-        report = self.progress
+        # A study runs many jobs, and they share the workers once those have started.
+        report, few = self.progress, 1 if self.kept_units else _UNITS_WITHOUT_WORKERS
         return Runner(
             self.scheduler,
             self.kept_units,
-            jobs=1 if units <= _UNITS_WITHOUT_WORKERS else -1,
+            jobs=1 if units <= few else -1,
             progress=(lambda done: report(done, units)) if report else None,
         )

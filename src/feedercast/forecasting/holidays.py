@@ -14,8 +14,6 @@ from feedercast.errors import InputError
 from feedercast.forecasting.period import Start, parse_start
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
-from feedercast.meters.table.loading import load_table
-from feedercast.meters.time.candidates import find_candidates
 from feedercast.models.base import WEEKEND
 
 Holidays: TypeAlias = str | Path | Iterable[Start]
@@ -119,6 +117,10 @@ def _plain(name: str) -> str:
 
 
 def _from_file(path: Path, date_order: str | None) -> pd.DatetimeIndex:
+    # Here, so that a forecast without such a file does not load the whole reader.
+    from feedercast.meters.table.loading import load_table
+    from feedercast.meters.time.candidates import find_candidates
+
     options, notes = Options(date_order=date_order), Notes()
     try:
         table = load_table(path, options, notes)

@@ -14,7 +14,7 @@ from feedercast.forecasting.loads import HOUR
 from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
 from feedercast.meters.notes import listing, quoted
-from feedercast.meters.weather import ISSUED, is_code, is_direction
+from feedercast.meters.variables import ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 

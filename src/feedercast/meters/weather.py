@@ -27,11 +27,10 @@ from feedercast.meters.time import zones
 from feedercast.meters.time.candidates import find_candidates
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
-from feedercast.meters.variables import between, combined, is_code, is_direction
+from feedercast.meters.variables import ISSUED, between, combined, is_code, is_direction
 
 __all__ = ["ISSUED", "is_code", "is_direction", "is_issued", "read_weather"]
 
-ISSUED = "issued"
 _ISSUED = re.compile(r"(?i)(issued?|init|reference|model.run)([ _]?(at|on|time|date))?(\W+utc\W*)?")
 _LEAD = re.compile(r"(?i)(lead|horizon|step)([ _]?(time|hours?|h))?")
 _LONGEST_STEP = 6  # hours between the values of a forecast that are joined by a line

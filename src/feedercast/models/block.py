@@ -183,3 +183,14 @@ def forecast_block(model: Model, history: History, start: int) -> Array | str:
     issues = np.arange(start, len(history.load))
     found = forecast_issues(model, history, Outlook.of(history.hours, issues), issues, 1)
     return found if isinstance(found, str) else found[:, 0]
+
+
+def forecast_each(family: Any, history: History, start: int) -> dict[str, Array] | str:
+    """The same for models that share their work, by name."""
+    if reason := shortfall(history.load[:start], horizon=1, delay=0):
+        return reason
+    try:
+        found = family.predict_each(history, start)
+    except (InputError, FitError) as error:
+        return str(error)
+    return found if np.isfinite([*found.values()]).all() else "the model gave no finite forecast"

@@ -1,5 +1,8 @@
 """Each model's colour and label. Apart from the style, which every stage depends on."""
 
+from collections.abc import Sequence
+from itertools import cycle
+
 # After Okabe and Ito's palette, which stays distinct under common colour blindness.
 COLOURS = {
     "joint": "#0072B2",
@@ -31,4 +34,10 @@ LABELS = {
     "yesterday": "Yesterday",
     "last_week": "Last week",
 }
+_OTHERS = ("#56B4E9", "#E69F00", "#882255", "#999933")  # for models of your own
 COMPARED = ["nngp_nigp", "igp", "sarima", "lightgbm", "joint"]  # drawn side by side, in this order
+
+
+def colours_of(models: Sequence[str]) -> list[str]:
+    others = cycle(_OTHERS)
+    return [COLOURS.get(model) or next(others) for model in models]

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from feedercast.plots.colours import COLOURS, COMPARED, LABELS
+from feedercast.plots.colours import COLOURS, COMPARED, LABELS, colours_of
 from feedercast.plots.style import NEUTRAL, panels, plain_log_ticks, shared_legend
 
 _MISSES = {"0": 0, "1": 1, "2": 2, "3 to 5": 5, "6 or more": 25}  # a label, and the most it holds
@@ -16,7 +16,7 @@ _MISSES = {"0": 0, "1": 1, "2": 2, "3 to 5": 5, "6 or more": 25}  # a label, and
 
 def plot_daily_mape(daily: pd.DataFrame, models: list[str] = COMPARED) -> Figure:
     """The axis fits the boxes. An hour near zero load can stretch a whisker far beyond it."""
-    figure, grid = _case_panels(daily, models)
+    (figure, grid), colours = _case_panels(daily, models), colours_of(models)
     for ax, rows in grid:
         days = [rows.loc[rows["model"] == model, "mape"].dropna() for model in models]
         spans = np.array([each.quantile([0.1, 0.25, 0.5, 0.75, 0.9]) for each in days])
@@ -24,7 +24,7 @@ def plot_daily_mape(daily: pd.DataFrame, models: list[str] = COMPARED) -> Figure
         left, right = spans[:, 1].min() / 1.6, 1.6 * spans[:, 3].max()
         for place, (low, first, median, third, high) in enumerate(spans):
             ax.plot([low, high], [place, place], color="black", lw=0.6, zorder=1)
-            ax.barh(place, third - first, 0.6, first, color=COLOURS[models[place]], zorder=2, lw=0)
+            ax.barh(place, third - first, 0.6, first, color=colours[place], zorder=2, lw=0)
             ax.plot([median] * 2, [place - 0.3, place + 0.3], color="black", lw=1.4, zorder=3)
             for end, edge, arrow in ((low < left, left, "k<"), (high > right, right, "k>")):
                 if end:
@@ -65,7 +65,7 @@ def _case_panels(
     used, groups = _only(axes, places), daily.groupby(["dataset", "feeder"], sort=False)
     for (dataset, feeder), ax in used.items():
         ax.set(title=f"{dataset},\n{feeder}", ylim=(len(models) - 0.5, -0.5))
-        ax.set_yticks(range(len(models)), [LABELS[model] for model in models])
+        ax.set_yticks(range(len(models)), [LABELS.get(model, model) for model in models])
         ax.tick_params("y", length=0)
     return figure, ((used[case], rows) for case, rows in groups)
 
@@ -102,12 +102,15 @@ def plot_intervals(
     used = _only(axes.T, places)
     for (dataset, feeder), day in example.groupby(["dataset", "feeder"]):
         ax = used[dataset, feeder]
-        for model in models:
-            rows, colour = day[day["model"] == model], COLOURS[model]
-            band, label = rows[["lower_95", "upper_95"]].to_numpy(), f"{LABELS[model]}, 95%"
+        for model, colour in zip(models, colours_of(models), strict=True):
+            rows, name = day[day["model"] == model], LABELS.get(model, model)
+            band, label = rows[["lower_95", "upper_95"]].to_numpy(), f"{name}, 95%"
             if model == models[-1]:
                 ax.fill_between(rows["hour"], *band.T, color=colour, alpha=0.3, lw=0, label=label)
-                ax.plot(rows["hour"], rows["forecast"], color=colour, label=LABELS[model])
+                ax.plot(rows["hour"], rows["forecast"], color=colour, label=name)
+            elif model not in COLOURS:  # a model of your own
+                ax.plot(rows["hour"], band, color=colour, lw=0.7)[0].set_label(label)
+                ax.plot(rows["hour"], rows["forecast"], color=colour, label=name)
             else:
                 outline: dict = {
                     "color": "black",
@@ -123,7 +126,7 @@ def plot_intervals(
     for lowest in {dataset: ax for (dataset, _), ax in used.items()}.values():
         lowest.set_xlabel("Hour of day")
         lowest.tick_params(labelbottom=True)
-    shared_legend(figure)
+    shared_legend(figure, columns=4)
     return figure
 
 

@@ -52,7 +52,8 @@ def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1,)) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def shared_legend(figure: Figure, title: str | None = None) -> None:
-    """The first panel's legend, in one row above all panels."""
+def shared_legend(figure: Figure, title: str | None = None, columns: int | None = None) -> None:
+    """The first panel's legend above all panels, by default in one row."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), title=title)
+    columns = columns or len(labels)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, title=title)

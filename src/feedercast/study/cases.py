@@ -4,21 +4,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from feedercast.data.sources import SOURCES, fetch
 from feedercast.forecasting.histories import Histories
-from feedercast.grid.casefile import read_case
-from feedercast.grid.feeders import load_feeder
-from feedercast.grid.network import Feeder
 from feedercast.models.base import History
 from feedercast.models.nngp_nigp import NngpNigp
 from feedercast.study.params import AUTO
 from feedercast.study.workspace import Study
 from nngp_nigp.selection import Selection
 from nngp_nigp.stage1 import Stage1
+
+if TYPE_CHECKING:
+    from feedercast.grid.network import Feeder
 
 LAB, LAB_FEEDER = "lab", "lab8"  # the data set that comes with a feeder of its own, and that feeder
 
@@ -111,8 +110,13 @@ def cases(study: Study) -> Iterator[Case]:
         yield Case(study, row.case, row.dataset, row.feeder)
 
 
-def get_feeder(study: Study, name: str) -> Feeder | None:
+def get_feeder(study: Study, name: str) -> "Feeder | None":
     """A built-in feeder, or the user's case, or none if the angles are measured."""
+    # Here, so that a stage without a feeder does not depend on this code.
+    from feedercast.data.sources import SOURCES, fetch
+    from feedercast.grid.casefile import read_case
+    from feedercast.grid.feeders import load_feeder
+
     if name == "measured":
         return None
     if name == LAB_FEEDER:

@@ -46,10 +46,12 @@ class StageEngine:
         with TemporaryDirectory() as private:
             # Local sockets where there are any: the kernel warns about an open TCP port.
             sockets = {"transport": "ipc", "ip": f"{private}/kernel"} if os.name == "posix" else {}
+            # A kernel with workers waits for them until it is told again, after half this time.
+            manager = sockets | {"shutdown_wait_time": 1.0}
             executed = NBClientEngine.execute_notebook(
                 notebook,
                 kernel_name,
-                config=Config({"KernelManager": sockets}),
+                config=Config({"KernelManager": manager}),
                 # A kernel sometimes logs its own orderly shutdown as an error.
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
                 **options,

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.scores import interval_score, score
 from feedercast.forecasting.table import forecast_table
 from feedercast.models.base import History, Model
-from feedercast.models.block import shortfall
+from feedercast.models.block import forecast_each
 from feedercast.study.cases import Case
-from nngp_nigp.arrays import Array
-from nngp_nigp.errors import FitError
 
 _LOG = ["customer", "season", "model", "seconds", "skipped"]
+STUDY_MODELS = (  # any other in the scores was added by the user
+    "nngp_nigp", "plain_gp", "igp", "sarima", "sarima_no_seasonal_ma", "persistence", "yesterday"
+)  # fmt: skip
 NEAR_ZERO = 0.1  # of a customer's mean absolute load: the trimmed MAPE leaves out hours under it
 
 
@@ -33,6 +33,9 @@ def backtest_case(
 
     This is the paper's protocol: the models get the readings as they are.
     """
+    # Here, so that a stage that only scores does not depend on the whole engine.
+    from feedercast.forecasting.backtesting import Job
+
     customers, blocks = customers or list(case.customers.index), blocks or case.blocks
     job = Job(case.loads[customers], models, screen=False, safeguards=False)
     job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
@@ -57,7 +60,7 @@ def backtest_family(
     units = list(product(customers or case.customers.index, blocks or case.blocks))
     loads, history_of = case.loads, lru_cache(1)(history_of or case.history)
     tasks = (
-        partial(_each_forecast, family, history_of(customer)[:end], start)
+        partial(forecast_each, family, history_of(customer)[:end], start)
         for customer, (_, start, end) in units
     )
     tables, log = [], []
@@ -68,16 +71,6 @@ def backtest_family(
         for name, quantiles in () if skipped else value.items():
             tables.append(forecast_table(load.index, customer, name, load.to_numpy(), quantiles))
     return _joined(case, tables, log)
-
-
-def _each_forecast(family: Any, history: History, start: int) -> dict[str, Array] | str:
-    if reason := shortfall(history.load[:start], horizon=1, delay=0):
-        return reason
-    try:
-        found = family.predict_each(history, start)
-    except (InputError, FitError) as error:
-        return str(error)
-    return found if np.isfinite([*found.values()]).all() else "the model gave no finite forecast"
 
 
 def _joined(case: Case, tables: list[pd.DataFrame], log: list) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -3,6 +3,7 @@
 import copy
 import datetime
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -72,6 +73,10 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _SEED, _DAYS, _COUNT = _whole(0, 2**31), _whole(7, 180), _whole(1, 100_000)
 _SOME = Rule(lambda v: v == "all" or _COUNT.accepts(v), "all, or a number from 1")
 _PATH = Rule(lambda v: type(v) is str and v != "", "a path")
+_FOLDER_NAME = Rule(
+    lambda v: isinstance(v, str) and bool(re.fullmatch(r"(\w[\w .=,+%()-]{0,99})?", v)),
+    "a name for a folder: up to 100 letters, digits, spaces and .=,+%()-, starting with no sign",
+)
 _DATES = Rule(_is_date, "a date such as 2017-01-20")
 _NNGP = {
     "window_days": _DAYS,
@@ -87,27 +92,28 @@ _NNGP_OR_AUTO = {name: _or_auto(rule) for name, rule in _NNGP.items()}
 _LEFT_OUT = {"tuning.adopt"}  # a file need not have these
 # What a file from an earlier release lacks, and then takes.
 _DEFAULTS: Params = {
+    "data": {"pv_scale": 1.0},
     "power_flow": {"generators": "fixed"},
     "test": {
         "ranking": {"customers": "all", "blocks": "all"},
         "starts": {"lab": ["2010-11-18", "2011-01-20", "2011-04-10", "2011-07-01"]},
     },
-    "table1": {"samples": 80_000},
+    "table1": {"samples": 50_000},
     "nngp": {"precision": "double"},
     "sarima": {"fitter": "banded"},
     "lightgbm": {"refit_days": 7},
-    "controls": {"customers": 2, "small_feeder": 0, "blocks": 2},
+    "controls": {"customers": 2, "small_feeder": 0, "blocks": 1},
     "alternatives": {"customers": 2, "blocks": 1},
     "claims": {"least_effect": 0.02},
     "late_meter": {
         "customers": 2,
-        "blocks": 2,
+        "blocks": 1,
         "noise_degrees": [0, 0.001, 0.003, 0.01, 0.03, 0.1],
     },
     "ahead": {"horizon": 24, "days": 14, "blocks": 2, "customers": 2, "holidays": ""},
     "pretrained": {"network": "amazon/chronos-2", "blocks": 2, "customers": 2},
     "risk": {"days": 14, "blocks": 2, "scenarios": 1000},
-    "run": {"notebooks": "folder"},
+    "run": {"notebooks": "folder", "name": ""},
 }
 _SCHEMA: Params = {
     "own": Optional(dict.fromkeys([*OWN_FILES, "holiday_file"], _PATH)),
@@ -117,6 +123,7 @@ _SCHEMA: Params = {
         "feeders": _list(_one_of(*_FEEDERS)),
         "max_zero_share": _number(0, 1),
         "pv_peak": _number(0, 10),
+        "pv_scale": _number(0, 100),
         "weather": Rule(lambda v: str(v).lower() in _TRUTH, "true or false"),
         "seed": _SEED,
     },
@@ -183,7 +190,12 @@ _SCHEMA: Params = {
     "pretrained": {"network": _TEXT, "blocks": _whole(1, 6), "customers": _COUNT},
     "risk": {"days": _whole(1, 60), "blocks": _COUNT, "scenarios": _whole(10, 100_000)},
     "bootstrap": {"resamples": _whole(20, 100_000), "block_days": _whole(1, 30), "seed": _SEED},
-    "run": {"scheduler": _TEXT, "shared_folder": _TEXT, "notebooks": _one_of("folder", "package")},
+    "run": {
+        "scheduler": _TEXT,
+        "shared_folder": _TEXT,
+        "notebooks": _one_of("folder", "package"),
+        "name": _FOLDER_NAME,
+    },
 }
 
 
@@ -204,6 +216,13 @@ def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
     _let_given_values_win(params, overrides or {})
     _check_together(params)
     return params
+
+
+def is_on(name: str, value: object) -> bool:
+    """Of a notebook's switch. papermill passes every spelling but True and False as text."""
+    if (word := str(value).lower()) not in (spellings := _TRUTH | {"1": True, "0": False}):
+        raise InputError(f"Parameter {name} is {value!r}. It must be True or False.")
+    return spellings[word]
 
 
 def _fill_in(section: Any, defaults: Any) -> None:
@@ -242,11 +261,26 @@ def _check(value: Any, schema: Params | Rule, name: str) -> None:
             raise InputError(f"Parameter {prefix}{key} is missing.")
 
 
+def _check_pv(own: dict[str, str], data: Params) -> None:
+    """PV can be changed only where it is known apart from the demand, and we solve the angles."""
+    is_scaled = data["pv_scale"] != 1
+    if "meter_file" not in own and "lab" in data["datasets"] and (is_scaled or "pv_file" in own):
+        raise InputError(
+            "The data set lab has only net loads, with their angles, so neither data.pv_scale nor "
+            "own.pv_file can change its PV. Leave it out of data.datasets."
+        )
+    if is_scaled and "meter_file" in own and "pv_file" not in own:
+        raise InputError("Parameter data.pv_scale needs own.pv_file: your meters' PV is unknown.")
+    if is_scaled and "angle_file" in own:
+        raise InputError("Parameter data.pv_scale would part the loads from their measured angles.")
+
+
 def _check_together(params: Params) -> None:
     own = params["own"]
-    for name in ("pv_file", "extra_file", "angle_file", "holiday_file"):
+    for name in ("extra_file", "angle_file", "holiday_file"):
         if name in own and "meter_file" not in own:
             raise InputError(f"Parameter own.{name} needs own.meter_file, the meters it goes with.")
+    _check_pv(own, params["data"])
     if "case_file" in own and "angle_file" in own:
         raise InputError("Give own.case_file or own.angle_file, not both.")
     if "holiday_file" in own and params["ahead"]["holidays"]:

@@ -2,30 +2,44 @@
 
 import copy
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import getitem
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from IPython.display import Markdown, display
 from IPython.utils.capture import capture_output
 
 from feedercast.data.files import atomic_path
 from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job
 from feedercast.forecasting.runner import Done, Runner
 from feedercast.study import yaml12
 from feedercast.study.engine import PROGRESS_MARK
-from feedercast.study.notebooks import PIPELINES, compiled_cells, is_first_release, notebook_of
-from feedercast.study.params import OWN_FILES, read_params
+from feedercast.study.notebooks import (
+    PIPELINES,
+    compiled_cells,
+    defined_in,
+    is_first_release,
+    notebook_of,
+    unknown_parameters,
+)
+from feedercast.study.params import OWN_FILES, Params, read_params
+from feedercast.study.runs import begin_run, run_folder
+
+if TYPE_CHECKING:
+    from feedercast.forecasting.backtesting import Job
 
 _PROGRESS_SECONDS = 10
-_WITHOUT_TABLES = ("overview", "claims")
+_WITHOUT_TABLES = ("overview", "claims", "firmness")
 _HANDED_DOWN = "__study__"  # among the names of a notebook that another one runs
 # The first release's stages that today's notebooks split. The last of each has all their tables.
 _SPLIT_SINCE = {
@@ -39,9 +53,10 @@ class Study:
     """One notebook's view of the study in the nearest folder that has a `params.yaml`.
 
     As a `stage` of the pipeline it sees only the parameters that `dvc.yaml` lists for that stage,
-    and reads what earlier stages wrote. By hand it writes under `scratch/` and runs the earlier
-    notebooks itself, with its own parameters, and says which. `run.notebooks` chooses between the
-    folder's notebooks and the package's. Finished units of work make a second run quick.
+    and reads what earlier stages wrote. By hand it runs the earlier notebooks itself, with its
+    own parameters, and says which. `run.notebooks` chooses between the folder's notebooks and the
+    package's. It then writes under `scratch/`, and keeps a copy in the run's own folder. Finished
+    units of work make a second run quick.
     """
 
     def __init__(
@@ -65,6 +80,8 @@ class Study:
         self._unsaved: tuple[str, ...] = ()  # stages whose notebooks are being rerun
         self._finished: set[str] = set()
         self._settings: dict[str, str] = {}
+        self._kept = root if stage else run_folder(root, self.params, self._given)
+        self._begin = cache(partial(begin_run, self._kept, self.params))  # before its first file
         if stage:
             stages: dict[str, Any] = {}
             for name in (name for name in PIPELINES if (root / name).is_file()):
@@ -85,7 +102,14 @@ class Study:
         else:
             given = {key: _parsed(names[n]) for n, key in settings.items() if names[n] is not None}
             shortcuts = {n: names[n] for n in ("feeder", "dataset", "scheduler", *OWN_FILES)}
+            if isinstance(name := names.get("name"), str | int | float):  # not in older notebooks
+                shortcuts["name"] = str(name)
             study = cls(names["stage"], _overrides(names["overrides"], {}) | given, **shortcuts)
+            for unknown in unknown_parameters(names.get("In", [])):
+                if unknown != "name":
+                    _warn_of_unknown(unknown, study._all_params)
+            if not study.in_pipeline:
+                print(study._begin())
         study._settings = settings
         return study
 
@@ -102,13 +126,14 @@ class Study:
 
     def save(self, stage: str, tables: Mapping[str, pd.DataFrame]) -> None:
         """Store each table as `data/<stage>/<name>.parquet`, in place of an earlier run's."""
-        folder = self.output / "data" / self._stored_as(stage)
+        folder = Path("data", self._stored_as(stage))
         for name, table in tables.items():
-            with atomic_path(folder / f"{name}.parquet") as temporary:
+            with self.writing(f"{folder}/{name}.parquet") as path, atomic_path(path) as temporary:
                 table.to_parquet(temporary)
-        for path in folder.glob("*.parquet"):
-            if path.stem not in tables:
-                path.unlink()
+        for base in {self._kept, self.output}:
+            for path in (base / folder).glob("*.parquet"):
+                if path.stem not in tables:
+                    path.unlink(missing_ok=True)
         self._finished.add(folder.name)
         self._unsaved = tuple(each for each in self._unsaved if each != stage)
 
@@ -116,7 +141,24 @@ class Study:
         stage = self._stored_as(stage)
         if not self.in_pipeline and stage not in self._finished:
             self.run(stage)
-        return pd.read_parquet(self.output / "data" / stage / f"{name}.parquet")
+        return pd.read_parquet(self._kept / "data" / stage / f"{name}.parquet")
+
+    def definitions(self, stage: str) -> SimpleNamespace:
+        """The functions, classes and CONSTANTS of another stage's notebook."""
+        return SimpleNamespace(**defined_in(stage, self.root if self._has_own(stage) else None))
+
+    def _has_own(self, stage: str) -> bool:
+        return self._takes_own and (self.root / notebook_of(stage)).is_file()
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """Where to write a file of the results. By hand, it is then copied to `scratch/`."""
+        if not self.in_pipeline:
+            self._begin()
+        yield self._kept / name
+        if not self.in_pipeline:
+            with atomic_path(self.output / name) as temporary:
+                shutil.copyfile(self._kept / name, temporary)
 
     def run(self, stage: str, whole: bool = False) -> None:
         """Execute a stage's notebook with these parameters: `whole`, or until it has saved."""
@@ -125,8 +167,7 @@ class Study:
             self._execute(each, whole)
 
     def _execute(self, stage: str, whole: bool) -> None:
-        source = notebook_of(stage)
-        is_own = self._takes_own and (self.root / source).is_file()
+        source, is_own = notebook_of(stage), self._has_own(stage)
         where = f"this folder's {source}" if is_own else f"the package's copy of {source}"
         if stage not in self._unsaved:
             lacking = ", since this folder has none" * (self._takes_own and not is_own)
@@ -160,10 +201,19 @@ class Study:
         progress = partial(_reporter(label), total=total)
         return Runner(self._scheduler or None, self._units, progress=progress).run(tasks)
 
-    def job(self, label: str, job: Job) -> Job:
+    def job(self, label: str, job: "Job") -> "Job":
         """A job whose units run as those of `work` do."""
         scheduler = self._scheduler or None
         return replace(job, scheduler=scheduler, kept_units=self._units, progress=_reporter(label))
+
+
+def _warn_of_unknown(name: str, params: Params) -> None:
+    """papermill itself only logs a line, and runs the notebook unchanged."""
+    text = f"This notebook has no parameter `{name}`, so it was IGNORED."
+    if keys := [f"{section}.{name}" for section in params if name in params[section]]:
+        text += f' To set `{keys[0]}`, use `-p overrides "{{{keys[0]}: VALUE}}"`.'
+    display(Markdown(f"# ⚠ Unknown parameter\n\n**{text}**"))
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def _workspace(root: Path) -> Path:
