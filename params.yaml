@@ -8,6 +8,7 @@ data:
   feeders: [ieee8, ieee14, ieee24, ieee123]
   max_zero_share: 0.05
   pv_peak: 0.4
+  pv_scale: 1.0 # multiplies each data set's PV. 0 leaves the demand alone.
   weather: true
   seed: 0
 
@@ -53,7 +54,7 @@ gsa:
   seed: 0
 
 table1:
-  samples: 80000 # in place of gsa.stage2_samples, for the indices that the table prints
+  samples: 50000 # in place of gsa.stage2_samples, for the indices that the table prints
 
 tuning:
   customers: 2
@@ -95,14 +96,14 @@ timing:
 controls: # where the paper's model loses accuracy
   customers: 2
   small_feeder: 0 # a case with at most this many customers gives all of them
-  blocks: 2
+  blocks: 1
 
 claims:
   least_effect: 0.02 # a smaller gain is no improvement: 2% of a score, or 2 points of coverage
 
 late_meter: # a meter that reports once a night, beside live angles
   customers: 2
-  blocks: 2
+  blocks: 1
   noise_degrees: [0, 0.001, 0.003, 0.01, 0.03, 0.1] # the standard deviation of each angle's error
 
 ablation:

@@ -1,5 +1,6 @@
 """`dvc.yaml`, the notebooks and the README as committed, and a tiny real `dvc repro`."""
 
+import ast
 import json
 import os
 import re
@@ -9,13 +10,16 @@ import symtable
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pandas as pd
 import papermill
 import pytest
 import yaml
 
 from feedercast.compat import MOVED
+from feedercast.data.files import write_text
 from feedercast.errors import InputError
 from feedercast.forecasting.table import COLUMNS
 from feedercast.models.registry import MODELS
@@ -95,16 +99,26 @@ def test_the_paper_needs_neither_joint_nor_lightgbm():
         assert not re.search(r"models\.(joint|boosting)", code)
 
 
-@pytest.mark.parametrize("stage", NOTEBOOKS)
-def test_a_stage_lists_the_code_that_it_imports_and_not_all_of_it(stage):
+def code_of(stage):
+    """The files under `src/` whose change reruns it."""
     listed = [ROOT / dep for dep in STAGES[stage]["deps"] if dep.startswith("src")]
     assert all(path.exists() for path in listed)
-    code = "\n".join(sources(ROOT / NOTEBOOKS[stage]))
-    for module in re.findall(r"(?m)^from ((?:feedercast\.|nngp_nigp)\S*) import", code):
-        path = ROOT / "src" / module.replace(".", "/")
-        assert {path.with_suffix(".py"), path, *path.parents} & set(listed), module
-    reads_files = stage in ("loads", "power_flow", "ahead")
-    assert any((ROOT / "src/feedercast/meters").is_relative_to(x) for x in listed) == reads_files
+    return {file for path in listed for file in ([path] if path.is_file() else path.rglob("*.py"))}
+
+
+def test_the_verdicts_wait_for_no_alternative_and_no_code_beyond_the_paper():
+    paper = needed_by("claims") | {"overview"}
+    assert "controls" in paper and not {"alternatives", "firmness"} & paper
+    for stage in paper | {"alternatives", "firmness"}:
+        files = " ".join(path.relative_to(ROOT).as_posix() for path in code_of(stage))
+        assert not re.search(r"/(joint|ensemble|cli)/|boosting|api\.py", files), stage
+        assert ("meters/reader.py" in files) == (stage in ("loads", "power_flow")), stage
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_a_stage_lists_the_notebooks_whose_definitions_it_takes(stage):
+    taken = re.findall(r'study.definitions\("(\w+)"', "\n".join(sources(ROOT / NOTEBOOKS[stage])))
+    assert {NOTEBOOKS[name] for name in taken} <= set(STAGES[stage]["deps"])
 
 
 def assert_clean(path, folder):
@@ -143,6 +157,7 @@ def test_writing_a_study_replaces_nothing(tmp_path):
 def run(folder, *arguments, fails=False):
     """With no environment activated."""
     environment = os.environ | {"DVC_SITE_CACHE_DIR": str(folder.parent / "dvc")}
+    environment |= {"IPYTHONDIR": str(folder.parent / "ipython")}
     environment |= {"PATH": os.defpath, "LOKY_MAX_CPU_COUNT": "1"}  # too small for workers
     done = subprocess.run(
         [sys.executable, "-m", *arguments],
@@ -171,6 +186,20 @@ def set_params(folder, overrides):
     (folder / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
 
 
+# Runs in each kernel. Without workers, the kernel imports all that its stage needs.
+RECORD_IMPORTS = """
+def _record(_):
+    import pathlib, sys
+
+    if stage := get_ipython().user_ns.get("stage"):
+        ours = [x for name, x in [*sys.modules.items()] if name.startswith(("feedercast", "nngp_"))]
+        files = "\\n".join(getattr(module, "__file__", "") or "" for module in ours)
+        pathlib.Path(get_ipython().ipython_dir, stage).write_text(files)
+
+get_ipython().events.register("post_run_cell", _record)
+"""
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory, feeder_loads):
     """Written out as for a user, and run on a meter file with a gap in the test days."""
@@ -180,8 +209,20 @@ def study(tmp_path_factory, feeder_loads):
         write_study(folder)
     feeder_loads.drop(feeder_loads.index[-30:-27]).to_csv(folder / "my meters.csv")
     set_params(folder, TINY)
+    notebook = folder / NOTEBOOKS["baselines"]
+    added = """'mine': Repeat(lag=1), \\"yesterday\\": Repeat"""
+    notebook.write_text(notebook.read_text().replace('\\"yesterday\\": Repeat', added))
+    write_text(folder.parent / "ipython/profile_default/startup/record.py", RECORD_IMPORTS)
     assert set(repro(folder)) == {"own_file@meter_file", *NOTEBOOKS} - {*OPTIONAL}
     return folder
+
+
+@pytest.mark.parametrize("stage", sorted(NOTEBOOKS.keys() - OPTIONAL))
+def test_a_stage_lists_all_the_code_that_it_imported_when_it_ran(study, stage):
+    imported = set(map(Path, (study.parent / "ipython" / stage).read_text().split("\n"))) - {Path()}
+    assert ROOT / "src/feedercast/study/workspace.py" in imported
+    with_code = {path for path in imported if len(ast.parse(path.read_text("utf-8")).body) > 1}
+    assert sorted(with_code - code_of(stage)) == []
 
 
 def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
@@ -189,7 +230,7 @@ def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
     table = pd.concat(pd.read_parquet(path / "own-ieee8.parquet") for path in paths)
     assert list(table) == COLUMNS
     models = [*(name for name in MODELS if name != "last_week"), "sarima_no_seasonal_ma"]
-    models.append("plain_gp")
+    models += ["plain_gp", "mine"]
     assert table.groupby("model").size().to_dict() == dict.fromkeys(models, 2 * 4 * 24)
     rows = table[(table["model"] == "joint") & (table["customer"] == "1")].set_index("timestamp")
     assert rows["observed"].isna().sum() == 3
@@ -205,6 +246,8 @@ def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
 def test_the_claims_and_executed_notebooks_are_written(study):
     verdicts = [each["verdict"] for each in json.loads((study / "results/claims.json").read_text())]
     assert len(verdicts) == 10
+    assert "Under all alternatives?" in (study / "results/claims.md").read_text()
+    assert len(json.loads((study / "results/claims.json").read_text())[0]["alternatives"]) > 10
     assert set(verdicts) <= {"reproduced", "partly", "not reproduced"}
     controls = pd.read_csv(study / "figures/controls.csv", index_col=["position", "control"])
     assert controls.notna().all(axis=None) and len(controls) == 3 * 7
@@ -213,14 +256,72 @@ def test_the_claims_and_executed_notebooks_are_written(study):
         assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
 
 
+def test_a_model_added_in_one_place_is_drawn_and_judged_against_each_baseline(study):
+    """The fixture's own model is persistence under another name."""
+    table = pd.read_csv(study / "figures/own_models.csv").query("position == 'all'")
+    table = table.set_index(["rival", "score"])
+    assert set(table["model"]) == {"mine"} and len(table) == 6 * 5
+    assert list(table.loc[("persistence", "mae"), ["estimate", "low", "high"]]) == [1, 1, 1]
+    assert table.loc[("persistence", "mae"), "better"] == "no"
+    mae = pd.read_parquet(study / "data/scores/daily.parquet").groupby("model")["mae"]
+    logs, found = mae.agg(lambda x: np.log(x).mean()), table.loc[("sarima", "mae")]
+    assert found["estimate"] == pytest.approx(np.exp(logs["mine"] - logs["sarima"]), rel=1e-3)
+    assert found["low"] < found["estimate"] < found["high"]
+
+
+def blocks_under(page, heading):
+    """The code blocks that follow a heading of the docs."""
+    text = (ROOT / page).read_text("utf-8").partition(f"# {heading}\n")[2]
+    return re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_docs_recompute_the_published_verdict_from_the_daily_scores(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(blocks_under("docs/results.md", "Recomputing a verdict")[0], {})
+    printed = re.findall(r"(\S+): (\S+) \((\S+) to (\S+)\) (\w+)", capsys.readouterr().out)
+    claims = {x["claim"]: x for x in json.loads((ROOT / "results/verdicts.json").read_text())}
+    for line, case in zip(printed, claims["Lower MAPE than SARIMA"]["cases"], strict=True):
+        assert (line[0], line[4]) == (case["case"], str(case["holds"]))
+        expected = [case[key] for key in ("estimate", "low", "high")]
+        assert list(map(float, line[1:4])) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_docs_sweep_ends_in_a_plot(study, monkeypatch):
+    loop, plot, *_ = blocks_under("docs/parameters.md", "Sweeping a setting")
+    shutil.rmtree(study / "scratch", ignore_errors=True)
+    for days in "12":
+        run(study, *loop.splitlines()[1].replace("$days", days).split())
+    monkeypatch.chdir(study)
+    exec(plot, names := {})
+    plt.close("all")
+    loss = names["scores"].pivot(index="nngp.lag_days", columns="model", values="pinball loss")
+    assert list(loss.index) == [1, 2] and (study / "sweep.png").stat().st_size
+    assert loss["nngp_nigp"].nunique() == 2 and loss["sarima"].nunique() == 1
+    assert not (study / "scratch/data/rivals").exists()
+    latest = pd.read_csv(study / "scratch/figures/paper_scores.csv", index_col="model")
+    assert latest.loc["nngp_nigp", "pinball loss"] == loss.loc[2, "nngp_nigp"]
+
+
+@pytest.mark.parametrize("stage", ["scores", "claims"])
+def test_the_scores_and_the_claims_take_all_the_models_settings(stage):
+    def keys(name):
+        return set(re.findall(r'(\w+)="([a-z]+\.\w+)"', "".join(sources(ROOT / NOTEBOOKS[name]))))
+
+    assert len(keys("nngp_nigp")) == 9 and keys("nngp_nigp") <= keys(stage)
+
+
 def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):
     options = ["-p", "feeder", "ieee14", "-p", "overrides", "{power_flow.check_hours: 2}"]
+    options += ["-p", "tolerance", "5"]  # another notebook's
     run(study, "papermill", NOTEBOOKS["nngp_nigp"], "out.ipynb", "-p", "noise", "0.0123", *options)
     assert (study / "scratch/data/power_flow/own-ieee14.parquet").exists()
     assert list(pd.read_parquet(study / "scratch/data/nngp_nigp/settings.parquet").noise) == [
         0.0123
     ]
-    assert re.search(r"noise +\| 0.0123 .*this run", (study / "out.ipynb").read_text("utf-8"))
+    output = (study / "out.ipynb").read_text("utf-8")
+    assert re.search(r"noise +\| 0.0123 .*this run", output) and "pinball loss (kW)" in output
+    assert re.findall(r"no parameter `(\w+)`", output) == ["tolerance"] * 2  # shown and printed
+    assert "{gsa.tolerance: VALUE}" in output
     assert repro(study) == []
 
 

@@ -48,7 +48,10 @@ mpc.branch = [9 2 0.01 0.02 0 0 0 0 0 0 1; 2 1 0.01 0.02 0 0 0 0 0 0 1];
         ({"nngp.noise": float("nan")}, "nngp.noise is nan"),
         ({"nngp.by_feeder.ieee8.depth": 0}, "nngp.by_feeder.ieee8.depth is 0"),
         ({"test.starts.homes": ["2017-01-01", "2017-01-10"]}, "overlap"),
-        ({"own.pv_file": "pv.csv"}, "needs own.meter_file"),
+        ({"own.extra_file": "weather.csv"}, "needs own.meter_file"),
+        ({"data.pv_scale": 2, "data.datasets": ["lab"]}, "lab has only net loads"),
+        ({"data.pv_scale": 2, "own.meter_file": "a.csv"}, "needs own.pv_file"),
+        ({"run.name": "../elsewhere"}, "run.name is '../elsewhere'"),
     ],
 )
 def test_a_wrong_parameter_is_named(overrides, words):
