@@ -110,6 +110,8 @@ class Study:
                     _warn_of_unknown(unknown, study._all_params)
             if not study.in_pipeline:
                 print(study._begin())
+        if "pv_peak" in settings and "pv_scale" not in settings:
+            _refuse_newer_data_settings(study._all_params)
         study._settings = settings
         return study
 
@@ -205,6 +207,18 @@ class Study:
         """A job whose units run as those of `work` do."""
         scheduler = self._scheduler or None
         return replace(job, scheduler=scheduler, kept_units=self._units, progress=_reporter(label))
+
+
+def _refuse_newer_data_settings(params: Params) -> None:
+    """An earlier release's data notebook would ignore or misread these."""
+    data, own = params["data"], params["own"]
+    changes_public = "meter_file" not in own and ("pv_file" in own or "lab" in data["datasets"])
+    if changes_public or data["pv_scale"] != 1:
+        raise InputError(
+            "This folder's notebooks/01_data.ipynb is from an earlier release. It knows neither "
+            "data.pv_scale, nor the data set lab, nor a pv_file without a meter_file. Write a new "
+            "folder with `feedercast study`."
+        )
 
 
 def _warn_of_unknown(name: str, params: Params) -> None:
