@@ -16,8 +16,8 @@ import pandas as pd
 import psutil
 
 from benchmarks.report import processor
-from feedercast.data.files import write_json, write_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import write_json, write_text
 from feedercast.study import yaml12
 from feedercast.study.export import update_readme, write_full
 from feedercast.study.notebooks import PIPELINES

@@ -16,7 +16,7 @@ from benchmarks import fits, full, models, peer_flow, power_flow, scaling, stage
 from benchmarks.__main__ import main
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.forecasting.histories import Histories
 from feedercast.grid.feeders import load_feeder
 from feedercast.grid.powerflow import solve_angles

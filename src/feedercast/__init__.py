@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from feedercast import compat
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.notes import FeedercastWarning
 
 if TYPE_CHECKING:
     from feedercast.api import backtest, forecast, risk, scenarios
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "FeedercastWarning",
     "InputError",
     "__version__",
     "backtest",

@@ -1,16 +1,22 @@
 """The Python functions, on DataFrames."""
 
 import warnings
+from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from feedercast.ensemble.groups import Pairs, groups_of
-from feedercast.ensemble.totals import COUNT, scenario_table, with_totals
-from feedercast.forecasting.frames import Readings, job_of
+from feedercast.core.notes import FeedercastWarning
+from feedercast.ensemble.tables import COUNT, scenario_table, with_totals
+from feedercast.forecasting import engine
+from feedercast.forecasting.frames import Readings, request_of
+from feedercast.forecasting.groups import Pairs
 from feedercast.forecasting.holidays import Holidays
 from feedercast.forecasting.period import Start
+from feedercast.forecasting.request import Request
+from feedercast.forecasting.result import Result
+from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import ClockTime, Schedule
 from feedercast.forecasting.table import Levels
 from feedercast.models.registry import Models
@@ -70,13 +76,11 @@ def backtest(
 
     With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`.
 
-    Those, gaps and skipped customers give warnings. If nothing can be forecast, `InputError`.
+    Those, gaps and skipped customers each give a `FeedercastWarning`, and the table's
+    `attrs["notes"]` has the same as dicts. If nothing can be forecast, `InputError`.
     """
-    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
-    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
-    job = job_of(*given, screen, step, level, pretrained)
-    sums = groups_of(job.loads.columns, total, groups)
-    return warned(with_totals(job, job.backtest(start, days), sums), job.notes)
+    request = _request(locals(), usual_horizon=1)
+    return _delivered(with_totals(engine.backtest(request, start, days)))
 
 
 def forecast(
@@ -104,11 +108,7 @@ def forecast(
 
     The arguments are those of `backtest`. With one issue, `every` changes no forecast.
     """
-    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=1)
-    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
-    job = job_of(*given, screen, step, level, pretrained)
-    sums = groups_of(job.loads.columns, total, groups)
-    return warned(with_totals(job, job.forecast(), sums), job.notes)
+    return _delivered(with_totals(engine.forecast(_request(locals(), usual_horizon=1))))
 
 
 def scenarios(
@@ -138,11 +138,7 @@ def scenarios(
     The columns are `scenario`, from 1, `timestamp`, and kW for each customer and total. The other
     arguments are those of `forecast`, with one model, and a default horizon of 24.
     """
-    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=DAY)
-    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
-    job = job_of(*given, screen, step, pretrained=pretrained)
-    sums = groups_of(job.loads.columns, total, groups)
-    return warned(scenario_table(job, sums, count, seed), job.notes)
+    return _delivered(scenario_table(_request(locals(), usual_horizon=DAY), count, seed))
 
 
 def risk(
@@ -189,22 +185,26 @@ def risk(
     from feedercast.ensemble.risk import feeder_of, next_risk  # a forecast needs no grid
     from feedercast.grid.elements import Elements
 
-    schedule = Schedule.asked(horizon, every, delay, day, at, usual_horizon=DAY)
     feeder = feeder_of(case)
     elements = Elements(feeder, vmin, vmax, rating)
-    given = loads, models, angles, extra, scheduler, schedule, weather, holidays
-    job = job_of(*given, screen, step, level, pretrained)
-    sums = groups_of(job.loads.columns, total, groups)
-    found, summary = next_risk(
-        job, sums, feeder, elements, buses, count, seed, None, power_factor, unmetered
-    )
-    found.table.attrs = dict(
-        any_violation=found.any_violation, unsolved=found.unsolved, summary=summary
-    )
-    return warned(found.table, job.notes)
+    request = _request(locals(), usual_horizon=DAY)
+    result = next_risk(request, feeder, elements, buses, count, seed, None, power_factor, unmetered)
+    chances = {"any_violation": result.risk.any_violation, "unsolved": result.risk.unsolved}
+    return _delivered(result, **chances, summary=result.summary)
 
 
-def warned(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
-    return table
+def _request(arguments: dict[str, Any], usual_horizon: int) -> Request:
+    """From the arguments that all four functions share, which `request_of` takes by name."""
+    times = (arguments[name] for name in ("horizon", "every", "delay", "day", "at"))
+    schedule = Schedule.asked(*times, usual_horizon=usual_horizon)  # type: ignore[misc]
+    shared = {name: x for name, x in arguments.items() if name in signature(request_of).parameters}
+    return request_of(schedule=schedule, workers=Workers(arguments["scheduler"]), **shared)
+
+
+def _delivered(result: Result, **attrs: Any) -> pd.DataFrame:
+    for note in result.notes:
+        warning = FeedercastWarning(note.text)
+        warning.note = note
+        warnings.warn(warning, stacklevel=3)
+    result.table.attrs = attrs | {"notes": [note.as_dict() for note in result.notes]}
+    return result.table

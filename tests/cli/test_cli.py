@@ -11,12 +11,12 @@ import pytest
 
 import feedercast
 from feedercast import cli
-from feedercast.cli.outputs import score_report
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
 from feedercast.forecasting.table import forecast_table
 from feedercast.meters import write_hourly
 from feedercast.models.registry import MODELS
 from feedercast.plots.forecast import plot_forecasts
+from feedercast.report.forecasts import score_report
 
 HEADER = (
     "timestamp,customer,model,observed,forecast,"
@@ -33,7 +33,7 @@ def homes(names):
 def run(tmp_path, monkeypatch, capsys):
     """Runs a command line in a folder that holds `in.csv`. Returns the code, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 100)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 100)
     write_hourly(homes(["shop"]), "in.csv")
 
     def command(line):
@@ -158,6 +158,9 @@ def test_a_plot_of_many_customers_shows_a_few_and_says_so(run):
         ("clean in.csv --out ./in.csv", "is an input"),
         ("clean in.csv --out out.xlsx", "the output is CSV"),
         ("backtest in.csv --extra out.csv --out out.csv", "is an input"),
+        ("backtest in.csv --out nowhere/../in.csv", "is an input"),
+        ("backtest in.csv --extra out.csv --out no/where/../../out.csv", "is an input"),
+        ("backtest in.csv --out nowhere/..", "not a regular file"),
         ("backtest in.csv --out . --plot", "not a regular file"),
         ("backtest in.csv --out in.csv/out.csv", "Cannot write"),
         ("backtest in.csv --out out.csv --plot out.csv", ".png"),
@@ -171,7 +174,7 @@ def test_a_plot_of_many_customers_shows_a_few_and_says_so(run):
     ],
 )
 def test_bad_input_is_refused_in_one_line_before_any_work(run, monkeypatch, line, message):
-    monkeypatch.setattr(backtesting, "Runner", None)
+    monkeypatch.setattr(runner, "Runner", None)
     Path("out.csv").write_text("precious")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     code, _, err = run(line)
@@ -296,7 +299,7 @@ def test_a_huge_count_is_refused_by_its_name(run):
 @pytest.mark.skipif(sys.platform == "win32", reason="no process outlives its termination there")
 def test_a_terminated_run_leaves_no_temporary_file(tmp_path):
     script = (
-        "import signal; from feedercast.data.files import atomic_path\n"
+        "import signal; from feedercast.core.files import atomic_path\n"
         "with atomic_path('out.csv') as path:\n"
         "    path.write_text('half'); signal.raise_signal(signal.SIGTERM)"
     )

@@ -9,8 +9,8 @@ from unittest.mock import Mock
 
 import pytest
 
+from feedercast.core.errors import InputError
 from feedercast.data.sources import Source, fetch
-from feedercast.errors import InputError
 
 CONTENT = b"the data"
 SOURCE = Source("example==1.0", "example-1.0.whl", hashlib.sha256(CONTENT).hexdigest())

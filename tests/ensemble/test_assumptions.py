@@ -11,7 +11,7 @@ import feedercast
 from feedercast import InputError
 from feedercast.data.profiles import bus_loads
 from feedercast.ensemble.risk import assess, most_at_risk
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
 from feedercast.grid.casefile import read_case
 from feedercast.grid.elements import Elements
 from feedercast.grid.metering import MeteredFlow
@@ -22,7 +22,7 @@ HOURS = pd.date_range("2024-01-01", periods=12 * 24, freq="h")
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 100)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 100)
 
 
 @pytest.fixture

@@ -9,9 +9,8 @@ from scipy import stats
 
 import feedercast
 from feedercast import InputError
-from feedercast.ensemble import marginals
-from feedercast.ensemble.groups import groups_of
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
+from feedercast.forecasting.groups import groups_of
 from feedercast.forecasting.table import QUANTILE_COLUMNS
 from feedercast.models.base import QUANTILES
 
@@ -21,7 +20,7 @@ Z = stats.norm.ppf(QUANTILES)
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 10_000)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 10_000)
 
 
 @dataclass(frozen=True)
@@ -48,21 +47,6 @@ def gaussian(customers=4, shared=0.5, persistence=0.6, days=90):
 
 
 OPTIONS = {"models": {"climate": Climate()}, "horizon": 24}
-
-
-def test_the_marginal_is_a_gaussian_s_inside_and_has_the_given_tails():
-    tails, floor = np.array([[0.1], [0.3]]), np.array([-np.inf])
-    (draws,) = marginals.sorted_draws(Z[None], tails, floor, 100_000)
-    np.testing.assert_allclose(
-        draws[2500:-2500], stats.norm.ppf(marginals.strata(100_000))[2500:-2500]
-    )
-    excess = marginals.excesses(np.tile(Z, (len(draws), 1)), draws)
-    np.testing.assert_allclose(marginals.tail_scales(excess[..., None]), tails, rtol=0.01)
-    skewed = np.exp(Z / 2)[None]
-    mean = marginals.sorted_draws(skewed, tails, floor, 100_000).mean()
-    assert marginals.means(skewed, tails) == pytest.approx(mean, rel=2e-3)
-    scores = marginals.normal_scores(np.tile(Z, (4, 1)), np.array([-1.5, 0.3, 9, np.nan]))
-    np.testing.assert_allclose(scores, [-1.5, 0.3, 2.34, np.nan])
 
 
 def test_draws_keep_the_quantiles_and_recover_the_dependence():

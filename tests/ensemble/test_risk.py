@@ -10,9 +10,9 @@ from pypower.runpf import runpf
 
 import feedercast
 from feedercast import InputError
-from feedercast.ensemble.marginals import strata
+from feedercast.core.quantiles import strata
 from feedercast.ensemble.risk import assess
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
 from feedercast.grid.elements import Elements
 from feedercast.grid.feeders import load_feeder
 from feedercast.grid.metering import MeteredFlow
@@ -24,7 +24,7 @@ HOUR, R = pd.DatetimeIndex(["2024-01-01"]), 0.05
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 100)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 100)
 
 
 def feeder_of(loads, branches):

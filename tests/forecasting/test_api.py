@@ -23,7 +23,7 @@ def loads():
 
 def test_the_public_names():
     names = {"InputError", "__version__", "backtest", "forecast", "read_meters", "score"}
-    names |= {"risk", "scenarios"}
+    names |= {"risk", "scenarios", "FeedercastWarning"}
     assert set(feedercast.__all__) == names <= set(dir(feedercast))
     assert all(callable(getattr(feedercast, name)) for name in names - {"__version__"})
     assert feedercast.__version__ == version("feedercast")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from feedercast import InputError, backtest
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
 from feedercast.forecasting.histories import Histories, align
 from feedercast.forecasting.period import backtest_rows
 from feedercast.models.registry import MODELS
@@ -32,7 +32,7 @@ class Spy:
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 100)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 100)
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_the_period(span, start, days, expected):
 def test_a_period_past_the_end_is_cut_with_a_note():
     notes = []
     assert backtest_rows(homes(20), "2024-03-19", 5, notes) == range(18 * 24, 20 * 24)
-    assert "48 hours and not 5 days" in notes[0]
+    assert "48 hours and not 5 days" in notes[0].text
 
 
 @pytest.mark.parametrize("start", ["2024-03-31", "2024-03-30T23:00Z"])

@@ -19,7 +19,9 @@ import feedercast
 from feedercast import InputError
 from feedercast.cli import main
 from feedercast.forecasting import cluster as on_dask
-from feedercast.forecasting.backtesting import Job
+from feedercast.forecasting import engine
+from feedercast.forecasting.request import Request
+from feedercast.forecasting.runner import Workers
 
 distributed = pytest.importorskip("distributed")
 MODELS = ["persistence", "yesterday"]
@@ -112,7 +114,8 @@ def test_forecasts_survive_a_worker_killed_midway(cluster, loads):
             workers[0].kill()
             workers[0].wait()
 
-    remote = Job(loads, MODELS, scheduler=address, progress=kill_one).backtest(None, 5)
+    request = Request(loads, MODELS, workers=Workers(address, progress=kill_one))
+    remote = engine.backtest(request, None, 5).table
     assert len(client.nthreads()) == 1
     local = feedercast.backtest(loads, days=5, models=MODELS)
     pd.testing.assert_frame_equal(remote, local, check_exact=True)

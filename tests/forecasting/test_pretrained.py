@@ -8,10 +8,13 @@ import pytest
 
 from feedercast import InputError, backtest, forecast, scenarios, score
 from feedercast.cli import main
-from feedercast.forecasting import together
+from feedercast.core.time_grid import TimeGrid
+from feedercast.forecasting import network_batch
 from feedercast.forecasting.table import QUANTILE_COLUMNS
-from feedercast.models.base import gaussian_quantiles, pinball
-from feedercast.models.pretrained import Blend, Chronos, FromNetwork, blended
+from feedercast.models.base import History, gaussian_quantiles, pinball
+from feedercast.models.forecaster import Forecasts, FromNetwork, Known
+from feedercast.models.outlook import Outlook
+from feedercast.models.pretrained import Blend, Chronos, blended
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 HOUR = pd.Timedelta(hours=1)
@@ -30,8 +33,8 @@ def calls(monkeypatch):
         return gaussian_quantiles(mean.ravel(), np.full(mean.size, 1.0)).reshape(*mean.shape, -1)
 
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    monkeypatch.setattr(together, "run_network", network)
-    monkeypatch.setattr(together, "network_version", str)
+    monkeypatch.setattr(network_batch, "run_network", network)
+    monkeypatch.setattr(network_batch, "network_version", str)
     return given
 
 
@@ -111,7 +114,9 @@ def test_two_equal_members_with_errors_of_their_own_are_beaten():
     rng = np.random.default_rng(0)
     observed, errors = rng.normal(size=(2, 4192)), rng.normal(size=(2, 4192))
     members = np.array([gaussian_quantiles(x, np.full(len(x), 2.0)) for x in errors])
-    found = blended(members[:, 192:], members[:, :192], observed[0, :192], steps=1)
+    found = blended(
+        members[:, 192:], members[:, :192], observed[0, :192], TimeGrid(street()[0].index)
+    )
     loss, *theirs = (pinball(observed[0, 192:], x).mean() for x in (found, *members[:, 192:]))
     assert loss < 0.9 * min(theirs)
     # Their mean has an error of variance 1.5, and the calibration moves the width towards that.
@@ -121,12 +126,16 @@ def test_two_equal_members_with_errors_of_their_own_are_beaten():
 def test_the_network_is_widened_for_the_weathers_error_as_joint_is():
     exact = gaussian_quantiles(np.zeros(24), np.ones(24))[None]
     network = FromNetwork(exact + 1, np.full((1, 0), -1), np.empty((1, 0, 24, 7)))
-    issue, readings = np.array([48]), np.zeros((72, 1))
-    found = Blend().combined(issue, 2 * exact, exact, network, issue, readings, delay=0)
+    issue, hours, load = np.array([48]), street()[0].index[:72], np.zeros((72, 1))
+    outlook = Outlook.of(hours, issue, horizon=24)
+    known = Known(History(hours, load[:, 0], load), load, outlook, issue, 24, network=network)
+    found = Blend().combined(Forecasts(issue, 2 * exact), Forecasts(issue, exact), known)
     np.testing.assert_allclose(found, 2 * exact + 0.5)  # equal members, so half each
 
     at_night = exact * (np.arange(24) > 5)[:, None]  # a PV meter's, with no width at all
-    found = Blend().combined(issue, at_night + exact / 100, at_night, network, issue, readings, 0)
+    found = Blend().combined(
+        Forecasts(issue, at_night + exact / 100), Forecasts(issue, at_night), known
+    )
     assert np.abs(found).max() < 3
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from feedercast import InputError, backtest, forecast, scenarios, score
+from feedercast.core.time_grid import TimeGrid
 from feedercast.forecasting.screening import Screening
 from feedercast.forecasting.table import QUANTILE_COLUMNS
-from feedercast.models.bounds import reined_in, sign_limits
+from feedercast.models.bounds import sign_limits, winsorised
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 HOUR = pd.Timedelta(hours=1)
@@ -137,7 +138,7 @@ def test_a_jump_is_withheld_until_later_readings_confirm_it():
 def test_a_meter_that_stays_dead_is_believed_after_two_weeks_with_a_note():
     loads = with_values(plants(40), slice(500, None), 0.0)
     assert len(screened(loads, 800)) == 300 and screened(loads) == []
-    assert "check that the meter works" in Screening(loads).notes(len(loads))[0]
+    assert "check that the meter works" in Screening(loads).notes(len(loads))[0].text
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -189,10 +190,12 @@ def test_without_screening_one_reading_is_still_bounded():
     assert (bad["forecast"] - clean["forecast"]).abs().max() < 0.3 * np.ptp(plants()["mill"])
 
 
-def test_a_second_peak_or_hour_is_not_reined_in():
+def test_a_second_peak_or_hour_is_not_winsorised():
     load = np.array(plants()["mill"])
     load[[300, 400, 500, 501]] = 900, 900, 3000, 3000
-    assert np.flatnonzero(abs(reined_in(load) - load) > 100).tolist() == [300, 500]
+    assert np.flatnonzero(
+        abs(winsorised(load, TimeGrid(pd.DatetimeIndex([]))) - load) > 100
+    ).tolist() == [300, 500]
 
 
 @pytest.mark.parametrize("horizon", [1, 24])

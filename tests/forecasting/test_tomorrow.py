@@ -11,7 +11,6 @@ from feedercast import InputError, backtest, forecast, risk, scenarios, score
 from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS
 from feedercast.models.base import QUANTILES
 from feedercast.models.boosting import LightGBM
-from feedercast.models.levels import at_chances
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 HOUR, QUARTER = pd.Timedelta(hours=1), pd.Timedelta(minutes=15)
@@ -173,14 +172,6 @@ def test_levels_add_columns_and_change_none():
     ordered = more[[f"lower_{x}" for x in levels] + [f"upper_{x}" for x in levels[::-1]]]
     assert more.shape[1] == plain.shape[1] + 6 and ordered.min(axis=None) == 0
     assert (np.diff(ordered) >= -1e-9).all() and "coverage_99" in score(more)
-
-
-def test_other_levels_are_a_gaussians_inside_and_heavier_beyond():
-    chances = [0.005, 0.05, 0.3, 0.95, 0.995]
-    (found,) = at_chances(stats.norm.ppf(QUANTILES)[None], chances)
-    np.testing.assert_allclose(found[1:-1], stats.norm.ppf(chances[1:-1]))
-    (found,) = at_chances(stats.t(3).ppf(QUANTILES)[None], chances)
-    np.testing.assert_allclose(stats.t(3).cdf(found), chances, atol=0.002)
 
 
 def test_a_total_is_widened_after_misses_and_around_holidays():

@@ -10,7 +10,7 @@ import pypower
 import pytest
 from pypower.api import ppoption, runpf
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.casefile import read_case
 from feedercast.grid.powerflow import check_against_pypower, solve_angles
 

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.feeders import load_feeder
 from feedercast.grid.powerflow import check_against_pypower, solve_angles
 from feedercast.plots.feeder import draw_feeder

@@ -15,7 +15,7 @@ from feedercast import InputError, cli
 from feedercast.data.simbench import SimbenchGrid
 from feedercast.data.sources import SOURCES
 from feedercast.ensemble.risk import assess, feeder_of, place_meters
-from feedercast.forecasting import backtesting
+from feedercast.forecasting import runner
 from feedercast.grid.elements import Elements
 from feedercast.grid.metering import MeteredFlow
 
@@ -30,7 +30,7 @@ WHEEL = DOWNLOADS / SOURCES["districts"].filename
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(backtesting, "_UNITS_WITHOUT_WORKERS", 1000)
+    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 1000)
 
 
 def street():

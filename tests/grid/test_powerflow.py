@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pypower.api import case14, ppoption, runpf
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid import feeders, powerflow
 from feedercast.grid.feeders import Feeder, load_feeder
 from feedercast.grid.network import build_case

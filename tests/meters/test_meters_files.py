@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import add_reader_options, limits, read_meters, reader_options, write_hourly
 
 STAMPS = pd.date_range("2024-03-01", periods=48, freq="h", name="timestamp", unit="us")

@@ -9,7 +9,7 @@ import pytest
 import xlwt
 from nemreader import NEMFile
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import limits, read_meters
 
 HALVES = np.random.default_rng(0).uniform(0.1, 1, (6, 48)).round(3)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import add_reader_options, read_meters, read_pv, reader_options
 
 HOURS = pd.date_range("2024-05-13", periods=72, freq="h")

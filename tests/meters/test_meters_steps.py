@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import read_meters, write_hourly
 
 

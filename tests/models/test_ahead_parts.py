@@ -20,6 +20,7 @@ from feedercast.models.joint.analogs import weighted_quantiles
 from feedercast.models.joint.members import best_share
 from feedercast.models.joint.recent_gp import RecentGp
 from feedercast.models.joint.regression import running_ridge
+from feedercast.models.joint.settings import Member, Settings
 from feedercast.models.lags import running_mean
 from feedercast.models.outlook import recent_quantiles
 from feedercast.models.sarima import Sarima, fit_member
@@ -48,13 +49,12 @@ def test_the_kernel_is_the_same_in_single_precision():
     np.testing.assert_allclose(np.tril(found), np.tril(kernel(points, points)), rtol=5e-6)
 
 
-def test_one_factorisation_equals_a_gp_on_what_each_issue_knew(monkeypatch):
+def test_one_factorisation_equals_a_gp_on_what_each_issue_knew():
     rng, view = np.random.default_rng(0), outlook()
     x, y = rng.normal(size=(*view.targets.shape, 3)), rng.normal(size=view.targets.shape)
     noise, y[[3, 20, -2]] = rng.uniform(0.5, 2, y.shape), np.nan
-    monkeypatch.setattr(lead_gps, "fit_weights", lambda *_: np.log([1, 1, 1, 0.2, 0.3]))
-    monkeypatch.setattr(lead_gps, "_centre_and_scale", lambda _: (0.0, 1.0))
-    gps = lead_gps.LeadGps(view, x, y, noise, view.first)
+    weights = {(0, lead): np.array([1, 1, 1, 0.2, 0.3]) for lead in range(view.horizon)}
+    gps = lead_gps.Posteriors(view, x, y, noise, weights, view.first)
     issued = gps.predict(x[view.first :] + 0.5)
 
     def kernel(a, b):
@@ -82,7 +82,7 @@ def test_the_gradient_matches_finite_differences():
 def test_the_search_finds_the_input_that_matters():
     rng = np.random.default_rng(0)
     blocks = [(x, np.sin(2 * x[:, 0]), np.ones(80)) for x in rng.normal(size=(12, 80, 5))]
-    logs = lead_gps.fit_weights(blocks, 5, None)
+    logs = lead_gps.fit_weights(blocks, 5, None, Settings().lead_gps)
     assert logs[0] > logs[1:5].max() + 2
 
 
@@ -130,16 +130,16 @@ def windy(lag):
 
 
 @pytest.mark.parametrize("lag", [0, 4])
-def test_the_weather_is_felt_as_late_as_the_load_answers_it(lag):
+def test_the_weather_is_lagged_as_late_as_the_load_answers_it(lag):
     inputs, wind = windy(lag)
-    felt, targets = inputs.settled_weather()["weather 0 felt"], inputs.outlook.targets
-    np.testing.assert_allclose(felt, inputs.smooth_weather("felt")[targets, 0])
-    assert np.corrcoef(felt.ravel(), wind[targets - lag].ravel())[0, 1] > 0.99
+    lagged, targets = inputs.settled_weather["weather 0 lagged"], inputs.outlook.targets
+    np.testing.assert_allclose(lagged, inputs.smooth_weather("lagged")[targets, 0])
+    assert np.corrcoef(lagged.ravel(), wind[targets - lag].ravel())[0, 1] > 0.99
 
 
 def test_the_recent_gp_learns_a_profile_and_a_slope():
     inputs, _ = windy(0)
-    found, wanted = RecentGp(inputs, inputs.settled_weather()).settled, slice(-4, None)
+    found, wanted = RecentGp(inputs, Settings().recent_gp).settled, slice(-4, None)
     errors = (inputs.observed - found)[wanted] * inputs.scale
     assert np.isnan(found[0]).all() and errors.std() < 0.3 * inputs.scale
 
@@ -148,7 +148,9 @@ def test_a_share_finds_the_best_mix_from_known_errors_only():
     inputs, _ = windy(0)
     errors = np.random.default_rng(1).normal(size=(2, *inputs.observed.shape))
     mean, other = inputs.observed + errors * np.array([3, 1])[:, None, None]
-    shares = best_share(inputs, mean, other, prior=0.5, reach=24)
+    shares = best_share(
+        inputs, mean, other, Member("", prior_share=0.5, reach=24), Settings().combination
+    )
     assert (shares[0] == 0.5).all()
     assert shares[-1].mean() == pytest.approx(0.5 + (0.9 - 0.5) * 0.65, abs=0.05)  # 31 days of 46
 

@@ -9,10 +9,10 @@ from sklearn.linear_model import GammaRegressor, QuantileRegressor
 
 from feedercast.models.base import QUANTILES, History, pinball
 from feedercast.models.calibration import (
+    Tracking,
     log_scale,
     quantile_regression,
     tracked,
-    tracking_rates,
 )
 from feedercast.models.joint import Joint, shared_kernel
 from feedercast.models.joint.shared_kernel import (
@@ -76,7 +76,7 @@ def test_the_regressions_agree_with_scikit_learn():
 def test_tracking_repairs_quantiles_that_are_too_narrow():
     observed = np.random.default_rng(4).normal(size=6000)
     narrow, known_from = np.tile(np.linspace(-0.5, 0.5, 7), (6000, 1, 1)), np.arange(1, 6001)
-    rates, unit = tracking_rates(0.015, 1 / 3), np.ones((6000, 1))
+    rates, unit = Tracking(0.015, 1 / 3).rates(), np.ones((6000, 1))
     moved = tracked(narrow, observed[:, None], known_from[:, None], unit, rates, np.zeros(1, int))[
         :, 0
     ]

@@ -1,11 +1,13 @@
 """The accuracy of `joint` days ahead, on made-up loads for each of which one part matters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from feedercast import backtest, score
-from feedercast.models.joint import Joint
+from feedercast.models.joint import Joint, Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -72,3 +74,29 @@ SLACK = 1.02  # for another processor's rounding
 @pytest.mark.parametrize(("series", "leads", "frozen"), FROZEN)
 def test_joint_is_as_accurate_as_it_was(series, leads, frozen):
     assert loss(series, leads, Joint()) < SLACK * frozen
+
+
+def without(name):
+    return Settings(members=tuple(x for x in Settings().members if x.name != name))
+
+
+def combined_with(**changes):
+    return replace(Settings(), combination=Settings().combination._replace(**changes))
+
+
+@pytest.mark.parametrize(
+    ("case", "settings"),
+    [
+        (0, without("lead_gps")),
+        (1, without("recent_gp")),
+        (2, without("first_hours")),
+        (0, combined_with(share_prior_days=1e9)),  # no share is learnt
+        (
+            3,
+            combined_with(errors=Settings().combination.errors._replace(largest_shift=0)),
+        ),  # analogs
+    ],
+)
+def test_those_limits_notice_a_part_that_is_lost(case, settings):
+    series, leads, frozen = FROZEN[case]
+    assert loss(series, leads, Joint(settings=settings)) > SLACK * frozen

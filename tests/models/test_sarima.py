@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.models.base import MEDIAN, History
 from feedercast.models.sarima import Sarima, fit_member, member
 from nngp_nigp.arrays import DAY

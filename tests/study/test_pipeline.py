@@ -19,8 +19,8 @@ import pytest
 import yaml
 
 from feedercast.compat import MOVED
-from feedercast.data.files import write_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import write_text
 from feedercast.forecasting.table import COLUMNS
 from feedercast.models.registry import MODELS
 from feedercast.study.export import update_readme, write_study

@@ -11,14 +11,14 @@ import pytest
 from dvc.utils.serialize import load_yaml
 
 from feedercast.compat.study import definitions
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.forecasting.table import forecast_table
 from feedercast.grid.feeders import FEEDERS
-from feedercast.study.ahead import data_sets
 from feedercast.study.blocks import plan_blocks
 from feedercast.study.bootstrap import interval, resampled_means
 from feedercast.study.cases import Case
 from feedercast.study.choices import sample_customers
+from feedercast.study.days_ahead import data_sets
 from feedercast.study.forecasting import daily_scores
 from feedercast.study.params import read_params
 from feedercast.study.publish import markdown, publish_table
@@ -331,10 +331,10 @@ def test_holidays_come_from_a_file_that_dvc_watches(folder, capsys):
     Path("days.csv").write_text("date\n2020-03-20\n")
     own = {"own.holiday_file": "days.csv"}
     study = Study(overrides=own, meter_file="meters.csv", feeder="ieee8")
-    assert data_sets(study)["own"].job.holidays == folder / "days.csv"
+    assert data_sets(study)["own"].request.covariates.holidays == folder / "days.csv"
 
     study = Study(overrides={"ahead.holidays": "days.csv"}, meter_file="meters.csv", feeder="ieee8")
     study.run("loads")
     study.in_pipeline = True
-    assert data_sets(study)["own"].job.holidays == "days.csv"
+    assert data_sets(study)["own"].request.covariates.holidays == "days.csv"
     assert "DVC will not notice a change to days.csv" in capsys.readouterr().err

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from feedercast.compat.study import definitions
+from feedercast.core.errors import InputError
 from feedercast.data.profiles import Profiles
-from feedercast.errors import InputError
 from feedercast.plots import comparison
 from feedercast.study.notebooks import unknown_parameters
 from feedercast.study.params import OWN_FILES, is_on

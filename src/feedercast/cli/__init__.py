@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import feedercast
 from feedercast.cli.grid_options import add_grid_options
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import add_reader_options
 from feedercast.meters.options import STEPS
 

@@ -3,16 +3,17 @@
 import os
 import shlex
 from argparse import Namespace
-from dataclasses import replace
 from functools import partial
 
 from feedercast.cli import steps
-from feedercast.cli.outputs import check_outputs, forecast_report, score_report, write_table
+from feedercast.cli.outputs import check_outputs, write_table
 from feedercast.cli.risk_command import risk
-from feedercast.data.wording import plural
-from feedercast.ensemble.totals import check_draws, scenario_table, with_totals
+from feedercast.core.wording import plural
+from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
+from feedercast.forecasting import engine
 from feedercast.forecasting.period import check_days, parse_start
 from feedercast.meters import read_meters, reader_options, write_hourly
+from feedercast.report.forecasts import forecast_report, score_report
 
 __all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "study"]
 
@@ -28,35 +29,32 @@ def clean(args: Namespace) -> None:
 def backtest(args: Namespace) -> None:
     start = None if args.start is None else parse_start(args.start)
     check_days(args.days)
-    job, groups = steps.read_job(args)
-    baseline = "persistence" if job.schedule.next_hour_only else "yesterday"
-    job = replace(job, baselines=(baseline,))
-    table = with_totals(job, job.backtest(start, args.days), groups)
-    steps.deliver(
-        job, groups, table[table["model"].isin(args.model or [steps.DEFAULT_MODEL])], args
-    )
-    print(f"\n{score_report(table, baseline, list(groups))}")
+    request = steps.read_request(args)
+    baseline = "persistence" if request.schedule.next_hour_only else "yesterday"
+    result = with_totals(engine.backtest(request, start, args.days, baseline))
+    steps.deliver(request, result, args)
+    print(f"\n{score_report(result.table, baseline, list(request.groups))}")
 
 
 def forecast(args: Namespace) -> None:
-    job, groups = steps.read_job(args)
-    table = with_totals(job, job.forecast(), groups)
-    steps.deliver(job, groups, table, args)
-    print(f"\n{forecast_report(table, list(groups))}")
+    request = steps.read_request(args)
+    result = with_totals(engine.forecast(request))
+    steps.deliver(request, result, args)
+    print(f"\n{forecast_report(result.table, list(request.groups))}")
 
 
 def scenarios(args: Namespace) -> None:
     check_draws(args.count, args.seed)
-    job, groups = steps.read_job(args)
-    table = scenario_table(job, groups, args.count, args.seed)
-    steps.show_notes(job)
-    write_table(table, args.out)
+    request = steps.read_request(args)
+    result = scenario_table(request, args.count, args.seed)
+    steps.show_notes(result)
+    write_table(table := result.table, args.out)
     if plot := steps.plot_path(args):
         from feedercast.plots.forecast import plot_scenarios
 
-        steps.draw(partial(plot_scenarios, table, *steps.to_draw(job, groups)), plot)
+        steps.draw(partial(plot_scenarios, table, *steps.to_draw(request)), plot)
     count = plural(args.count, "{} [scenario|scenarios]")
-    steps.say_written(args, f"{count} of {steps.counted(job, groups, table.columns[2:])}", table)
+    steps.say_written(args, f"{count} of {steps.counted(request, table.columns[2:])}", table)
 
 
 def study(args: Namespace) -> None:

@@ -5,7 +5,6 @@ import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,12 +12,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from feedercast.cli.outputs import check_outputs, write_table
-from feedercast.data.wording import plural
-from feedercast.ensemble.groups import groups_of
-from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job
+from feedercast.core.errors import InputError
+from feedercast.core.wording import plural, stamp
+from feedercast.forecasting.frames import request_of
 from feedercast.forecasting.holidays import holiday_dates
-from feedercast.forecasting.period import stamp
+from feedercast.forecasting.request import Request
+from feedercast.forecasting.result import Result
+from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import extra_levels
 from feedercast.meters import Meters, read_angles, read_meters, read_series, reader_options
@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 
 DEFAULT_MODEL = "joint"
 _QUIET_SECONDS = 30  # between two lines of progress in a log
-Groups = dict[str, list[str]]
 
 
-def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
+def read_request(args: Namespace, *others: Path | None) -> Request:
+    """The options and the outputs are checked first, since reading can take long."""
     schedule = Schedule.asked(
         args.horizon, args.every, args.delay, args.day, args.at, args.usual_horizon
     )
@@ -49,27 +49,29 @@ def read_job(args: Namespace, *others: Path | None) -> tuple[Job, Groups]:
     check_outputs(args.out, plot_path(args), inputs, parquet=args.command == "scenarios")
     meters = read_meters(args.file, step=args.step, **reader_options(args))
     print(meters.summary, flush=True)
-    groups = groups_of(meters.hourly.columns, args.total, args.groups)
-    angles = _side_file(read_angles, args.angles, args)
-    zoned = meters.hourly.index.tz is not None
-    extra = _side_file(partial(read_series, zoned=zoned), args.extra, args)
-    progress = progress_line("Units finished")
-    hours, holidays = meters.hourly.index, None
-    weather = _side_file(partial(read_weather, zoned=zoned), args.weather, args)
-    if args.holidays is not None:
-        years = range(hours[0].year, hours[-1].year + 2)
-        dates = holiday_dates(args.holidays, years, args.date_order)
-        holidays = dates if Path(args.holidays).is_file() else args.holidays  # a code has weekends
-    job = Job(
-        meters.hourly, models, angles, extra, args.scheduler, progress=progress, screen=args.screen
+    hours, holidays = meters.hourly.index, args.holidays
+    zoned = hours.tz is not None
+    if holidays is not None:
+        dates = holiday_dates(holidays, range(hours[0].year, hours[-1].year + 2), args.date_order)
+        holidays = dates if Path(holidays).is_file() else holidays  # a code has weekends too
+    return request_of(
+        meters,
+        schedule,
+        Workers(args.scheduler, progress=progress_line("Units finished")),
+        models=models,
+        angles=_side_file(read_angles, args.angles, args),
+        extra=_side_file(partial(read_series, zoned=zoned), args.extra, args),
+        weather=_side_file(partial(read_weather, zoned=zoned), args.weather, args),
+        holidays=holidays,
+        total=args.total,
+        groups=args.groups,
+        screen=args.screen,
+        step=args.step,
+        level=levels,
     )
-    job = replace(job, schedule=schedule, weather=weather, holidays=holidays, levels=levels)
-    return job.on(meters.hourly), groups
 
 
-def _side_file(
-    read: Callable[..., Meters], path: Path | None, args: Namespace
-) -> pd.DataFrame | None:
+def _side_file(read: Callable[..., Meters], path: Path | None, args: Namespace) -> Meters | None:
     """The other reader flags describe the meter file alone."""
     if path is None:
         return None
@@ -79,39 +81,41 @@ def _side_file(
         shared = " Of the reader's options, only --timezone and --date-order reach this file."
         raise InputError(f"{error}{shared if ' --' in str(error) else ''}") from None
     print(f"\n{path}\n{series.summary}", flush=True)
-    return series.hourly
+    return series
 
 
-def to_draw(job: Job, groups: Groups) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
+def to_draw(request: Request) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
     """The readings with their sums, the sums' names, and which readings were screened out."""
+    groups, loads = request.groups, request.loads
 
-    def with_sums(loads: pd.DataFrame) -> pd.DataFrame:
-        sums = (loads[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
-        return pd.concat([loads, *sums], axis=1)
+    def with_sums(frame: pd.DataFrame) -> pd.DataFrame:
+        sums = (frame[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
+        return pd.concat([frame, *sums], axis=1)
 
-    readings, believed = with_sums(job.frame()), with_sums(job.frame(len(job.loads)))
+    readings, believed = with_sums(loads.by_step), with_sums(loads.believed(len(loads.hourly)))
     return readings, list(groups), readings.notna() & believed.isna()
 
 
-def deliver(job: Job, groups: Groups, table: pd.DataFrame, args: Namespace) -> None:
-    show_notes(job)
+def deliver(request: Request, result: Result, args: Namespace) -> None:
+    table = result.table[result.table["model"].isin(list(request.forecasters))]  # no baseline
+    show_notes(result)
     write_table(table, args.out)
     if plot := plot_path(args):
         from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
 
-        draw(partial(plot_forecasts, table, *to_draw(job, groups)), plot)
-    say_written(args, counted(job, groups, table["customer"].unique()), table)
+        draw(partial(plot_forecasts, table, *to_draw(request)), plot)
+    say_written(args, counted(request, table["customer"].unique()), table)
 
 
-def show_notes(job: Job) -> None:
-    for note in job.notes:
-        print(f"note: {note}", file=sys.stderr)
+def show_notes(result: Result) -> None:
+    for note in result.notes:
+        print(f"note: {note.text}", file=sys.stderr)
 
 
-def counted(job: Job, groups: Groups, names: Iterable[str]) -> str:
-    is_total = [name in groups for name in names]
-    in_all = plural(job.loads.shape[1], "{} [customer|customers]")
-    totals = plural(sum(is_total), " and {} [total|totals]") if groups else ""
+def counted(request: Request, names: Iterable[str]) -> str:
+    is_total = [name in request.groups for name in names]
+    in_all = plural(request.readings.shape[1], "{} [customer|customers]")
+    totals = plural(sum(is_total), " and {} [total|totals]") if request.groups else ""
     return f"{is_total.count(False):,} of {in_all}{totals}"
 
 

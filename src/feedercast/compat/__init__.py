@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_FORECASTING = "backtesting fingerprint histories period runner scores table"
+_FORECASTING = "fingerprint histories period runner scores table"
 _METERS = {
     "clock": "time.clock",
     "columns": "channels.roles channels.labels table.store",
@@ -32,12 +32,20 @@ _METERS = {
 MOVED = {
     **{name: [f"feedercast.forecasting.{name}"] for name in _FORECASTING.split()},
     "arrays": ["nngp_nigp.arrays", "feedercast.models.lags"],
+    "backtesting": ["feedercast.compat.job"],
     "commands": ["feedercast.cli.commands"],
+    "data.files": ["feedercast.core.files"],
     "data.own": ["feedercast.study.own"],
+    "data.wording": ["feedercast.core.wording"],
     "ensemble.api": ["feedercast.api"],
-    "files": ["feedercast.data.files"],
+    "ensemble.draws": ["feedercast.compat.job"],
+    "ensemble.groups": ["feedercast.forecasting.groups"],
+    "ensemble.totals": ["feedercast.compat.job", "feedercast.ensemble.tables"],
+    "errors": ["feedercast.core.errors"],
+    "files": ["feedercast.core.files"],
     "forecasting.ahead": ["feedercast.forecasting.knowledge"],
     "forecasting.api": ["feedercast.api", "feedercast.forecasting.frames"],
+    "forecasting.backtesting": ["feedercast.compat.job"],
     "gp": [],
     "gp.ard": ["nngp_nigp.ard"],
     "gp.linalg": ["nngp_nigp.linalg"],
@@ -54,13 +62,14 @@ MOVED = {
     "models.stage1": ["nngp_nigp.stage1"],
     "models.stage2": ["nngp_nigp.stage2"],
     "models.variants": ["feedercast.compat.variants", "ablation"],
-    "outputs": ["feedercast.cli.outputs"],
+    "outputs": ["feedercast.cli.outputs", "feedercast.report.forecasts"],
     "plots.evidence": ["feedercast.plots.comparison", "ranking", "ablation"],
     "plots.inputs": ["loads", "power_flow", "sensitivity"],
     "plots.stages": ["feedercast.compat.study", "nngp_nigp", "joint"],
     "selection": ["feedercast.compat.selection", "nngp_nigp.selection"],
     "sensitivity": ["nngp_nigp.sensitivity"],
     "study.ablation": ["ablation"],
+    "study.ahead": ["feedercast.compat.job", "feedercast.study.days_ahead"],
     "study.claims": ["feedercast.compat.claims", "claims"],
     "study.design": ["feedercast.study.blocks", "feedercast.study.choices", "sensitivity"],
     "study.examples": ["feedercast.study.example", "feedercast.compat.study"],

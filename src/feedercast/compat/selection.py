@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.models.base import History
 from nngp_nigp import FitError, selection
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 _HOMES = "citylearn/data/citylearn_challenge_2022_phase_all/"
 SIMBENCH_FOLDER = "simbench/networks/1-complete_data-mixed-all-{}-sw/"  # of a scenario

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from feedercast.core.errors import InputError
 from feedercast.data.profiles import SIMBENCH_FOLDER, simbench_hours
-from feedercast.errors import InputError
 
 # pandapower's table: SimBench's, its columns of MW and Mvar, and the sign of a demand.
 _DEVICES = {

@@ -12,8 +12,8 @@ from http.client import HTTPException
 from pathlib import Path
 from urllib.request import urlopen
 
-from feedercast.data.files import atomic_path
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import atomic_path
 
 
 @dataclass(frozen=True)

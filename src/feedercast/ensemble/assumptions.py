@@ -1,12 +1,14 @@
 """What a risk run took for granted: its summary, and notes where that may change the result."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 from pypower.idx_bus import BUS_TYPE, PV
 from pypower.idx_gen import GEN_BUS, QMAX, QMIN
 
-from feedercast.data.wording import plural
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.wording import plural
 from feedercast.grid.elements import USUAL_VOLTAGES, VOLTAGE, Elements, with_kind
 from feedercast.grid.equipment import DEAD, LOAD
 from feedercast.grid.metering import USUAL_POWER_FACTOR, MeteredFlow
@@ -57,20 +59,19 @@ def summary(
     return lines + _limit_lines(elements)
 
 
-def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> list[str]:
+def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> Iterator[Note]:
     """`samples` has some of the scenarios' loads, (meters, any), on which the doubts are tried."""
     demand = flow.demand(samples)
     voltages = flow.solve(demand)
-    sign = (
-        "The meters of these generators are positive, so they count as loads: "
-        f"{abridge(flow.reversed)}. Generation is negative kW: turn their sign."
-    )
-    return [
-        *flow.feeder.notes,
-        *[sign] * bool(flow.reversed),
-        *_deciding_notes(flow, elements, demand, elements.states(voltages)),
-        *_reactive_notes(flow, demand, voltages),
-    ]
+    yield from (info("case", text) for text in flow.feeder.notes)
+    if flow.reversed:
+        yield warning(
+            "reversed_generator",
+            "The meters of these generators are positive, so they count as loads: "
+            f"{abridge(flow.reversed)}. Generation is negative kW: turn their sign.",
+        )
+    yield from _deciding_notes(flow, elements, demand, elements.states(voltages))
+    yield from _reactive_notes(flow, demand, voltages)
 
 
 def _sides(flow: MeteredFlow) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +153,7 @@ def _limit_lines(elements: Elements) -> list[str]:
 
 def _deciding_notes(
     flow: MeteredFlow, elements: Elements, demand: np.ndarray, states: Array
-) -> list[str]:
+) -> Iterator[Note]:
     """Whether a limit's verdict turns when the unmetered power takes other values that it may."""
     mva, full = (flow.equipment.devices[key].to_numpy() for key in ("mva", "full_mva"))
     draws, feeds = (side & ~flow.is_metered for side in _sides(flow))
@@ -162,7 +163,6 @@ def _deciding_notes(
         elements.violations(states),
     )
     follow = "" if flow.follows.any() else ", or let it follow the metered (--unmetered follow)"
-    notes = []
     for what, rows, others, span, remedy in (
         ("load", draws, (0, 2 * mva), "none and twice the case's", follow),
         ("generation", feeds, (0, full), "none and its full output", ""),
@@ -177,14 +177,14 @@ def _deciding_notes(
             names = [
                 with_kind(elements.kinds[x], elements.names[x]) for x in np.flatnonzero(turned)
             ]
-            notes.append(
+            yield warning(
+                "unmetered",
                 f"The unmetered {what} can decide the result: between {span}, violations come or "
-                f"go at {abridge(names, _NAMES_SHOWN)}. Give it meters{remedy}."
+                f"go at {abridge(names, _NAMES_SHOWN)}. Give it meters{remedy}.",
             )
-    return notes
 
 
-def _reactive_notes(flow: MeteredFlow, demand: np.ndarray, voltages: np.ndarray) -> list[str]:
+def _reactive_notes(flow: MeteredFlow, demand: np.ndarray, voltages: np.ndarray) -> Iterator[Note]:
     feeder = flow.feeder
     base, bus, gen = (feeder.case[key] for key in ("baseMVA", "bus", "gen"))
     held = np.intersect1d(gen[:, GEN_BUS].astype(int), np.flatnonzero(bus[:, BUS_TYPE] == PV))
@@ -194,11 +194,11 @@ def _reactive_notes(flow: MeteredFlow, demand: np.ndarray, voltages: np.ndarray)
     )
     mvar = (base * voltages[held] * (feeder.admittance[held] @ voltages).conj() + demand[held]).imag
     binds = ((mvar < low - _MVAR_ROUNDING) | (mvar > high + _MVAR_ROUNDING)).any(axis=1)
-    if not binds.any():
-        return []
-    names = abridge([with_kind("bus", feeder.buses[row]) for row in held[binds]])
-    return [
-        f"Generators' reactive limits are not enforced, and would bind at {names}. The voltages "
-        "there are held better than they can be. To see the effect, give such a generator its "
-        "limit as a fixed output."
-    ]
+    if binds.any():
+        names = abridge([with_kind("bus", feeder.buses[row]) for row in held[binds]])
+        yield warning(
+            "reactive_limits",
+            f"Generators' reactive limits are not enforced, and would bind at {names}. The "
+            "voltages there are held better than they can be. To see the effect, give such a "
+            "generator its limit as a fixed output.",
+        )

@@ -12,13 +12,17 @@ _ASSUMED_SHARED, _ASSUMED_PERSISTENCE = 0.3, 0.7  # between two customers, and f
 _EVEN_ISSUES = 60  # with so many, the sample covariance and the structured one weigh the same
 
 
-def latent_draws(scores: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:
+def latent_draws(
+    scores: Array, count: int, rng: np.random.Generator, lead_hours: Array | None = None
+) -> Iterator[Array]:
     """For each lead, (customers, count) Gaussian values. Only their ranks matter.
 
     `scores` is (issues, leads, customers), with NaN for what is not known. The covariance blends
     the sample's with a structured one, in which the customers' correlation is the same at every
     lead, and fades with the hours between two leads. Neither is shrunk towards independence,
     which would make a large total's interval too narrow.
+
+    `lead_hours` is each lead's time from the issue. By default they are an hour apart.
     """
     issues, leads, customers = scores.shape
     seen = np.isfinite(scores)
@@ -42,7 +46,8 @@ def latent_draws(scores: Array, count: int, rng: np.random.Generator) -> Iterato
                 drawn = paths(_over_hours(factors[..., chosen]), series)
                 parts.append((loadings[:, chosen].astype(np.float32), drawn))
     of_past = rng.standard_normal((issues, count)) * np.sqrt(share / max(issues, 1))
-    assumed = toeplitz(_ASSUMED_PERSISTENCE ** np.arange(leads))
+    hours = np.arange(leads) if lead_hours is None else lead_hours
+    assumed = _ASSUMED_PERSISTENCE ** np.abs(hours[:, None] - hours)
     young = np.flatnonzero(learnt < 1)
     guessed = paths(assumed, len(young) + 1)
     for lead in range(leads):

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from pypower.idx_bus import BUS_TYPE, REF
 
+from feedercast.core.errors import InputError
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.wording import listing, quoted
 from feedercast.data.sources import SOURCES, fetch
 from feedercast.ensemble.assumptions import caveats, summary
-from feedercast.ensemble.groups import Pairs, read_pairs
-from feedercast.ensemble.totals import COUNT, Groups, check_draws, next_issue
-from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job
+from feedercast.ensemble.tables import COUNT, check_draws, next_issue
+from feedercast.forecasting.groups import Pairs, read_pairs
+from feedercast.forecasting.request import Request
+from feedercast.forecasting.result import Result
 from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS, level_columns
 from feedercast.grid.casefile import read_case
 from feedercast.grid.elements import VOLTAGE, Elements
@@ -25,7 +28,6 @@ from feedercast.grid.metering import MeteredFlow, check_metering
 from feedercast.grid.network import Feeder, abridge
 from feedercast.grid.pandapower_net import from_network, is_network, read_network
 from feedercast.grid.places import Places
-from feedercast.meters.notes import listing, quoted
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import Array
 
@@ -42,6 +44,12 @@ class Risk:
     unsolved: int  # scenarios whose power flow does not converge at some hour
     scenarios: int
     samples: Array  # (meters, 3 for each hour): the loads of a light, a usual and a heavy scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskResult(Result):
+    risk: Risk  # whose table is the result's
+    summary: str  # of what was assumed
 
 
 def feeder_of(case: CaseSource) -> Feeder:
@@ -65,7 +73,7 @@ def feeder_of(case: CaseSource) -> Feeder:
 
 
 def place_meters(
-    feeder: Feeder, customers: pd.Index, source: Pairs | None, notes: list[str]
+    feeder: Feeder, customers: pd.Index, source: Pairs | None, notes: list[Note]
 ) -> dict[str, str]:
     """Each meter's place: the one that `source` gives, or else the one that it is named after.
 
@@ -76,9 +84,8 @@ def place_meters(
     if twice := [name for name, bus in pairs if given[name] != bus]:
         raise InputError(f"The meter {quoted(twice[0])} is mapped to two buses. Keep one.")
     if absent := [name for name in given if name not in customers]:
-        notes.append(
-            f"These meters have a bus but no readings, and add no load: {listing(absent)}."
-        )
+        text = f"These meters have a bus but no readings, and add no load: {listing(absent)}."
+        notes.append(warning("unplaced_meter", text, absent))
     find = Places(equipment).find
     places = {name: place for name in customers if (place := find(given.get(name, name)))}
     if lost := [name for name in customers if name not in places]:
@@ -95,10 +102,12 @@ def place_meters(
         cause = f"The case has these meters out of service or cut off: {listing(dead)}."
         if len(dead) == len(places):
             raise InputError(f"{cause} No meter is left. Check its switches.")
-        notes.append(f"{cause} Their readings are left out. If they are in use, correct the case.")
+        text = f"{cause} Their readings are left out. If they are in use, correct the case."
+        notes.append(warning("unplaced_meter", text, dead))
     slacks = set(np.flatnonzero(feeder.case["bus"][:, BUS_TYPE] == REF))
     if at_slack := [name for name, place in places.items() if place.node in slacks]:
-        notes.append(f"A meter at the slack bus loads no line: {listing(at_slack)}.")
+        text = f"A meter at the slack bus loads no line: {listing(at_slack)}."
+        notes.append(info("meter_at_slack", text, at_slack))
     return {name: given.get(name, name) for name, x in places.items() if x.node != DEAD}
 
 
@@ -155,8 +164,7 @@ def _rows(
 
 
 def next_risk(
-    job: Job,
-    groups: Groups,
+    request: Request,
     feeder: Feeder,
     elements: Elements,
     buses: Pairs | None,
@@ -165,39 +173,43 @@ def next_risk(
     progress: Callable[[int, int], None] | None = None,
     power_factor: float | None = None,
     unmetered: str = "fixed",
-) -> tuple[Risk, str]:
-    """For the issue after the loads end, with a summary of what was assumed."""
+) -> RiskResult:
+    """For the issue after the loads end."""
     check_draws(count, seed, fewest=COUNT)
     check_metering(power_factor, unmetered)
-    customers = job.loads.columns
-    placed = place_meters(feeder, customers, buses, job.notes)
-    ensemble = next_issue(job, groups, count)
-    (issue,) = ensemble.issues
-    medians = ensemble.quantiles(issue)[..., MEDIAN]
+    customers, notes = request.readings.columns, list[Note]()
+    placed = place_meters(feeder, customers, buses, notes)
+    scenarios, of_forecast = next_issue(request, count)
+    notes += of_forecast
+    (issue,) = scenarios.issues
+    medians = scenarios.quantiles(issue)[..., MEDIAN]
     is_placed, is_forecast = customers.isin(list(placed)), np.isfinite(medians[0])
     if len(lacking := customers[is_placed & ~is_forecast]):
-        job.notes.append(
+        text = (
             f"Without a forecast, {listing(lacking)} cannot be in the scenarios. A "
             "bus with no other meter keeps the case's load."
         )
+        notes.append(warning("skipped", text, lacking))
     drawn = is_placed & is_forecast
     places = [placed[name] for name in customers[drawn]]
-    believed = job.screening.frame(len(job.loads)).loc[:, drawn].to_numpy(float)
+    believed = request.loads.screening.frame(len(request.grid.hours)).loc[:, drawn].to_numpy(float)
     flow = MeteredFlow(feeder, places, believed, power_factor, unmetered)
-    draws = (each[drawn] for each in ensemble.draws(issue, count, seed))
-    risk = assess(flow, elements, ensemble.stamps(issue), draws, progress, job.levels)
+    draws = (each[drawn] for each in scenarios.draws(issue, count, seed))
+    risk = assess(flow, elements, scenarios.stamps(issue), draws, progress, request.levels)
     if risk.unsolved:
-        job.notes.append(
+        text = (
             f"The power flow does not converge in {risk.unsolved:,} of {count:,} scenarios. They "
             "count as violations of every limit. Check the meters' unit against the case."
         )
-    job.notes.extend(caveats(flow, elements, risk.samples))
+        notes.append(warning("unsolved", text))
+    notes += caveats(flow, elements, risk.samples)
     lines = summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
-    if job.holidays is None:
+    if request.covariates.holidays is None:
         lines.append(
             "Assumed: no day is a holiday (--holidays). One would get a working day's risk"
         )
-    return risk, "\n".join(lines)
+    assumed = "\n".join(lines)
+    return RiskResult(scenarios.request, risk.table, tuple(notes), risk=risk, summary=assumed)
 
 
 def most_at_risk(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,20 +1,20 @@
 """Each customer's inputs among the angles, chosen once, before the first forecast."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.notes import Note, info
+from feedercast.core.wording import listing
 from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.notes import named
-from feedercast.forecasting.runner import Runner
-from feedercast.meters.notes import listing
+from feedercast.forecasting.runner import Workers
 from feedercast.models.base import History
-from feedercast.models.block import MIN_HISTORY_DAYS
+from feedercast.models.needs import MIN_HISTORY_DAYS
 from nngp_nigp.arrays import DAY
 from nngp_nigp.errors import FitError
 from nngp_nigp.selection import Selection, Selector
@@ -24,8 +24,8 @@ def select_angles(
     histories: Histories,
     names: pd.Index,
     start: int,
-    runner_for: Callable[[int], Runner],
-    notes: list[str],
+    workers: Workers,
+    notes: list[Note],
 ) -> dict[str, Selection]:
     customers = [name for name in names if histories.other_buses(name)]
     if not customers:
@@ -38,14 +38,14 @@ def select_angles(
         without["no column of the angles has that name"].append(name)
     units = (partial(_selection, histories.of(name)[:start]) for name in customers)
     selections = {}
-    for name, done in zip(customers, runner_for(len(customers)).run(units), strict=True):
+    for name, done in zip(customers, workers.runner(len(customers)).run(units), strict=True):
         if isinstance(done.value, str):
             without[done.value].append(name)
         else:
             selections[name] = done.value
-    notes.extend(
-        f"No angles are used for {named(lacking)}: {reason}." for reason, lacking in without.items()
-    )
+    for reason, lacking in without.items():
+        text = f"No angles are used for {named(lacking)}: {reason}."
+        notes.append(info("angles_unused", text, lacking))
     return selections
 
 

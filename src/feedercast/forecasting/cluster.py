@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60

@@ -1,8 +1,6 @@
-"""From what a caller of the Python functions gives to a job."""
+"""From what a user gives, as frames or as files that have been read, to a request."""
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -10,10 +8,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
-from feedercast.forecasting.backtesting import Job
+from feedercast.core.errors import InputError
+from feedercast.core.notes import Note, info
+from feedercast.core.time_grid import ONE_HOUR
+from feedercast.forecasting.groups import Pairs, groups_of
 from feedercast.forecasting.holidays import Holidays
-from feedercast.forecasting.loads import HOUR, by_the_hour
+from feedercast.forecasting.request import Covariates, Request
+from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import Levels, extra_levels
 from feedercast.meters.cells import open_meteo
@@ -25,55 +26,63 @@ from feedercast.models.registry import Models, check_models
 Readings: TypeAlias = pd.DataFrame | pd.Series | Meters
 
 
-def job_of(
+def request_of(
     loads: Readings,
+    schedule: Schedule,
+    workers: Workers,
+    *,
     models: Models,
     angles: Readings | None,
     extra: Readings | None,
-    scheduler: str | None,
-    schedule: Schedule,
     weather: Readings | str | Path | None,
     holidays: Holidays | None,
-    screen: bool = True,
-    step: str = "1h",
-    level: Levels | None = None,
+    total: bool,
+    groups: Pairs | None,
+    screen: bool,
+    step: str,
     pretrained: str | Path | None = None,
-) -> Job:
+    level: Levels | None = None,
+) -> Request:
+    """The keywords are those of the Python functions."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
-    notes: list[str] = []
-    levels, length = extra_levels(level), HOUR / steps_per_hour(step)
+    notes: list[Note] = []
+    levels, length = extra_levels(level), ONE_HOUR / steps_per_hour(step)
     readings = _regular(loads, "loads", partial(read_meters, unit="kW", step=step), notes, length)
-    (hourly, fine), zoned = by_the_hour(readings), readings.index.tz is not None
+    zoned = readings.index.tz is not None
     if angles is not None:
         angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
     if extra is not None:
         extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
+    if weather is not None:
+        weather = _weather(weather, zoned, notes)
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
-    known = None if weather is None else _weather(weather, zoned, notes)
-    job = Job(
-        hourly,
+    covariates = Covariates(angles, extra, weather, holidays)
+    sums = groups_of(readings.columns, total, groups)
+    return Request(
+        readings,
         chosen,
-        angles,
-        extra,
-        scheduler,
-        notes=notes,
+        schedule,
+        covariates,
+        levels,
+        sums,
         screen=bool(screen),
-        fine=fine,
-        levels=levels,
+        workers=workers,
+        input_notes=tuple(notes),
     )
-    return replace(job, schedule=schedule, weather=known, holidays=holidays)
 
 
-def _weather(source: Readings | str | Path, zoned: bool, notes: list[str]) -> pd.DataFrame:
+def _weather(source: Readings | str | Path, zoned: bool, notes: list[Note]) -> pd.DataFrame:
+    if isinstance(source, Meters) and source.hourly.index.minute.nunique() == 1:
+        return source.hourly  # which has been read, by the hour
     if not isinstance(source, str | Path):
         source = _frame(source, "weather")
         may_be_late = open_meteo.has_its_names(source) and open_meteo.preceding(source)
         if not may_be_late and not any(map(is_issued, [*source.columns, *source.index.names])):
             return _regular(source, "weather", lambda x, columns: read_weather(x, zoned), notes)
     weather = read_weather(source, zoned)
-    if re.search("Assumed:|Weather:|interpolated|averaged|not used", weather.summary):
-        notes.append(f"The weather was read as follows.\n{weather.summary}")
+    if weather.has_caveats:
+        notes.append(info("converted", f"The weather was read as follows.\n{weather.summary}"))
     return weather.hourly
 
 
@@ -81,8 +90,8 @@ def _regular(
     source: Readings,
     what: str,
     read: Callable[..., Meters],
-    notes: list[str],
-    step: pd.Timedelta = HOUR,
+    notes: list[Note],
+    step: pd.Timedelta = ONE_HOUR,
 ) -> pd.DataFrame:
     """Numbers at that step pass as they are. Anything else goes through the reader."""
     frame = _frame(source, what)
@@ -95,13 +104,15 @@ def _regular(
     if wide and _is_at(step, hours):
         values = frame.to_numpy(float, na_value=np.nan)
         if infinite := int(np.isinf(values).sum()):
-            notes.append(f"Infinite values in the {what}, taken as missing: {infinite:,}.")
+            text = f"Infinite values in the {what}, taken as missing: {infinite:,}."
+            notes.append(info("converted", text))
             values = np.where(np.isinf(values), np.nan, values)
         return pd.DataFrame(values, hours, frame.columns, copy=False)
     # Naming the columns keeps a customer whose name looks like an ID or a cost.
     meters = read(frame, columns=list(frame.columns) if wide else None)
-    each = "an hour" if step == HOUR else "a step"
-    notes.append(f"The {what} were converted to one row {each}.\n{meters.summary}")
+    each = "an hour" if step == ONE_HOUR else "a step"
+    text = f"The {what} were converted to one row {each}.\n{meters.summary}"
+    notes.append(info("converted", text))
     return meters.hourly
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import History
-from feedercast.models.bounds import reined_in
+from feedercast.models.bounds import winsorised
 from nngp_nigp.arrays import Array, fill_from_past
 
 
@@ -61,7 +62,8 @@ class Histories:
 
     def _share_of_total(self, load: Array) -> Array:
         """One meter's term in it, such that its gaps and a late start cause no jump there."""
-        share = np.array(fill_from_past(reined_in(load) if self._bounded else load))
+        bounded = winsorised(load, TimeGrid(self.hours)) if self._bounded else load
+        share = np.array(fill_from_past(bounded))
         if (first := int(np.isfinite(load).argmax())) > 0:
             share[first:] -= load[first]
         return share

@@ -3,14 +3,15 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.notes import Note, info, warning
 from feedercast.forecasting.period import Start, parse_start
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
@@ -57,19 +58,20 @@ def days_of_week(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray | No
     return numbers[days.get_indexer(dates)]
 
 
-def holiday_notes(holidays: Holidays, found: np.ndarray, year: int) -> list[str]:
-    notes = ["None of the holidays falls within the data or the forecasts."] * (not found.any())
+def holiday_notes(holidays: Holidays, found: np.ndarray, year: int) -> Iterator[Note]:
+    if not found.any():
+        yield info("holidays", "None of the holidays falls within the data or the forecasts.")
     calendar = _calendar(holidays, range(year, year + 1)) if isinstance(holidays, str) else None
     if calendar is not None and calendar.subdivisions and not calendar.subdiv:
         regions = calendar.subdivisions[:_REGIONS_SAMPLED]
         usual = np.median([len(type(calendar)(subdiv=x, years=year)) for x in regions])
         if usual > _MOSTLY_REGIONAL * len(calendar):
-            notes.append(
+            yield warning(
+                "holidays",
                 f"Most holidays of {calendar.country} need a region: it has {len(calendar)} a year "
                 f"of its own, and a region about {usual:.0f}. Give one, as in "
-                f"{calendar.country}-{regions[0]}."
+                f"{calendar.country}-{regions[0]}.",
             )
-    return notes
 
 
 def _given(holidays: Iterable[Start], years: range) -> pd.DatetimeIndex:

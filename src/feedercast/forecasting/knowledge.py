@@ -1,42 +1,62 @@
 """What each issue knows: a customer's history, and the outlook on the hours ahead."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from feedercast.forecasting.histories import Histories
+from feedercast.core.notes import Note, info
+from feedercast.core.time_grid import TimeGrid
+from feedercast.forecasting.angles import select_angles
+from feedercast.forecasting.histories import Histories, align
+from feedercast.forecasting.holidays import days_of_week, holiday_notes, on_holiday
+from feedercast.forecasting.notes import gap_notes
+from feedercast.forecasting.request import Request
 from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.screening import Screening
 from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import WEEKEND, History
-from feedercast.models.block import goes_hour_by_hour
-from feedercast.models.fallback import Fallback
 from feedercast.models.lags import past_average
-from feedercast.models.outlook import HINDCAST_DAYS, Outlook
+from feedercast.models.outlook import PAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
-from nngp_nigp.selection import Selection
 
 _USUAL_DAYS = 14  # half-life of the usual load on days of rest, and on the others
 _OUTLOOKS_KEPT = 64
 
 
-@dataclass
 class Knowledge:
-    """All series of a job, on hours that run `padding` rows past its last issue."""
+    """All series of a request, on `hours` that run `padding` rows past its readings."""
 
-    histories: Histories
-    screening: Screening
-    first_issue: int
-    weather: Weather | None = None
-    holidays: np.ndarray | None = None
-    weekdays: np.ndarray | None = None
-    selections: Mapping[str, Selection] = field(default_factory=dict)
+    def __init__(self, request: Request, issues: np.ndarray, notes: list[Note]) -> None:
+        schedule, given = request.schedule, request.covariates
+        self.screening, self.first_issue = request.loads.screening, issues[0]
+        self.hours = hours = request.grid.resized(len(request.grid.hours) + padding(schedule)).hours
 
-    def __post_init__(self) -> None:
+        def aligned(frame: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
+            if frame is not None:
+                frame = align(frame, hours, what)
+                notes.extend(gap_notes(frame.iloc[: issues[-1] - schedule.delay], what))
+            return frame
+
+        if given.angles is not None and not schedule.next_hour_only:
+            text = "The angles are not used: they help only with the next hour."
+            notes.append(info("angles_unused", text))
+        angles = aligned(given.angles if schedule.next_hour_only else None, "angles")
+        extra = aligned(given.extra, "extra series")
+        loads = self.screening.frame(issues[0] - schedule.delay).reindex(hours)
+        self.histories = Histories(loads, angles, extra, bounded=request.safeguards)
+        self.selections, self.weather, self.holidays, self.weekdays = {}, None, None, None
+        if angles is not None:
+            names, workers = loads.columns, request.workers
+            self.selections = select_angles(self.histories, names, issues[0], workers, notes)
+        if given.weather is not None:
+            self.weather = Weather(given.weather, hours, extra)
+            self.weather.check(*request.targets(issues)[:2], schedule, notes)
+        if given.holidays is not None:
+            self.holidays = on_holiday(given.holidays, hours)
+            self.weekdays = days_of_week(given.holidays, hours)
+            notes.extend(holiday_notes(given.holidays, self.holidays, hours[issues[0]].year))
         self._outlook = lru_cache(_OUTLOOKS_KEPT)(self._new_outlook)  # customers share them
         self._history = lru_cache(2)(self.histories.of)  # and a customer's units these
 
@@ -46,10 +66,8 @@ class Knowledge:
         A model's `predict` gets no outlook, so the next hour's is part of its context.
         """
         observed = () if hour_by_hour or self.weather is None else self.weather.paired.values()
-        history, believed = (
-            self._history(customer, tuple(observed)),
-            self.screening.believed(customer, known),
-        )
+        history = self._history(customer, tuple(observed))
+        believed = self.screening.believed(customer, known)
         load = np.append(believed, history.load[len(believed) :])
         history = replace(history, load=load, weekdays=self.weekdays)
         if not hour_by_hour:
@@ -58,28 +76,17 @@ class Knowledge:
         context = np.column_stack([history.context, *self._next_hour_weather, *resting])
         return replace(history, context=context, selection=self.selections.get(customer))
 
-    def outlook(
-        self, block: np.ndarray, schedule: Schedule, model: object, in_steps: bool
-    ) -> Outlook:
-        """`predict` and the fallback need only the issues, and `predict` the hours before them."""
-        hour_by_hour = goes_hour_by_hour(model, schedule.horizon, schedule.delay)
-        hour_by_hour &= not (in_steps and hasattr(model, "predict_steps"))
-        if hour_by_hour or isinstance(model, Fallback):
-            earlier = np.arange(max(block[0] - hour_by_hour * HINDCAST_DAYS * DAY, 1), block[0])
-            hours, issues = (
-                self.histories.hours[: block[-1] + schedule.horizon],
-                np.r_[earlier, block],
-            )
-            return Outlook.of(hours, issues, len(earlier), schedule.horizon, schedule.delay)
-        return self.whole_outlook(block, schedule)
-
-    def whole_outlook(self, block: np.ndarray, schedule: Schedule) -> Outlook:
+    def outlook(self, block: np.ndarray, schedule: Schedule, hour_by_hour: bool = False) -> Outlook:
+        """Hour by hour, it has only the issues and the hours before them."""
+        if hour_by_hour:
+            earlier = np.arange(max(block[0] - PAST_DAYS * DAY, 1), block[0])
+            return Outlook.of(self.hours[: block[-1] + 1], np.r_[earlier, block], len(earlier))
         return self._outlook(tuple(block), schedule)
 
     @cached_property
     def resting(self) -> np.ndarray:
         """Whether each hour is on a weekend or a holiday."""
-        weekdays = self.histories.hours.day_of_week if self.weekdays is None else self.weekdays
+        weekdays = self.hours.day_of_week if self.weekdays is None else self.weekdays
         return np.asarray(weekdays >= WEEKEND) | (self.holidays is not None and self.holidays)
 
     @cached_property
@@ -88,8 +95,7 @@ class Knowledge:
         return self.histories.extra(() if self.weather is None else self.weather.paired.values())
 
     def _new_outlook(self, block: tuple[int, ...], schedule: Schedule) -> Outlook:
-        hours = self.histories.hours
-        return outlook_of(hours, np.array(block), schedule, self.holidays, self.weather)
+        return outlook_of(self.hours, np.array(block), schedule, self.holidays, self.weather)
 
     @cached_property
     def _next_hour_weather(self) -> list[Array]:
@@ -114,7 +120,7 @@ def outlook_of(
     weather: Weather | None,
 ) -> Outlook:
     earliest = 0 if weather is None else weather.first_row(block[0]) + DAY
-    issues, leads = schedule.with_earlier(hours, block, earliest)
+    issues, leads = schedule.with_earlier(TimeGrid(hours), block, earliest)
     rows, first = block[-1] + padding(schedule), int(np.searchsorted(issues, block[0]))
     outlook = Outlook.of(hours[:rows], issues, first, leads, schedule.delay)
     if holidays is not None:

@@ -1,16 +1,20 @@
-"""What a user should know about a job, in one line for all the customers that it concerns."""
+"""The engine's notes. Each is one line for all the customers that it concerns."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.forecasting.period import stamp
-from feedercast.meters.notes import listing
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.time_grid import TimeGrid
+from feedercast.core.wording import listing, plural, stamp
 
 _NAMES_LISTED = 30
+_OF_BLOCKS = {
+    "skipped": (warning, "No forecast by {} for {}."),
+    "fallback": (warning, "A plain, wide fallback forecast stands in for {} for {}."),
+    "no_past": (info, "No earlier forecasts by {} to learn from for {}."),
+}
 Events = dict[tuple[str, str], dict[int, str]]  # (customer, model): {a block's first issue: why}
 
 
@@ -18,45 +22,53 @@ def named(customers: Iterable[str]) -> str:
     return listing(customers, _NAMES_LISTED)
 
 
-def gap_notes(frame: pd.DataFrame, what: str, rows: str = "hours") -> list[str]:
+def gap_notes(frame: pd.DataFrame, what: str, rows: str = "hours") -> list[Note]:
     present = frame.count()
     if what == "loads":  # a dead meter is not filled, and gets a note of its own
         present = present[present > 0]
     missing = len(frame) - present
-    return [
-        f"Missing {rows} in the {what}: {missing.sum():,} (in {named(missing.index[missing > 0])})."
-        " Where a model needs one as an input, it is filled from earlier hours."
-    ] * bool(missing.any())
+    if not len(names := missing.index[missing > 0]):
+        return []
+    text = (
+        f"Missing {rows} in the {what}: {missing.sum():,} (in {named(names)}). "
+        "Where a model needs one as an input, it is filled from earlier hours."
+    )
+    return [info("gaps", text, names if what == "loads" else ())]
 
 
-def block_notes(template: str, events: Events, hours: pd.Index, blocks: int) -> list[str]:
-    """The `template` gets the models, and the customers with when and why."""
-    models_of = defaultdict(list)
-    for (customer, model), reasons in events.items():
-        (first, reason), when = next(iter(reasons.items())), ""
-        if len(reasons) < blocks:
-            when = f" in {len(reasons)} of {blocks} blocks, first from {stamp(hours[first])}"
-        reason = re.sub(r"\b1 ((?:hourly )?reading)s\b", r"1 \1", reason)
-        models_of[customer, f"{when}: {reason}"].append(model)
-    customers_of = defaultdict(list)
-    for (customer, why), models in models_of.items():
-        customers_of[", ".join(models), why].append(customer)
-    return [
-        template.format(models, named(names) + why.rstrip("."))
-        for (models, why), names in customers_of.items()
-    ]
+def unscored_notes(table: pd.DataFrame, grid: TimeGrid) -> Iterator[Note]:
+    unseen = table.loc[table["observed"].isna(), ["customer", "timestamp"]].drop_duplicates()
+    if len(names := unseen["customer"].unique()):
+        text = f"Forecast {grid.step_name} without a reading, not scored: {len(unseen):,}"
+        yield info("unscored", f"{text} (in {named(names)}).", names)
 
 
-def late_notes(loads: pd.DataFrame, filled_by: list[str]) -> list[str]:
+def block_notes(events: Mapping[str, Events], hours: pd.Index, blocks: int) -> Iterator[Note]:
+    """`events` are by the kind of note. Customers with the same models and reason share one."""
+    for kind, (note, template) in _OF_BLOCKS.items():
+        models_of, customers_of = defaultdict(list), defaultdict(list)
+        for (customer, model), reasons in events.get(kind, {}).items():
+            (first, reason), when = next(iter(reasons.items())), ""
+            if len(reasons) < blocks:
+                when = f" in {len(reasons)} of {blocks} blocks, first from {stamp(hours[first])}"
+            models_of[customer, f"{when}: {reason}"].append(model)
+        for (customer, why), models in models_of.items():
+            customers_of[", ".join(models), why].append(customer)
+        for (by, why), names in customers_of.items():
+            yield note(kind, template.format(by, named(names) + why.rstrip(".")), names)
+
+
+def late_notes(loads: pd.DataFrame, filled_by: list[str]) -> Iterator[Note]:
     """For meters whose readings end early. `filled_by` names the models that allow no delay."""
     stopped = defaultdict(list)
     for customer in loads:
         if (last := loads[customer].last_valid_index()) not in (None, loads.index[-1]):
             stopped[last].append(customer)
-    filled = f" {', '.join(filled_by)} cannot: those intervals rest on filled hours, too narrow."
-    return [
-        f"The last reading of {named(names)} is at {stamp(last)}, "
-        + plural(len(loads) - 1 - loads.index.get_loc(last), "{} [hour|hours] before the end. ")
-        + f"The forecast allows for that delay.{filled * bool(filled_by)}"
-        for last, names in stopped.items()
-    ]
+    for last, names in stopped.items():
+        hours = plural(len(loads) - 1 - loads.index.get_loc(last), "{} [hour|hours]")
+        text = f"The last reading of {named(names)} is at {stamp(last)}, {hours} before the end."
+        text += " The forecast allows for that delay."
+        if filled_by:
+            text += f" {', '.join(filled_by)} cannot: those intervals rest on filled hours, "
+            text += "too narrow."
+        yield warning("late_meter", text, names)

@@ -6,8 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError, check_whole
+from feedercast.core.errors import InputError, check_whole
+from feedercast.core.notes import Note, info
+from feedercast.core.wording import plural, stamp
 from feedercast.forecasting.schedule import Schedule
 from nngp_nigp.arrays import DAY
 
@@ -38,7 +39,7 @@ def backtest_rows(
     loads: pd.DataFrame,
     start: Start | None,
     days: int | None,
-    notes: list[str],
+    notes: list[Note],
     schedule: Schedule | None = None,
 ) -> range:
     """Without a start, the period ends with the data. Without days, so does one with a start."""
@@ -76,15 +77,10 @@ def backtest_rows(
     clock = hours.tz_localize(None)
     stop = clock[first] + pd.Timedelta(days=days)
     if stop > clock[-1] + pd.Timedelta(hours=1):
-        notes.append(
-            f"The data end at {stamp(hours[-1])}, so the backtest covers "
-            f"{plural(end - first, _HOURS)} and not {plural(days, _DAYS)}."
-        )
+        covered = f"{plural(end - first, _HOURS)} and not {plural(days, _DAYS)}"
+        text = f"The data end at {stamp(hours[-1])}, so the backtest covers {covered}."
+        notes.append(info("short_period", text))
     return range(first, int(clock.searchsorted(stop)))
-
-
-def stamp(hour: pd.Timestamp) -> str:
-    return hour.isoformat(" ", "minutes")
 
 
 def _first_row_with_history(loads: pd.DataFrame, days: int, delay: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from feedercast.forecasting.schedule import LONGEST_DELAY, Schedule
 from feedercast.forecasting.screening import Screening
-from feedercast.models.block import BLOCK_DAYS, shortfall
+from feedercast.models.needs import BLOCK_DAYS, shortfall
 from nngp_nigp.arrays import DAY
 
 _FALLBACK_READINGS = DAY  # at least, in the last BLOCK_DAYS

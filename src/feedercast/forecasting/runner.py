@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from feedercast.data.files import atomic_path
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import atomic_path
 from feedercast.forecasting.fingerprint import fingerprint
+
+_UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
 
 
 class Done(NamedTuple):
@@ -83,6 +85,21 @@ class Runner:
 
         pool = Parallel(self.jobs, return_as="generator", max_nbytes=None, batch_size=1)
         return pool(delayed(_execute)(task) for task in tasks)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where a request's units run. That changes no forecast."""
+
+    scheduler: str | None = None  # a Dask address, or else this machine's cores
+    kept_units: Path | None = None  # a folder
+    progress: Callable[[int, int], None] | None = None  # gets the units finished, and their total
+
+    def runner(self, units: int) -> Runner:
+        # A study makes many requests, and they share the processes once those have started.
+        report, few = self.progress, 1 if self.kept_units else _UNITS_WITHOUT_WORKERS
+        progress = (lambda done: report(done, units)) if report else None
+        return Runner(self.scheduler, self.kept_units, 1 if units <= few else -1, progress)
 
 
 def _execute(task: partial, threads: int | None = 1) -> Done:

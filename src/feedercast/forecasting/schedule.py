@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from feedercast.errors import InputError, check_whole
-from feedercast.models.block import BLOCK_DAYS, history_days
+from feedercast.core.errors import InputError, check_whole
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.lags import WEEK
+from feedercast.models.needs import BLOCK_DAYS, history_days
 from feedercast.models.outlook import FIRST_ISSUE
 from nngp_nigp.arrays import DAY
 
@@ -76,11 +76,11 @@ class Schedule:
     def history_days(self) -> int:
         return history_days(self.horizon, self.delay)
 
-    def issues(self, hours: pd.DatetimeIndex, rows: range) -> np.ndarray:
+    def issues(self, grid: TimeGrid, rows: range) -> np.ndarray:
         """Issues that are whole days apart keep their time on the wall clock."""
         if self.spacing % DAY:
             return np.array(rows[:: self.spacing])
-        clock = _wall_clock(hours, rows.stop + 3 * DAY)
+        clock = grid.resized(rows.stop + 3 * DAY).wall
         first = clock[rows.start]
         if self.at is not None:
             first += (self.at - first) % DAY
@@ -89,56 +89,52 @@ class Schedule:
         issues = np.maximum(issues, rows.start)
         return issues[issues < rows.stop]
 
-    def next_issue(self, hours: pd.DatetimeIndex) -> int:
-        """The row of the first issue that knows all these hours."""
-        earliest = len(hours) + self.delay
-        return int(self.issues(hours, range(earliest, earliest + 2 * DAY))[0])
+    def next_issue(self, grid: TimeGrid) -> int:
+        """The row of the first issue that knows all the grid's hours."""
+        earliest = len(grid.hours) + self.delay
+        return int(self.issues(grid, range(earliest, earliest + 2 * DAY))[0])
 
-    def reaching(self, hours: pd.DatetimeIndex, issues: np.ndarray) -> "Schedule":
+    def reaching(self, grid: TimeGrid, issues: np.ndarray) -> "Schedule":
         """With the horizon that these issues need to cover their day."""
         if self.day is None:
             return self
-        wanted = replace(self, horizon=min((self.day + 2) * DAY, WEEK + 1)).wanted(hours, issues)
-        if self.day == 0 and (_wall_clock(hours, issues.max() + 1)[issues - 1] % DAY < 23).any():
+        wanted = replace(self, horizon=min((self.day + 2) * DAY, WEEK + 1)).wanted(grid, issues)
+        if self.day == 0 and (grid.resized(issues.max()).hour_of_day[issues - 1] < 23).any():
             raise InputError(
                 "--day 0 is the issue's own day, which has already begun. Give --day 1 for the "
                 "next one, or --at 00:00."
             )
         return replace(self, horizon=int(wanted.nonzero()[1].max()) + 1)
 
-    def wanted(self, hours: pd.DatetimeIndex, issues: np.ndarray) -> np.ndarray:
+    def wanted(self, grid: TimeGrid, issues: np.ndarray) -> np.ndarray:
         """(issues, horizon): which leads belong in the result."""
         if self.day is None:
             return np.ones((len(issues), self.horizon), bool)
-        dates = _wall_clock(hours, issues.max(initial=0) + self.horizon) // DAY
+        dates = grid.resized(issues.max(initial=0) + self.horizon).wall // DAY
         return dates[issues[:, None] + np.arange(self.horizon)] == dates[issues, None] + self.day
 
     def blocks(self, issues: np.ndarray) -> list[np.ndarray]:
         """The issues that share one fit of a model."""
+        if not len(issues):
+            return []
         # Half a day's slack, so that a clock change leaves no issue in a block of its own.
         number = (issues - issues[0] + (self.spacing % DAY == 0) * DAY // 2) // (BLOCK_DAYS * DAY)
         return np.split(issues, np.flatnonzero(np.diff(number)) + 1)
 
     def with_earlier(
-        self, hours: pd.DatetimeIndex, block: np.ndarray, earliest: int
+        self, grid: TimeGrid, block: np.ndarray, earliest: int
     ) -> tuple[np.ndarray, int]:
         """All issues at the block's clock hours, from the history on, and the leads to work out.
 
         With few clock hours and a short horizon, further leads give a model more to learn from.
         """
-        clock = hours.hour.to_numpy()
+        clock = grid.hour_of_day
         clocks = np.unique(clock[block])
         leads = max(self.horizon, -(-DAY // len(clocks)))
         days = np.clip(_MOST_FORECASTS // (leads * len(clocks)), _FEWEST_DAYS, _MOST_DAYS)
         rows = np.arange(max(block[0] - days * DAY, earliest, FIRST_ISSUE + self.delay), block[-1])
         once = np.isin(clock[rows], clocks) & (clock[rows] != clock[rows - 1])
         return np.union1d(rows[once], block), leads
-
-
-def _wall_clock(hours: pd.DatetimeIndex, rows: int) -> np.ndarray:
-    """Hours since 1970 on the meters' clock, for so many rows."""
-    wall = pd.date_range(hours[0], periods=rows, freq="h").tz_localize(None)
-    return wall.to_numpy().astype("datetime64[h]").astype(np.int64)
 
 
 def _clock_hour(at: ClockTime) -> int:

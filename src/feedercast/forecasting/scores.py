@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.forecasting.table import QUANTILE_COLUMNS, levels_in
 from feedercast.models.base import pinball
 
@@ -43,5 +43,6 @@ def score(table: pd.DataFrame, by: str | Sequence[str] = ("customer", "model")) 
     if missing:
         raise InputError(f"The forecast table has no column {', '.join(missing)}.")
     table = table.reset_index(drop=True)
+    table.attrs = {}  # pandas would copy the notes into every column and sum
     groups = hourly_scores(table).groupby([table[key] for key in keys], sort=False, observed=True)
     return groups.mean().assign(hours=groups["mae"].count())

@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.wording import listing, plural, quoted, stamp
 from feedercast.forecasting.faults import LASTING, WILD, faults_of
-from feedercast.forecasting.period import stamp
-from feedercast.meters.notes import listing, quoted
 from nngp_nigp.arrays import DAY, Array
 
 _SPANS_LISTED = 5
+_FRESH_HOURS = 2 * DAY  # a fault that ended before them needs no more attention
 _STRAY_ROWS = 2  # at most, after more than a day without any reading
 
 
@@ -41,7 +41,7 @@ class Screening:
         revisions = [x.until for x in faults] + [x.since for x in faults if x.since > x.rows[0] + 1]
         return np.searchsorted(np.sort(revisions), known, side="right")
 
-    def notes(self, known: int) -> list[str]:
+    def notes(self, known: int) -> list[Note]:
         hours, notes = self._loads.index, []
         for customer, faults in self._faults.items():
             screened: dict[str, list[int]] = defaultdict(list)
@@ -49,35 +49,44 @@ class Screening:
                 if since <= known < until:
                     screened[reason].extend(rows[rows < known])
             for reason, found in screened.items():
-                notes.append(
+                text = (
                     f"{quoted(customer)} is {reason} {_spans(hours, np.unique(found))}. Forecasts "
                     "treat that as a gap. If it is real, give --no-screen."
                 )
+                note = warning if max(found) >= known - _FRESH_HOURS else info
+                notes.append(note("screened", text, [customer]))
             gaps = {row for found in screened.values() for row in found}
-            notes.extend(
-                f"{quoted(customer)} has been {reason} since {stamp(hours[rows[0]])}. After "
-                f"{LASTING // DAY} days that is believed, so check that the meter works."
-                for rows, reason, since, until in faults
-                if reason != WILD and since < until <= known <= rows[-1] + 1 and rows[0] not in gaps
-            )
+            for rows, reason, since, until in faults:
+                if (
+                    reason != WILD
+                    and since < until <= known <= rows[-1] + 1
+                    and rows[0] not in gaps
+                ):
+                    text = (
+                        f"{quoted(customer)} has been {reason} since {stamp(hours[rows[0]])}. "
+                        f"After {LASTING // DAY} days that is believed, so check that the meter "
+                        "works."
+                    )
+                    notes.append(warning("flat_meter", text, [customer]))
         return notes
 
 
-def without_stray_rows(loads: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def rows_before_strays(loads: pd.DataFrame, notes: list[Note]) -> int:
     """A lone row, days after the readings end, must not decide when the next issue is."""
     rows = np.flatnonzero(loads.notna().any(axis=1))
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > DAY) + 1)
     whole = [run for run in runs if len(run) > _STRAY_ROWS]
     if not whole or whole[-1] is runs[-1]:
-        return loads
+        return len(loads)
     last = whole[-1][-1]
     names = loads.columns[loads.iloc[last + 1 :].notna().any()]
-    notes.append(
+    text = (
         f"The readings end at {stamp(loads.index[last])}. What stands alone days later, "
         f"{_spans(loads.index, rows[rows > last])} (in {listing(names)}), is left out as stray. If "
         "the meters have resumed, give --no-screen."
     )
-    return loads.iloc[: last + 1]
+    notes.append(warning("stray_readings", text, names))
+    return last + 1
 
 
 def _spans(hours: pd.Index, rows: np.ndarray) -> str:

@@ -8,7 +8,7 @@ from typing import TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from nngp_nigp.arrays import Array
 
 Levels: TypeAlias = float | Iterable[float]

@@ -7,13 +7,12 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.time_grid import ONE_HOUR
+from feedercast.core.wording import listing, plural, quoted, stamp
 from feedercast.forecasting.histories import check_zones
-from feedercast.forecasting.loads import HOUR
-from feedercast.forecasting.period import stamp
 from feedercast.forecasting.schedule import Schedule
-from feedercast.meters.notes import listing, quoted
 from feedercast.meters.variables import ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
@@ -80,7 +79,7 @@ class Weather:
         return int(np.where(seen.any(0), seen.argmax(0), len(seen)).max())
 
     def check(
-        self, issues: np.ndarray, targets: np.ndarray, schedule: Schedule, notes: list[str]
+        self, issues: np.ndarray, targets: np.ndarray, schedule: Schedule, notes: list[Note]
     ) -> None:
         """Refuse weather that falls short of these forecasts, or of the history that they need."""
         hours, missing = self.hours, np.isnan(self.known(targets, issues))
@@ -111,10 +110,10 @@ class Weather:
             )
             if gaps.mean() > _MOST_MISSING:
                 raise InputError(f"{what}. Give weather that reaches as far as the horizon.")
-            notes.append(f"{what}. The day before stands in for them.")
+            notes.append(warning("weather_gaps", f"{what}. The day before stands in for them."))
         self._check_history(int(issues[0]), days, notes)
 
-    def _check_history(self, issue: int, days: int, notes: list[str]) -> None:
+    def _check_history(self, issue: int, days: int, notes: list[Note]) -> None:
         first, settled = self.first_row(issue), self.settled(issue)[:issue]
         if np.isfinite(settled[first:]).all(1).sum() < days * DAY:
             raise InputError(
@@ -123,14 +122,14 @@ class Weather:
                 "give observed weather under the same names in --extra."
             )
         if first > 7 * DAY:
-            notes.append(
+            text = (
                 f"The weather begins at {stamp(self.hours[first])}, after the loads. Weather for "
                 "the earlier days would let the models learn from them."
             )
+            notes.append(info("short_weather", text))
         if gaps := int(np.isnan(settled[first:]).any(1).sum()):
-            notes.append(
-                plural(gaps, "The weather lacks {} past [hour|hours], filled from earlier ones.")
-            )
+            text = plural(gaps, "The weather lacks {} past [hour|hours], filled from earlier ones.")
+            notes.append(info("weather_gaps", text))
         told = self.known(np.arange(issue), np.array(issue))
         for name, twin in self.paired.items():
             pair = np.stack([told, self._observed[:issue]])[:, :, self.names.index(name)]
@@ -141,7 +140,8 @@ class Weather:
                     "extra series. Give both in one unit, or rename one if they differ in kind."
                 )
         if self.paired:
-            notes.append(f"The extra series hold the observations of {listing(self.paired)}.")
+            text = f"The extra series hold the observations of {listing(self.paired)}."
+            notes.append(info("paired_weather", text))
 
     def into(self, outlook: Outlook) -> Outlook:
         """The outlook with its weather, corrected for the bias known at each issue."""
@@ -183,7 +183,7 @@ def _varied_so_far(errors: Array) -> np.ndarray:
 def _hours_from(hours: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> Array:
     check_zones(stamps, hours, "weather")
     stamps = stamps if hours.tz is None else stamps.tz_convert(hours.tz)
-    return ((stamps - hours[0]) / HOUR).to_numpy(float)
+    return ((stamps - hours[0]) / ONE_HOUR).to_numpy(float)
 
 
 def _core(name: str) -> str:

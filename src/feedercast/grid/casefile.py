@@ -11,8 +11,8 @@ from pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, QG, VG
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import plural
 from feedercast.grid.layout import place_buses
 from feedercast.grid.matpower_binary import FROM_PANDAPOWER, add_conductance, read_mat
 from feedercast.grid.matpower_text import parse_matpower

@@ -10,7 +10,7 @@ import pandas as pd
 from pypower.idx_bus import BUS_TYPE, PQ
 from pypower.idx_gen import GEN_BUS, VG
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.equipment import BUS, DEAD, TRANSFORMER, equipment_of
 from feedercast.grid.network import Feeder, abridge
 

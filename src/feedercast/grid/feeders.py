@@ -10,7 +10,7 @@ from pypower.ext2int import ext2int
 from pypower.idx_brch import F_BUS, T_BUS
 from pypower.idx_bus import VA
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.ieee123 import read_ieee123
 from feedercast.grid.network import Feeder, build_case, single_phase_impedance
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.network import Feeder, build_case, single_phase_impedance
 
 _TABLES = "distopf/cases/csv/ieee123"

@@ -6,7 +6,7 @@ import numpy as np
 from pypower.idx_brch import BR_STATUS, F_BUS, T_BUS, TAP
 from pypower.idx_bus import BUS_I, GS
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.network import CASE_FIELDS, Case
 
 FROM_PANDAPOWER = "internal"  # a field that only its export has

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from pypower import idx_brch, idx_bus, idx_gen
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.matlab_expression import Variables, assign, evaluate
 from feedercast.grid.network import CASE_FIELDS, Case
 

@@ -7,7 +7,7 @@ import numpy as np
 from pypower.idx_bus import PD, QD
 from scipy import sparse
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.elements import checked
 from feedercast.grid.equipment import DEAD, GENERATOR, LOAD, equipment_of
 from feedercast.grid.network import KW_PER_MW, Feeder

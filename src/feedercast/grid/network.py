@@ -12,7 +12,7 @@ from pypower.idx_gen import GEN_BUS, GEN_STATUS, MBASE, VG
 from pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 if TYPE_CHECKING:
     from feedercast.grid.equipment import Equipment

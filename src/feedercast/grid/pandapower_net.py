@@ -14,7 +14,7 @@ from pypower.idx_brch import BR_STATUS, F_BUS, T_BUS
 from pypower.idx_bus import BS, BUS_TYPE, GS, NONE, REF, VA, VM
 from pypower.idx_gen import GEN_BUS, PG, QG
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.casefile import feeder_from_tables
 from feedercast.grid.equipment import DEAD, Equipment
 from feedercast.grid.network import COLUMNS, Feeder, abridge

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.equipment import BUS, Equipment
 from feedercast.grid.network import abridge
 

@@ -16,7 +16,7 @@ from pypower.ppoption import ppoption
 from pypower.runpf import runpf
 from scipy.sparse.linalg import MatrixRankWarning
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.batched import Equations, prepare
 from feedercast.grid.network import KW_PER_MW, Feeder, abridge
 

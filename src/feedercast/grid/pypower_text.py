@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.network import CASE_FIELDS, Case
 
 _KNOWN_PACKAGES = ("math", "numpy", "pypower", "scipy")

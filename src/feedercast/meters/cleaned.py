@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from feedercast.data.files import atomic_path, escape_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import atomic_path, escape_text
 from feedercast.meters.options import STEPS
 
 # Does the same for a frame. It holds the names as one string, which pandas copies cheaply.

@@ -1,6 +1,6 @@
 """Sizes beyond which a file is refused before it can fill the memory."""
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 BYTES = 1_000_000_000
 CELLS = 200_000_000

@@ -2,10 +2,9 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural, quoted
 
 _TOPICS = ("File", "Layout", "Columns", "Ignored", "Unit", "Time", "Clock", "Interval", "Span")
 _MOST_DOUBTS = 5
@@ -18,6 +17,7 @@ class Notes:
         self._counts: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
         self._roles: dict[str, str] = {}
         self._doubts: dict[str, None] = {}
+        self.has_caveats = False  # whether anything was assumed, altered or left out
 
     def role(self, column: str, text: str) -> None:
         self._roles[column or "unnamed"] = text
@@ -33,7 +33,8 @@ class Notes:
                 "\n".join(doubts[:_MOST_DOUBTS] + [rest] * (len(doubts) > _MOST_DOUBTS))
             )
 
-    def say(self, topic: str, text: str) -> None:
+    def say(self, topic: str, text: str, is_caveat: bool = False) -> None:
+        self.has_caveats |= is_caveat or topic in ("Assumed", "Weather")
         self._said.setdefault(topic, {})[text] = None
 
     def count(self, topic: str, template: str, customer: str, amount: float) -> None:
@@ -71,17 +72,6 @@ def role_flags(names: list[str], role: str, most: int = 12) -> str:
     texts = (f"{name}={role}" for name in names[:most])
     flags = [f"--role {shlex.quote(x) if x.isprintable() else quoted(x)}" for x in texts]
     return " ".join(flags) + " and so on" * (len(names) > most)
-
-
-def quoted(text: str) -> str:
-    """Text from a file, cut short and with control characters made visible."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listing(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
 
 
 def _joined(texts: list[str], most: int = 20) -> str:

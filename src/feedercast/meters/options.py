@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 STEPS = {"15min": 4, "30min": 2, "1h": 1}  # steps in an hour
 _METER_ROLES = ("import", "export", "generation", "part")

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural, quoted
 from feedercast.meters import limits, variables
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.labels import with_names_carried_down
@@ -24,7 +24,7 @@ from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter
 from feedercast.meters.hours.steps import Grid, Readings, grid_for, keep_fitting
 from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import NumberReader, plain_numbers
@@ -46,6 +46,7 @@ class Meters:
 
     hourly: pd.DataFrame
     summary: str
+    has_caveats: bool = False  # whether the summary has one that a user should see
 
 
 def read_meters(
@@ -146,7 +147,7 @@ def _read(
         describe_weather(source, table, hourly, options, notes)
     _describe(hourly, grid, kind, notes)
     _describe_roles({name: parts[name] for name in hourly}, kind, notes)
-    return Meters(hourly, notes.summary(several_customers=len(readings) > 1))
+    return Meters(hourly, notes.summary(several_customers=len(readings) > 1), notes.has_caveats)
 
 
 def _channels(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural
 from feedercast.meters.cells.open_meteo import is_sum
 from feedercast.meters.hours.intervals import commonest_step
 from feedercast.meters.hours.weather import (
@@ -17,7 +17,7 @@ from feedercast.meters.hours.weather import (
     on_local_clock,
     preceding,
 )
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.reader import Meters, Source, read_series
 from feedercast.meters.table.loading import load_table
@@ -61,7 +61,7 @@ def read_weather(source: Source, zoned: bool, **given: Any) -> Meters:
             if not zoned and has_local_clock(table, clock):
                 hourly = on_local_clock(hourly, notes, ISSUED)
             describe_weather(source, table, hourly, options, notes)
-            weather = Meters(hourly, notes.summary(several_customers=False))
+            weather = Meters(hourly, notes.summary(several_customers=False), notes.has_caveats)
     except InputError as error:
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
         raise InputError(f"{origin}: {error}") from None
@@ -77,7 +77,7 @@ def _by_issue(
     if not columns:
         raise InputError("It has no column of numbers.")
     if unused := [column.name for column in others if column not in columns]:
-        notes.say("Columns", f"without numbers, and not used: {listing(unused)}")
+        notes.say("Columns", f"without numbers, and not used: {listing(unused)}", is_caveat=True)
     numbers = NumberReader(table, columns, [], options.decimal, notes)
     values = pd.DataFrame({column.name: numbers.read(column) for column in columns})
     made = (
@@ -96,7 +96,9 @@ def _by_issue(
             "It has several values for one hour and issue, as for several places. Give each "
             "place a column of its own."
         )
-    notes.count("Duplicates", "{} repeated [stamp is|stamps are] averaged", "", repeats.sum())
+    if count := repeats.sum():
+        averaged = plural(count, "{} repeated [stamp is|stamps are] averaged")
+        notes.say("Duplicates", averaged, is_caveat=True)
     notes.count(
         "Gaps", "{} [row is|rows are] at a time that the clock skips", "", np.isnan(stamps).sum()
     )
@@ -159,9 +161,9 @@ def _joined(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     steps = np.where(same & (steps <= _LONGEST_STEP), steps, 1)
     rows = np.repeat(np.arange(len(steps)), steps)
     into = np.arange(len(rows)) - (steps.cumsum() - steps)[rows]
-    notes.count(
-        "Gaps", "{} [hour is|hours are] interpolated within a forecast", "", (into > 0).sum()
-    )
+    if count := (into > 0).sum():
+        joined = plural(count, "{} [hour is|hours are] interpolated within a forecast")
+        notes.say("Gaps", joined, is_caveat=True)
     before, after = hourly.to_numpy()[rows].T, hourly.to_numpy()[rows + (into > 0)].T
     columns = zip(hourly.columns, before, after, strict=True)
     values = {name: between(name, a, b, into / steps[rows]) for name, a, b in columns}

@@ -42,10 +42,10 @@ END = _set("""end ending ended ends to until till tot bis ende fin hasta fine ti
     enddatum endzeit endtime enddate einddatum hourending""")
 TIME = _set("""time timestamp date datetime epoch unix unixtime ts t datum zeit zeitstempel tijd
     fecha horodate data dt utc day start end changed updated""")
-HOUR = _set("hour hours hr he hourending hora heure stunde ora uur godzina")
+HOUR_WORDS = _set("hour hours hr he hourending hora heure stunde ora uur godzina")
 PERIOD = _set("period periode periodo interval slot sp halfhour hh")
 CALENDAR = (
-    HOUR
+    HOUR_WORDS
     | PERIOD
     | _set("""year yr month day minute min second week weekday dayofweek dow
     doy weekend season quarter time timestamp date datetime epoch unix of is""")

@@ -3,15 +3,23 @@
 Each has a row for each issue and a column for each lead, and holds only what the issue knew.
 """
 
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import History
-from feedercast.models.lags import USUAL_DAYS, WEEK, decayed_sums, running_mean, shifted
+from feedercast.models.lags import (
+    USUAL_DAYS,
+    WEEK,
+    decayed_sums,
+    running_mean,
+    same_hour_average,
+    shifted,
+)
 from feedercast.models.outlook import Outlook
-from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 
 Columns: TypeAlias = dict[str, Array]
@@ -27,18 +35,18 @@ class Inputs:
     """Loads are standardised on the hours before the first issue, and so is the weather."""
 
     def __init__(self, history: History, outlook: Outlook) -> None:
-        self.outlook, self.clock = outlook, WallClock(history.hours)
+        self.outlook, self.grid = outlook, TimeGrid(history.hours)
         self.centre, self.scale = location_and_scale(
             history.load[: outlook.last[outlook.first] + 1]
         )
         self.load = (history.load - self.centre) / self.scale
         self.observed = self.load[outlook.targets]
         self.last = outlook.last[:, None]
-        self.same_hour = self.clock.latest(outlook.targets, self.last)
-        self._day_before = self.clock.moved(np.arange(len(self.load)), -1)
+        self.same_hour = self.grid.latest_alike(outlook.targets, self.last)
+        self._day_before = self.grid.days_later(np.arange(len(self.load)), -1)
         self.weekday, self._weekend = history.day_of_week, history.is_weekend
         self.resting = self._weekend | outlook.holidays
-        self._usual = np.nan_to_num(self.clock.average(self.load, USUAL_DAYS))
+        self._usual = np.nan_to_num(self.average(self.load, USUAL_DAYS))
         self.usual = self._usual[self.same_hour]
         self.own = self._filled_out(self._loads() | self._context(history))
         self.calendar = self._filled_out(self._calendar(history))
@@ -49,7 +57,7 @@ class Inputs:
         means = self._standard(outlook.settled) @ self.groups
         self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
         self._lags = self._lag_weights(means)
-        self._smooth["felt"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
+        self._smooth["lagged"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
         self._past_weather = self._filled_out(self._weather_behind_loads())
 
     def weather(self, paths: Array, issues: slice = slice(None)) -> Columns:
@@ -63,7 +71,7 @@ class Inputs:
         earlier = self._smooth["now"][np.maximum(before[:, None] - np.array(_LAGS[-2::-1]), 0)]
         path = sliding_window_view(np.hstack([earlier, means]), len(_LAGS), axis=1)
         for number, weights in enumerate(self._lags.T):
-            columns[f"weather {number} felt"] = path[:, :, number] @ weights[::-1]
+            columns[f"weather {number} lagged"] = path[:, :, number] @ weights[::-1]
         # Radiation and rain are often stamped at the end of their hour.
         issued = self._standard(self.outlook.forecasts[issues]) @ self.groups
         steps = np.diff(issued, axis=1, append=issued[:, -1:])
@@ -73,23 +81,30 @@ class Inputs:
                 columns[f"series {series} apart"] = standard[:, :, series] - means[:, :, number]
         return columns | {name: x[issues] for name, x in self._past_weather.items()}
 
+    @cached_property
     def settled_weather(self) -> Columns:
         return self.weather(self.outlook.settled[self.outlook.targets])
 
+    def in_kw(self, values: Array) -> Array:
+        return self.centre + self.scale * values
+
     def smooth_weather(self, name: str) -> Array:
-        """(rows, groups): the settled weather under one of the smoothings, or as it is felt."""
+        """(rows, groups): the settled weather, smoothed, or "lagged" as the load answers it."""
         return self._smooth[name]
+
+    def average(self, values: Array, halflife: float, days: int = 1) -> Array:
+        return same_hour_average(values, self.grid, halflife, days)
 
     def usual_before(self, values: Array, halflife: float) -> Array:
         """Each row's weighted mean at its clock hour, over the days before its own."""
-        return self.clock.average(values, halflife)[self._day_before]
+        return self.average(values, halflife)[self._day_before]
 
     def of_its_kind(
         self, rows: np.ndarray, known: np.ndarray, halflives: tuple[float, float] = (12, 6)
     ) -> Array:
         """The mean load at the `known` rows over days of rest, or of work, as `rows` are."""
         at_rest, at_work = (
-            self.clock.average(np.where(kind, self.load, np.nan), days)[known]
+            self.average(np.where(kind, self.load, np.nan), days)[known]
             for kind, days in zip((self.resting, ~self.resting), halflives, strict=True)
         )
         return np.where(self.resting[rows], at_rest, at_work)
@@ -107,7 +122,7 @@ class Inputs:
         """(lags, groups): how long after each weather the load answers, by their swings."""
         known = slice(self.outlook.issues[0], self.outlook.last[self.outlook.first] + 1)
         series = np.column_stack([self.load, weather])
-        series = series - self.clock.average(series, USUAL_DAYS)
+        series = series - self.average(series, USUAL_DAYS)
         swings = np.nan_to_num(series - shifted(series, _SWING_HOURS))
         swings /= np.sqrt((swings[known] ** 2).sum(axis=0)) + 1e-12
         alike = np.array([swings[known, 0] @ shifted(swings[:, 1:], lag)[known] for lag in _LAGS])
@@ -124,32 +139,32 @@ class Inputs:
 
     def _loads(self) -> Columns:
         """Earlier loads, as departures from the usual load at their hour."""
-        clock, load, same, last = self.clock, self.load, self.same_hour, self.last
+        grid, load, same, last = self.grid, self.load, self.same_hour, self.last
         targets, filled = self.outlook.targets, fill_from_past(load)
-        week = clock.latest(targets, last, 7)
+        week = grid.latest_alike(targets, last, 7)
         working = np.where(self.outlook.holidays, np.nan, load)
         kind = self.of_its_kind(targets, same)
         levels = {
             "a day back": filled[same],
-            "two days back": filled[clock.moved(same, -1)],
+            "two days back": filled[grid.days_later(same, -1)],
             "a week back": working[week],
-            "two weeks back": working[clock.moved(week, -7)],
-            "last days": clock.average(load, 2)[same],
-            "last months": clock.average(load, 40)[same],
+            "two weeks back": working[grid.days_later(week, -7)],
+            "last days": self.average(load, 2)[same],
+            "last months": self.average(load, 40)[same],
             "this kind of day": kind,
             "the last of its kind": self.of_its_kind(targets, same, halflives=(0.7, 0.7)),
-            "this weekday": clock.average(working, 4, 7)[week],
+            "this weekday": self.average(working, 4, 7)[week],
         }
         swapped = self._weekend[targets] != self._weekend[week]  # as by a working weekend day
         for name in ("a week back", "two weeks back", "this weekday"):
             levels[name] = np.where(swapped & (targets - week >= WEEK - 1), kind, levels[name])
         for name, step in (("the hour before", -1), ("the hour after", 1)):
-            beside = clock.latest(np.minimum(targets + step, len(load) - 1), last)
-            levels[name] = clock.average(load, 5)[beside]
+            beside = grid.latest_alike(np.minimum(targets + step, len(load) - 1), last)
+            levels[name] = self.average(load, 5)[beside]
         columns = {"usual": self.usual} | {name: x - self.usual for name, x in levels.items()}
         # Against the same kind of day, or Sunday evening would look like a drop to come on Monday.
         before = self._day_before
-        by_kind = [clock.average(np.where(self.resting == x, load, np.nan), 8) for x in (1, 0)]
+        by_kind = [self.average(np.where(self.resting == x, load, np.nan), 8) for x in (1, 0)]
         expected = np.where(self.resting, by_kind[0][before], by_kind[1][before])
         departure = load - np.where(np.isnan(expected), self._usual[before], expected)
         departure[:DAY] = np.nan
@@ -167,11 +182,11 @@ class Inputs:
         known = history.context[: self.outlook.last[self.outlook.first] + 1]
         centre, scale = location_and_scale(known)
         series = (history.context - centre) / scale
-        departures = running_mean(series - self.clock.average(series, USUAL_DAYS), 8)
+        departures = running_mean(series - self.average(series, USUAL_DAYS), 8)
         return {f"other {number}": x[self.last] for number, x in enumerate(departures.T)}
 
     def _calendar(self, history: History) -> Columns:
-        outlook, clock = self.outlook, self.clock
+        outlook, grid = self.outlook, self.grid
         targets, weekday = outlook.targets, self.weekday[outlook.targets]
         columns = {f"weekday {day}": weekday == day for day in (0, 4, 5, 6)}
         columns |= {
@@ -181,7 +196,7 @@ class Inputs:
         if outlook.holidays.any():
             columns["holiday"] = outlook.holidays[targets] & ~self._weekend[targets]
             for name, days in (("after a holiday", -1), ("before a holiday", 1)):
-                columns[name] = outlook.holidays[clock.moved(targets, days)]
+                columns[name] = outlook.holidays[grid.days_later(targets, days)]
         if outlook.issues[outlook.first] - outlook.issues[0] >= _SEASON_FROM_DAYS * DAY:
             year = 2 * np.pi * history.hours.day_of_year.to_numpy()[targets] / 365.25
             columns |= {"season sine": np.sin(year), "season cosine": np.cos(year)}
@@ -190,7 +205,7 @@ class Inputs:
     def _weather_behind_loads(self) -> Columns:
         """The weather that the earlier loads among the inputs were drawn in."""
         columns, lately = {}, self._smooth["lately"]
-        usual = self.clock.average(lately, USUAL_DAYS)
+        usual = self.average(lately, USUAL_DAYS)
         for number in range(self.groups.shape[1]):
             columns[f"weather {number} a day back"] = lately[self.same_hour, number]
             columns[f"weather {number} usual"] = usual[self.same_hour, number]

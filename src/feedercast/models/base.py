@@ -1,4 +1,4 @@
-"""What every forecaster is given, and what it returns."""
+"""One meter's history, and the simplest way to write a model. See also `forecaster`."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -6,14 +6,14 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.quantiles import MEDIAN
 from nngp_nigp.arrays import Array
 from nngp_nigp.quantiles import QUANTILES, gaussian_quantiles, pinball
 from nngp_nigp.selection import Selection
 
 __all__ = ["MEDIAN", "QUANTILES", "History", "Model", "gaussian_quantiles", "pinball"]
 
-MEDIAN = 3
 WEEKEND = 5
 
 
@@ -60,7 +60,7 @@ class History:
 
 
 class Model(Protocol):
-    """A forecaster has this one method. Ours are frozen dataclasses of their settings."""
+    """Any object with this method is a model of the next hour, through `adapter`."""
 
     def predict(self, history: History, start: int) -> Array:
         """Hour-ahead QUANTILES, (hours, 7), for each row from `start`, from earlier rows only."""

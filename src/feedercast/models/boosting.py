@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.base import QUANTILES, History
+from feedercast.models.calibration import refit_periods
 from feedercast.models.lags import USUAL_DAYS, WEEK, lag_matrix, past_average, shifted
 from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
@@ -77,7 +78,7 @@ class LightGBM:
         anchors, unit = _ahead_anchors(inputs, training)
         x, issued = (
             _ahead_features(inputs, weather | {"anchor": anchors[0] - inputs.usual})
-            for weather in (inputs.settled_weather(), inputs.weather(outlook.forecasts))
+            for weather in (inputs.settled_weather, inputs.weather(outlook.forecasts))
         )
         load = (inputs.observed / unit).ravel()
         trees = _Trees(self, x, past[~held_out[past]], check)
@@ -87,11 +88,9 @@ class LightGBM:
         raw = np.full((len(x), len(QUANTILES)), np.nan)
         raw[check] = _predicted(boosters, issued[check])
 
-        period = (outlook.issues - outlook.issues[outlook.first]) // (self.refit_days * DAY)
-        for number in np.unique(period[outlook.first :]):
-            known = outlook.known_at(int(np.argmax(period == number))).ravel()
-            trees = _Trees(self, x, np.flatnonzero(usable & known))
-            rows = np.repeat(period == number, horizon)
+        for refit, served in refit_periods(outlook.issues, outlook.first, self.refit_days):
+            trees = _Trees(self, x, np.flatnonzero(usable & outlook.known_at(refit).ravel()))
+            rows = slice(refit * horizon, served.stop * horizon)
             raw[rows] = _predicted(trees.grow_like(boosters, load - anchor, leaves), issued[rows])
         raw = (anchor[:, None] + np.sort(raw)).reshape(-1, horizon, len(QUANTILES))
         width = raw[..., [-2]] - raw[..., [1]]
@@ -99,7 +98,7 @@ class LightGBM:
         raw, width = raw * unit[..., None], width * unit[..., None]
         errors, wanted = (inputs.observed[..., None] - raw) / width, slice(outlook.first, None)
         shift = recent_quantiles(errors, outlook, 2 * self.calibration_days, reach=6)
-        return inputs.centre + inputs.scale * np.sort(raw[wanted] + shift * width[wanted])
+        return inputs.in_kw(np.sort(raw[wanted] + shift * width[wanted]))
 
     def _tune(self, trees: "_Trees", load: Array, anchors: list[Array]) -> tuple[Array, int, list]:
         """The anchor, then the leaves, by the median's held-out loss; and each quantile's trees."""
@@ -250,6 +249,6 @@ def _ahead_features(inputs: Inputs, weather: Columns) -> Array:
         lately = weather[f"weather {number} lately"]
         for name in ("a day back", "usual"):
             columns[f"{number} against {name}"] = lately - weather[f"weather {number} {name}"]
-    columns["hour"], columns["weekday"] = inputs.clock.hour[targets], inputs.weekday[targets]
+    columns["hour"], columns["weekday"] = inputs.grid.hour_of_day[targets], inputs.weekday[targets]
     columns["lead"] = targets - inputs.last
     return stacked(columns).reshape(targets.size, -1)

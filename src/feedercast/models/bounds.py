@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.lags import WEEK
 from nngp_nigp.arrays import Array
 
@@ -12,19 +13,21 @@ _NOISE = 0.01  # of a meter's mean size: so small a reading of the other sign is
 _CROSSINGS = 3  # readings of the other sign show that it can occur
 
 
-def reined_in(load: Array) -> Array:
-    """Each reading, kept near the range and the hourly steps of the weeks before it.
+def winsorised(readings: Array, grid: TimeGrid) -> Array:
+    """The readings at the grid's step, each kept near the range and the jumps of the weeks before.
 
     Those weeks count as they were read, so a second such reading is believed in full.
     """
-    series = pd.Series(load)
-    seen = series.shift().rolling(_SEEN_HOURS, min_periods=WEEK)
+    load, series = readings.ravel(), pd.Series(readings.ravel())
+    window = {"window": grid.steps(_SEEN_HOURS), "min_periods": grid.steps(WEEK)}
+    seen = series.shift().rolling(**window)
     low, high = seen.min().to_numpy(), seen.max().to_numpy()
-    steps = series.diff().abs().shift().rolling(_SEEN_HOURS, min_periods=WEEK).max()
-    last, step = series.shift().to_numpy(), steps.to_numpy()
-    lowest = np.fmax(low - _MARGIN * (high - low), last - step)
-    highest = np.fmin(high + _MARGIN * (high - low), last + step)
-    return np.where(load < lowest, lowest, np.where(load > highest, highest, load))
+    jump = series.diff().abs().shift().rolling(**window).max().to_numpy()
+    last = series.shift().to_numpy()
+    lowest = np.fmax(low - _MARGIN * (high - low), last - jump)
+    highest = np.fmin(high + _MARGIN * (high - low), last + jump)
+    bounded = np.where(load < lowest, lowest, np.where(load > highest, highest, load))
+    return bounded.reshape(readings.shape)
 
 
 def sign_limits(load: Array) -> tuple[Array, Array]:
@@ -47,9 +50,3 @@ def within_signs(quantiles: Array, load: Array, last: np.ndarray) -> Array:
     """`quantiles` has a row for each issue, which knows the load up to its `last` row."""
     shape = (-1, *[1] * (quantiles.ndim - 1))
     return np.clip(quantiles, *(limit[last].reshape(shape) for limit in sign_limits(load)))
-
-
-def no_further_than(wider: Array, quantiles: Array, floor: Array, ceiling: Array) -> Array:
-    """Wider quantiles, which cross a sign's limit only as far as the model's own do."""
-    lowest, highest = np.minimum(floor, quantiles[:, 0]), np.maximum(ceiling, quantiles[:, -1])
-    return np.clip(wider, lowest[:, None], highest[:, None])

@@ -1,14 +1,13 @@
 """Quantiles of a forecast's error, learnt from its earlier errors only, at any horizon."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from feedercast.models.base import MEDIAN, QUANTILES
-from nngp_nigp.arrays import Array, location_and_scale
+from nngp_nigp.arrays import DAY, Array, location_and_scale
 
-WIDTH_80 = 2.563  # of a Gaussian's 80% interval, in standard deviations
 FARTHEST = 8  # standard deviations: an input beyond that counts as that
 _LEAST_SCALE = 0.02  # an input that hardly varies is not blown up
 _SMOOTHING = 0.2  # of the pinball loss's corner, in mean errors
@@ -17,39 +16,69 @@ _MANY_ROWS, _THINNING = 4000, 7  # seven shares no factor with a day's leads
 _LOG_BIAS = 0.4  # about how far an error's mean log size lies below the log of its mean size
 
 
-class Tuning(NamedTuple):
-    scale_penalty: float
-    quantile_penalty: float
+class ErrorModel(NamedTuple):
+    """The settings of `error_quantiles`."""
+
+    scale_penalty: float  # of the ridge on the gamma regression
+    quantile_penalty: float  # and on the quantile regression
     scale_range: tuple[float, float]  # in logs, around the recent errors' size
-    largest_shift: float | Array  # in scales: a wild guess must not decide the fit
-    spread_weight: float  # of the spread's inputs beside the shifts; less penalises them more
+    largest_shift: float | tuple[float, ...]  # in scales: a wild guess must not decide the fit
+    weight: float  # of the spread's regressors beside the shifts. Less penalises them more.
 
 
-class Clues(NamedTuple):
+class Tracking(NamedTuple):
+    rate: float  # in units of spread
+    median_share: float  # of that rate, since a restless median costs accuracy
+
+    def rates(self) -> Array:
+        """For each level p: rate / sqrt(4 p (1 - p)), since outer quantiles are seldom missed."""
+        shares = np.where(np.arange(len(QUANTILES)) == MEDIAN, self.median_share, 1)
+        return self.rate * shares / np.sqrt(4 * QUANTILES * (1 - QUANTILES))
+
+
+class Regressors(NamedTuple):
     """What tells of each forecast's error."""
 
     size: Array  # the recent errors' mean size
-    spread_x: Array  # standardised
+    of_spread: Array  # standardised, with a constant as the last column
     shifts: Array  # other guesses at the error: (rows, guesses), or (7, rows, guesses)
 
-    def at(self, rows: np.ndarray) -> "Clues":
-        return Clues(self.size[rows], self.spread_x[rows], self.shifts[..., rows, :])
+    def at(self, rows: np.ndarray) -> "Regressors":
+        return Regressors(self.size[rows], self.of_spread[rows], self.shifts[..., rows, :])
 
 
-def error_quantiles(
-    refits: Iterable[tuple[Array, Array, Clues, Clues]], tuning: Tuning
-) -> tuple[Array, Array]:
+class Refit(NamedTuple):
+    """The known errors with their weights and regressors, and the regressors of those to come."""
+
+    errors: Array
+    weights: Array
+    known: Regressors
+    coming: Regressors
+
+
+def refit_periods(issues: np.ndarray, first: int, days: int) -> Iterator[tuple[int, slice]]:
+    """Every so many days from `issues[first]`: the issue that refits, and those that it serves.
+
+    Both are places in `issues`. The first fit also serves all earlier issues.
+    """
+    period = np.maximum(issues - issues[first], 0) // (days * DAY)
+    starts = np.flatnonzero(np.diff(period, prepend=-1))
+    for start, stop in zip(starts, [*starts[1:], len(issues)], strict=True):
+        yield max(int(start), first), slice(start, stop)
+
+
+def error_quantiles(refits: Iterable[Refit], model: ErrorModel) -> tuple[Array, Array]:
     """QUANTILES of the coming errors, and their scales, for one refit after another.
 
-    A refit has known errors, their weights and clues, and the clues of those to come. A gamma
-    regression gives each error's scale. A quantile regression of the scaled errors then gives the
-    skew and the tails.
+    A gamma regression gives an error's scale, s = size exp(b'x). A quantile regression of e / s
+    then gives the skew and the tails: q = s (c'shifts / s + d'x), with c and d for each level.
     """
 
-    def scaled(clues: Clues, by_size: Array) -> tuple[Array, Array]:
-        scale = clues.size * np.exp(np.clip(clues.spread_x @ by_size, *tuning.scale_range))
-        shifts = np.clip(clues.shifts / scale[:, None], -tuning.largest_shift, tuning.largest_shift)
-        x = clues.spread_x * np.append(np.full(len(by_size) - 1, tuning.spread_weight), 1)
+    def design(regressors: Regressors, b: Array) -> tuple[Array, Array]:
+        scale = regressors.size * np.exp(np.clip(regressors.of_spread @ b, *model.scale_range))
+        largest = np.array(model.largest_shift)
+        shifts = np.clip(regressors.shifts / scale[:, None], -largest, largest)
+        x = regressors.of_spread * np.append(np.full(len(b) - 1, model.weight), 1)
         # Column by column and in single precision, as the regression wants them.
         columns = np.empty((*shifts.shape[:-2], shifts.shape[-1] + x.shape[1], len(x)), np.float32)
         columns[..., : shifts.shape[-1], :] = np.swapaxes(shifts, -1, -2)
@@ -57,12 +86,12 @@ def error_quantiles(
         return np.swapaxes(columns, -1, -2), scale
 
     quantiles, scales, slopes = [], [], None
-    for errors, weights, past, coming in refits:
-        by_size = log_scale(past.spread_x, abs(errors) / past.size, weights, tuning.scale_penalty)
-        x, scale = scaled(past, by_size)
+    for errors, weights, known, coming in refits:
+        b = log_scale(known.of_spread, abs(errors) / known.size, weights, model.scale_penalty)
+        x, scale = design(known, b)
         weights = weights * (scale / scale.mean()) ** 0.5  # large errors weigh more in kW
-        slopes = quantile_regression(x, errors / scale, weights, slopes, tuning.quantile_penalty)
-        x, scale = scaled(coming, by_size)
+        slopes = quantile_regression(x, errors / scale, weights, slopes, model.quantile_penalty)
+        x, scale = design(coming, b)
         quantiles.append(np.sort((x @ slopes.T[..., None])[..., 0].T) * scale[:, None])
         scales.append(scale)
     return np.concatenate(quantiles), np.concatenate(scales)
@@ -76,11 +105,11 @@ def tracked(
     rates: Array,
     groups: np.ndarray,
 ) -> Array:
-    """Move each quantile by a running total of its known misses, so coverage tends to nominal.
+    """Online quantile tracking: after each outcome y, offset += rate (level - [y <= q]).
 
-    `quantiles` are (issues, leads, 7), and `known_from` has the first issue that knows each
-    outcome. Leads with the same number in `groups` move together, by `rates` of their `unit` when
-    all of them miss.
+    So each quantile's coverage tends to its level. `quantiles` are (issues, leads, 7), and
+    `known_from` has the first issue that knows each outcome. Leads with the same number in
+    `groups` share an offset, which is in multiples of their `unit`.
     """
     moved, offsets = np.empty_like(quantiles), np.zeros((groups.max() + 1, len(QUANTILES)))
     when = np.where(np.isnan(observed), len(moved), known_from).ravel()
@@ -95,14 +124,8 @@ def tracked(
     return moved
 
 
-def tracking_rates(rate: float, median_share: float) -> Array:
-    """Outer quantiles are seldom missed, so they move faster. A restless median costs accuracy."""
-    shares = np.where(np.arange(len(QUANTILES)) == MEDIAN, median_share, 1)
-    return rate * shares / np.sqrt(4 * QUANTILES * (1 - QUANTILES))
-
-
 def standardised(x: Array, training: np.ndarray) -> Array:
-    """Columns on one scale, with outliers reined in, and a constant as the last."""
+    """Columns on one scale, with outliers winsorised, and a constant as the last."""
     centre, scale = location_and_scale(x[training])
     standard = np.clip((x - centre) / np.maximum(scale, _LEAST_SCALE), -FARTHEST, FARTHEST)
     return np.column_stack([standard, np.ones(len(x))])

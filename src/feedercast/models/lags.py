@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
+from feedercast.core.time_grid import TimeGrid
 from nngp_nigp.arrays import DAY, Array
 
 WEEK = 7 * DAY
@@ -28,6 +29,16 @@ def past_average(values: Array, halflife: float, period: int = 1) -> Array:
     """
     padded = np.concatenate([np.full(period, np.nan), values, np.zeros(-len(values) % period)])
     return running_mean(padded.reshape(-1, period), halflife).ravel()[: len(values)]
+
+
+def same_hour_average(values: Array, grid: TimeGrid, halflife: float, days: int = 1) -> Array:
+    """Each row's weighted mean with the rows a multiple of `days` days before it, by the clock."""
+    period = days * DAY
+    rows = np.flatnonzero(np.diff(grid.wall, prepend=-1))  # of an hour that occurs twice, the first
+    by_clock = np.full(((grid.wall[-1] // period + 1) * period, *values.shape[1:]), np.nan)
+    by_clock[grid.wall[rows]] = values[rows]
+    table = by_clock.reshape(len(by_clock) // period, period, *values.shape[1:])
+    return running_mean(table, halflife).reshape(by_clock.shape)[grid.wall]
 
 
 def running_mean(values: Array, halflife: float, prior: float = 0.0) -> Array:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import MEDIAN, QUANTILES, History
 from feedercast.models.lags import shifted
 from feedercast.models.outlook import Outlook, recent_quantiles
-from feedercast.models.wall_clock import WallClock
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 
@@ -39,7 +39,7 @@ class Repeat:
         if self.lag % DAY:
             rows = targets + self.lag * ((last - targets) // self.lag)
         else:
-            rows = WallClock(history.hours).latest(targets, last, self.lag // DAY)
+            rows = TimeGrid(history.hours).latest_alike(targets, last, self.lag // DAY)
         forecast = fill_from_past(readings)[np.maximum(rows, 0)]
         if self.lag == 1:  # persistence repeats the very last step
             forecast[:] = forecast[..., -1:]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from nngp_nigp.arrays import Array
 from nngp_nigp.quantiles import QUANTILES
 

@@ -12,7 +12,7 @@ from feedercast.models.base import QUANTILES, History
 from feedercast.models.lags import running_mean
 from nngp_nigp.arrays import DAY, Array
 
-HINDCAST_DAYS = 28  # of forecasts before a block, whose errors a calibration starts from
+PAST_DAYS = 28  # of forecasts before a block, whose errors a calibration starts from
 FIRST_ISSUE = 2 * DAY  # readings that the earliest issue to learn from needs
 
 
@@ -74,6 +74,10 @@ class Outlook:
     def gaps(self) -> np.ndarray:
         """The unknown hours before each lead."""
         return np.arange(self.horizon) + self.delay
+
+    @property
+    def issues_per_day(self) -> int:
+        return len(np.unique(self.clock))
 
     def known_at(self, issue: int) -> np.ndarray:
         """(issues, horizon): which forecasts' outcomes the issue with this number knows."""

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.models.adapter import as_forecaster
 from feedercast.models.base import Model
-from feedercast.models.pretrained import Blend, Chronos
+from feedercast.models.forecaster import Forecaster
 
-Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model]
+Models: TypeAlias = str | Sequence[str] | Mapping[str, str | Model | Forecaster]
 
 
 class _BuiltIn(NamedTuple):
@@ -44,15 +45,9 @@ MODELS = _Registry(
 )
 NEED_ANGLES = ("nngp_nigp", "nngp_nigp_no_gsa", "igp")
 # Apart from MODELS, which all run on the default install, and on one meter's history.
-PRETRAINED: dict[str, Any] = {"chronos": Chronos, "blend": Blend}
-
-
-def is_pretrained(model: object) -> TypeGuard[Chronos]:
-    return isinstance(model, Chronos)
-
-
-def looks_ahead(model: object) -> bool:
-    return is_pretrained(model) or callable(getattr(model, "predict_ahead", None))
+PRETRAINED = _Registry(
+    chronos=_BuiltIn("pretrained", "Chronos"), blend=_BuiltIn("pretrained", "Blend")
+)
 
 
 def check_models(
@@ -60,7 +55,7 @@ def check_models(
     has_angles: bool,
     next_hour_only: bool = True,
     pretrained: str | Path | None = None,
-) -> dict[str, Model]:
+) -> dict[str, Forecaster]:
     """Each model once, under its name in the forecast table."""
     if not isinstance(models, Mapping):
         is_one = isinstance(models, str) or not isinstance(models, Iterable)
@@ -77,30 +72,29 @@ def check_models(
 def _with_network(models: dict[str, Any], pretrained: str | Path) -> dict[str, Any]:
     if not isinstance(pretrained, str | Path) or not str(pretrained).strip():
         raise InputError(f"--pretrained must be a model's name or a folder, not {pretrained!r}.")
-    if not (own := {name: x for name, x in models.items() if is_pretrained(x)}):
+    if not (own := {name: x for name, x in models.items() if x.network()}):
         raise InputError("--pretrained names the network of --model chronos or blend. Add one.")
     return models | {name: replace(x, pretrained=str(pretrained)) for name, x in own.items()}
 
 
-def _model(name: str, given: str | Model, has_angles: bool, next_hour_only: bool) -> Model:
+def _model(name: str, given: Any, has_angles: bool, next_hour_only: bool) -> Forecaster:
     if not isinstance(name, str) or not name:
         raise InputError(f"A model's name must be text, not {name!r}.")
-    if isinstance(given, str) and given not in MODELS:
-        if given in PRETRAINED:
-            return PRETRAINED[given]()
-        names = ", ".join([*MODELS, *PRETRAINED])
-        raise InputError(f"There is no model {given!r}. Choose from: {names}.")
     if isinstance(given, type):
         raise InputError(f"The model {name!r} is a class. Give an object: {given.__name__}().")
-    model = MODELS[given] if isinstance(given, str) else given
-    if not looks_ahead(model):
-        if not callable(getattr(model, "predict", None)):
-            raise InputError(f"The model {name!r} needs a method predict(history, start).")
-        if not next_hour_only:
-            raise InputError(
-                f"The model {name!r} forecasts only the next hour, without a delay. To look "
-                "further, use joint, or a model with a method predict_ahead(history, outlook)."
-            )
+    model = as_forecaster(_named(given) if isinstance(given, str) else given, name)
+    if not next_hour_only and not model.looks_ahead():
+        raise InputError(
+            f"The model {name!r} forecasts only the next hour, without a delay. To look "
+            "further, use joint, or a model with a method predict_ahead(history, outlook)."
+        )
     if isinstance(given, str) and given in NEED_ANGLES and not has_angles:
         raise InputError(f"The model {given} needs phase angles (--angles). joint does not.")
     return model
+
+
+def _named(name: str) -> Model:
+    if name not in MODELS and name not in PRETRAINED:
+        names = ", ".join([*MODELS, *PRETRAINED])
+        raise InputError(f"There is no model {name!r}. Choose from: {names}.")
+    return MODELS[name] if name in MODELS else PRETRAINED[name]

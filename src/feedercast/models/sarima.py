@@ -13,7 +13,7 @@ from scipy.special import softmax
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_FORECAST
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import QUANTILES, History, gaussian_quantiles
 from feedercast.models.lags import shifted

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation, Text
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.grid.network import Feeder, abridge
 
 _TARGET_COLOUR = "#D55E00"

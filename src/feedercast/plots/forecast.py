@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from feedercast.data.wording import plural
+from feedercast.core.wording import plural
 from feedercast.plots.colours import COLOURS, LABELS
 from feedercast.plots.style import WIDTH
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from feedercast.data.files import atomic_path
+from feedercast.core.files import atomic_path
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

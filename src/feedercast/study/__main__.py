@@ -5,8 +5,8 @@ import hashlib
 import sys
 from pathlib import Path
 
-from feedercast.data.files import write_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import write_text
 from feedercast.study.engine import execute
 from feedercast.study.export import update_readme, write_full
 from feedercast.study.params import read_params

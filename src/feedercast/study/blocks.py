@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import plural
 from feedercast.study.params import Params
 from nngp_nigp.arrays import DAY
 

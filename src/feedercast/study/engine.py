@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 PROGRESS_MARK = "... "
 

@@ -6,8 +6,8 @@ import shlex
 import sys
 from pathlib import Path
 
-from feedercast.data.files import write_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import write_text
 from feedercast.study import yaml12
 from feedercast.study.notebooks import PIPELINES, template
 

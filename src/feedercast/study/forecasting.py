@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.forecasting.scores import interval_score, score
 from feedercast.forecasting.table import forecast_table
 from feedercast.models.base import History, Model
@@ -34,18 +34,23 @@ def backtest_case(
     This is the paper's protocol: the models get the readings as they are.
     """
     # Here, so that a stage that only scores does not depend on the whole engine.
-    from feedercast.forecasting.backtesting import Job
+    from feedercast.forecasting.request import Request
+    from feedercast.forecasting.result import table_of
+    from feedercast.forecasting.units import Units
 
     customers, blocks = customers or list(case.customers.index), blocks or case.blocks
-    job = Job(case.loads[customers], models, screen=False, safeguards=False)
-    job, seasons = case.study.job(f"forecasts, {case.name}", job), {x[1]: x[0] for x in blocks}
-    issues, tables, log = [np.arange(start, end) for _, start, end in blocks], [], []
-    history_of = lru_cache(1)(history_of or case.history)
-    for (customer, name, first, part), (value, seconds) in job.outcomes(models, issues, history_of):
-        skipped = value if isinstance(value, str) else ""
+    workers = case.study.workers(f"forecasts, {case.name}")
+    request = Request(
+        case.loads[customers], models, screen=False, safeguards=False, workers=workers
+    )
+    units = Units(request, [np.arange(start, end) for _, start, end in blocks], notes=[])
+    seasons, tables, log = {start: season for season, start, _ in blocks}, [], []
+    outcomes = units.outcomes(history_of=lru_cache(1)(history_of or case.history))
+    for (customer, name, first, _), (outcome, seconds) in outcomes:
+        skipped = outcome if isinstance(outcome, str) else ""
         log.append((customer, seasons[first], name, seconds, skipped))
-        if not isinstance(value, str):
-            tables.append(job.table(customer, name, part.issues, value))
+        if not skipped:
+            tables.append(table_of(request, customer, name, outcome.forecasts))
     return _joined(case, tables, log)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from feedercast.core.errors import InputError
+from feedercast.core.wording import plural
 from feedercast.data.profiles import Profiles
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
 from feedercast.forecasting.histories import align
 from feedercast.grid.network import abridge
 from feedercast.meters.options import Options

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.study import yaml12
 
 Params = dict[str, Any]

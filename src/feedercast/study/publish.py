@@ -8,7 +8,7 @@ import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from feedercast.data.files import atomic_path, escape_text, write_json, write_text
+from feedercast.core.files import atomic_path, escape_text, write_json, write_text
 from feedercast.plots.saving import save_figure
 from feedercast.study.workspace import Study
 

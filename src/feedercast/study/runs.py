@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from feedercast.data.files import write_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import write_text
 from feedercast.study import yaml12
 from feedercast.study.params import Params
 

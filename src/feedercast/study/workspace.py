@@ -12,16 +12,16 @@ from functools import cache, partial, reduce
 from operator import getitem
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import Markdown, display
 from IPython.utils.capture import capture_output
 
-from feedercast.data.files import atomic_path
-from feedercast.errors import InputError
-from feedercast.forecasting.runner import Done, Runner
+from feedercast.core.errors import InputError
+from feedercast.core.files import atomic_path
+from feedercast.forecasting.runner import Done, Workers
 from feedercast.study import yaml12
 from feedercast.study.engine import PROGRESS_MARK
 from feedercast.study.notebooks import (
@@ -34,9 +34,6 @@ from feedercast.study.notebooks import (
 )
 from feedercast.study.params import OWN_FILES, Params, read_params
 from feedercast.study.runs import begin_run, run_folder
-
-if TYPE_CHECKING:
-    from feedercast.forecasting.backtesting import Job
 
 _PROGRESS_SECONDS = 10
 _WITHOUT_TABLES = ("overview", "claims", "firmness")
@@ -198,15 +195,16 @@ class Study:
         given = self.params["own"].get(name)
         return None if given is None else self.root / given
 
-    def work(self, label: str, tasks: Iterable[partial], total: int) -> Iterator[Done]:
-        """Run units in parallel, keep each one, and report progress now and then."""
-        progress = partial(_reporter(label), total=total)
-        return Runner(self._scheduler or None, self._units, progress=progress).run(tasks)
+    def workers(self, label: str) -> Workers:
+        """They run units in parallel, keep each one, and report progress now and then."""
+        return Workers(self._scheduler or None, self._units, _reporter(label))
 
-    def job(self, label: str, job: "Job") -> "Job":
-        """A job whose units run as those of `work` do."""
-        scheduler = self._scheduler or None
-        return replace(job, scheduler=scheduler, kept_units=self._units, progress=_reporter(label))
+    def work(self, label: str, tasks: Iterable[partial], total: int) -> Iterator[Done]:
+        return replace(self.workers(label).runner(total), jobs=-1).run(tasks)
+
+    def job(self, label: str, job: Any) -> Any:
+        """Earlier releases' notebooks give their `Job` its workers so."""
+        return replace(job, **vars(self.workers(label)))
 
 
 def _refuse_newer_data_settings(params: Params) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 
 def load(text: str, origin: str) -> Any:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters.cells.sources import Lines, Rows
 from feedercast.meters.notes import Notes
 

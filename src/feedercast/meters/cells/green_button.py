@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import limits
 from feedercast.meters.cells.markup import closed_elements
 from feedercast.meters.notes import Notes

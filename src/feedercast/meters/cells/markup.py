@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import limits
 from feedercast.meters.cells.sources import Rows
 from feedercast.meters.cells.workbooks import sheet_rows

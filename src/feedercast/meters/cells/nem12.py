@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters.cells.sources import Rows
 from feedercast.meters.notes import Notes
 

@@ -9,9 +9,10 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
 from feedercast.meters.cells.sources import Lines, Rows
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.time.dates import DAY, looks_like_date
 
 NAME = "Open-Meteo"

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural, quoted
 from feedercast.meters.cells.sources import SAMPLE_ROWS, Rows, is_zip
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, listing, quoted, role_flags
+from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock

@@ -12,11 +12,12 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.channels import amounts
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.repeated import is_register_of
-from feedercast.meters.notes import Notes, listing, quoted, role_flags
+from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.options import Told
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import quoted
 from feedercast.meters import words
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.notes import Notes, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
 from feedercast.meters import words
 from feedercast.meters.channels.labels import (
     CODE,
@@ -20,7 +21,7 @@ from feedercast.meters.channels.labels import (
 )
 from feedercast.meters.channels.modifiers import Modifiers, find_modifiers
 from feedercast.meters.channels.units import is_compass, refuse_other_units
-from feedercast.meters.notes import Notes, listing, role_flags
+from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.options import READING_ROLES, Options
 from feedercast.meters.table.numbers import is_blank, is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from feedercast.data.files import unescape_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import unescape_text
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import limits, words
 from feedercast.meters.channels import amounts, grouping, units
 from feedercast.meters.channels.channel import Channel
@@ -16,7 +17,7 @@ from feedercast.meters.channels.labels import is_phase, label_flow, names_rows, 
 from feedercast.meters.channels.meaning import Family, Series
 from feedercast.meters.channels.repeated import counted_once
 from feedercast.meters.channels.roles import Kind, Roles
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options, Told
 from feedercast.meters.table.store import Column, Table, row_groups
 from feedercast.meters.time.clock import Clock

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, matching
 from feedercast.meters.words import Unit

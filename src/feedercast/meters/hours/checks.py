@@ -7,10 +7,11 @@ from collections.abc import Container, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.channels.amounts import agree
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import numbers_in
 from feedercast.meters.table.store import Table
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural, quoted
 from feedercast.meters import words
 from feedercast.meters.channels import units
 from feedercast.meters.channels.channel import Channel
@@ -13,7 +13,7 @@ from feedercast.meters.channels.roles import Kind
 from feedercast.meters.hours import checks, intervals, registers, weather
 from feedercast.meters.hours.intervals import Intervals, TooSparse, show_length, show_time
 from feedercast.meters.hours.steps import Readings
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.store import Table
 from feedercast.meters.time import zones

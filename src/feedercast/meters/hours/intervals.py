@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
-from feedercast.meters.notes import Notes, quoted
+from feedercast.core.errors import InputError
+from feedercast.core.wording import quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import DAY, HOUR, MINUTE
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
 from feedercast.meters.hours.intervals import SETTLED, Intervals, show_length, show_time
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from feedercast.core.wording import listing
 from feedercast.meters import variables
 from feedercast.meters.cells import open_meteo
 from feedercast.meters.hours.intervals import Intervals
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.store import Table
 from feedercast.meters.time.clock import Clock

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, plural
 from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import is_blank, is_numeric
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.dates import HOUR, parse_stamps, parts_of

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import words
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date, parts_of

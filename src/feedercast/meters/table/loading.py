@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feedercast.data.files import unescape_text
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import unescape_text
+from feedercast.core.wording import plural
 from feedercast.meters import cleaned, limits
 from feedercast.meters.cells import (
     climate,

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feedercast.errors import InputError
-from feedercast.meters.notes import Notes, listing
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.store import Column, Table, matching
 
 _SUFFIX = r"(?i)\s*[kmg]?wh?$|\s*(?:°|deg|rad)$"

@@ -7,9 +7,10 @@ from itertools import pairwise, takewhile
 import numpy as np
 import pyarrow as pa
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
 from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, combine_codes, repeats
 from feedercast.meters.time.dates import looks_like_date, parse_stamps, parts_of

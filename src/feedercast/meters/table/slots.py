@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import limits, words
 from feedercast.meters.notes import Notes
 from feedercast.meters.table.store import Column, Table
@@ -110,6 +110,6 @@ def _tells_time_of_day(column: Column) -> bool:
         for cell in cells
     ):
         return True
-    counted = words.HOUR | words.PERIOD | {"time", "timestamp", "epoch", "unix", "datetime"}
+    counted = words.HOUR_WORDS | words.PERIOD | {"time", "timestamp", "epoch", "unix", "datetime"}
     is_number = any(re.fullmatch(r"[\d.,e+]+", cell) for cell in cells)
     return is_number and words.has(column.name, counted)

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import limits
-from feedercast.meters.notes import listing, quoted
 
 
 @dataclass(frozen=True, eq=False)

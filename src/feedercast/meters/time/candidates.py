@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters import words
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
@@ -21,7 +21,7 @@ _DATE_PARTS = {
     "month": {"month", "mo", "mm", "monat", "mois", "mes"},
     "day": {"day", "dy", "dd", "tag", "jour", "dia"},
 }
-_COUNTER = words.HOUR | words.PERIOD | words.START | words.END
+_COUNTER = words.HOUR_WORDS | words.PERIOD | words.START | words.END
 _COUNTER |= {"settlement", "trading", "delivery", "of", "day", "half", "number", "no", "id", "time"}
 
 
@@ -179,9 +179,11 @@ def _counted(
     """A date with a column of hours, of hours and minutes, or of period numbers."""
     pool = [column for column in pool if any(map(looks_like_number, column.sample(9)))]
     counters = [column for column in pool if words.only(column.name, _COUNTER)]
-    counters = [x for x in counters if words.has(x.name, words.HOUR | words.PERIOD | {"time"})]
+    counters = [
+        x for x in counters if words.has(x.name, words.HOUR_WORDS | words.PERIOD | {"time"})
+    ]
     counters.sort(
-        key=lambda column: (len(column.distinct) == 1, not words.has(column.name, words.HOUR))
+        key=lambda column: (len(column.distinct) == 1, not words.has(column.name, words.HOUR_WORDS))
     )
     if not counters:
         return None

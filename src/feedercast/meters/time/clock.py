@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import listing
 from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes, listing
+from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time import preamble, zones

@@ -14,12 +14,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feedercast.errors import InputError
-from feedercast.meters.notes import Notes, quoted
+from feedercast.core.errors import InputError
+from feedercast.core.wording import quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.store import Column, matching
 from feedercast.meters.words import without_accents
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
+MINUTE, HOUR, DAY = 60, 3600, 86400  # the reader counts all time in seconds
 _MONTHS = [
     re.compile(pattern)
     for pattern in (

@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters.notes import Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import DAY, HOUR

@@ -7,7 +7,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import HOUR, parse_offset
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from feedercast.data.wording import plural
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.wording import plural, quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, quoted
+from feedercast.meters.notes import Notes
 from feedercast.meters.table.numbers import is_numeric, looks_like_number
 from feedercast.meters.table.store import Table, matching
 from feedercast.meters.time import zones

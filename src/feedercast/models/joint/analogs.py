@@ -4,10 +4,9 @@ import numpy as np
 
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES
+from feedercast.models.joint.settings import AnalogSettings
 from nngp_nigp.arrays import DAY, Array
 
-_ANALOG_DAYS, _ANALOG_HALFLIFE = 42, 9
-_NEXT_HOUR_DAYS, _NEXT_HOUR_HALFLIFE = 56, 30  # fewer days are alike, so it looks further back
 _OTHER_KIND = 0.2  # the weight of a working day for a day of rest, and the reverse
 _BESIDE = 0.25  # and that of the hour before or after
 _SAME_DAY = 1.5  # and that of the same day of the week
@@ -15,41 +14,45 @@ _WEEKDAYS = 7
 _WEIGHT_BITS = 12  # of 32. The others can rank a century of hours.
 
 
-def analog_quantiles(inputs: Inputs, issues: slice, mean: Array, earlier: Array) -> Array:
+def analog_quantiles(
+    inputs: Inputs, issues: slice, mean: Array, earlier: Array, settings: AnalogSettings
+) -> Array:
     """Weighted QUANTILES of the known loads around the same hour, on recent and similar days.
 
     Unlike a mean, they follow a load that is either on or off. A day is similar by its kind, and
     if its own forecast, which `earlier` has for each row, was near this `mean`.
     """
-    targets, days = inputs.outlook.targets[issues], np.arange(_ANALOG_DAYS)
-    rows = inputs.clock.moved(inputs.same_hour[issues][..., None], -days)
+    targets, days = inputs.outlook.targets[issues], np.arange(settings.days)
+    rows = inputs.grid.days_later(inputs.same_hour[issues][..., None], -days)
     rests, weekday = np.divmod(np.arange(2 * _WEEKDAYS), _WEEKDAYS)
     alike = np.where(rests[:, None] == rests, 1, _OTHER_KIND)
     alike *= np.where(weekday[:, None] == weekday, _SAME_DAY, 1)
     kind = inputs.weekday + _WEEKDAYS * inputs.resting
     weights = alike.astype(np.float32).take(kind.take(rows) + len(alike) * kind[targets][..., None])
-    weights *= (0.5 ** (days / _ANALOG_HALFLIFE)).astype(np.float32) * (rows > 0)
+    weights *= (0.5 ** (days / settings.halflife_days)).astype(np.float32) * (rows > 0)
 
     earlier = np.where(np.isnan(earlier), np.nan_to_num(inputs.load), earlier).astype(np.float32)
     apart = (earlier.take(rows) - mean[..., None].astype(np.float32)) ** 2
-    weights = _nearer(weights, apart, reach=1)
+    weights = _nearer(weights, apart, settings.reach)
 
     found = weighted_quantiles(inputs.load, rows, weights, inputs.last[issues, None])
     return np.where(np.isnan(found), inputs.usual[issues, :, None], found)
 
 
-def next_hour_analogs(load: Array, last: Array, forecast: Array, first: int) -> Array:
+def next_hour_analogs(
+    load: Array, last: Array, forecast: Array, first: int, settings: AnalogSettings
+) -> Array:
     """The same for each row from `first`, by days on which the hour before was alike too."""
-    rows, days = np.arange(first, len(load))[:, None], np.arange(1, _NEXT_HOUR_DAYS + 1)
+    rows, days = np.arange(first, len(load))[:, None], np.arange(1, settings.days + 1)
     earlier = np.maximum(rows - DAY * days, 0)
     apart = (forecast[earlier] - forecast[rows]) ** 2 + (last[earlier] - last[rows]) ** 2 / 2
-    weights = _nearer(0.5 ** (days / _NEXT_HOUR_HALFLIFE) * (earlier > 0), apart, reach=0.1)
+    weights = _nearer(0.5 ** (days / settings.halflife_days) * (earlier > 0), apart, settings.reach)
     found = weighted_quantiles(load, earlier, weights, rows - 1)
     return np.where(np.isnan(found), forecast[rows], found)
 
 
 def _nearer(weights: Array, apart: Array, reach: float) -> Array:
-    """The weights, down to a quarter where a squared distance is `reach` times the mean one."""
+    """Each weight over (1 + d / (reach mean d))^2, for the squared distances d."""
     usual = np.einsum("...i,...i", apart, weights) / (weights.sum(axis=-1) + 1e-9)
     return weights / (1 + apart / (reach * usual[..., None] + 1e-9)) ** 2
 

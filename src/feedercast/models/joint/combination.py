@@ -2,70 +2,95 @@
 
 import numpy as np
 
-from feedercast.errors import InputError
-from feedercast.models import calibration
+from feedercast.core.errors import InputError
+from feedercast.core.quantiles import Quantiles
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import MEDIAN, QUANTILES
 from feedercast.models.calibration import (
-    WIDTH_80,
-    Clues,
-    Tuning,
+    Refit,
+    Regressors,
     error_quantiles,
+    refit_periods,
     standardised,
 )
 from feedercast.models.joint.analogs import analog_quantiles
 from feedercast.models.joint.members import Means
 from feedercast.models.joint.regression import UNKNOWN_SIZE
+from feedercast.models.joint.settings import CombinationSettings
 from feedercast.models.lags import USUAL_DAYS, running_mean, shifted
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
 
-_REFIT_DAYS = 10
-_STACK_ROWS = 16_000  # about so many of the latest forecasts are learnt from
-_FEWEST_DAYS = 60  # but those of at least so many days
-_HALFLIFE_DAYS = 200
-_YOUNG_DAYS = 21  # the members' first days say little about their later errors
-# A level's own analog is the first shift. On a spiky load it is rightly far out.
-_TUNING = Tuning(600.0, 80.0, (-4, 3), np.array([15, 10, 10, 10, 10]), spread_weight=0.15)
-_TRACKING = calibration.tracking_rates(0.08, median_share=1 / 2)  # for a day of misses
 _SIZE_SPANS = ((25, 1), (60, 0), (7, 1), (1, 8), (4, DAY))  # half-lives in days, and leads around
 _RESTLESS_HOURS = 3  # the half-life of the last hours' swings, and of what they say
 _LOG_FLOOR = 0.2  # of a span over the recent errors
 
 
-def combine(inputs: Inputs, settled: Means, issued: Means, wanted: slice) -> Array:
-    """QUANTILES around the members' forecasts, as if the weather forecast were right."""
-    outlook = inputs.outlook
-    count = max(_STACK_ROWS // outlook.horizon, _FEWEST_DAYS * len(np.unique(outlook.clock)))
-    oldest = max(min(outlook.first - count, wanted.start), 0)
-    recent, ahead = slice(oldest, None), slice(wanted.start - oldest, None)
-    errors, earlier = inputs.observed - settled.mixed, inputs.by_row(settled.mixed)
-    settled = settled.at(recent)
-    analogs = analog_quantiles(inputs, recent, settled.mixed, earlier)
-    own_analogs = analog_quantiles(inputs, wanted, issued.mixed, earlier)
-    sizes = _error_sizes(outlook, errors)[recent]
-    errors, size = errors[recent], sizes[..., 0]
-    young = min(outlook.first // 4, _YOUNG_DAYS * len(np.unique(outlook.clock)))
-    learnt = np.isfinite(errors) & (np.arange(oldest, len(outlook.issues)) >= young)[:, None]
-    before = learnt & outlook.known_at(outlook.first)[recent]
-    if before.sum() < DAY:
+def combine(
+    inputs: Inputs, settled: Means, issued: Means, wanted: slice, settings: CombinationSettings
+) -> Array:
+    """The mixed mean plus QUANTILES of its error, as if the weather forecast were right."""
+    outlook, errors = inputs.outlook, inputs.observed - settled.mixed
+    recent, usable = _training_cells(outlook, errors, wanted, settings)
+    at_first = usable & outlook.known_at(outlook.first)[recent]
+    if at_first.sum() < DAY:
         raise InputError("too few known outcomes of earlier forecasts to learn the intervals from")
-    raw = _spread_inputs(inputs, recent, settled, analogs, sizes)
-    now = _spread_inputs(inputs, wanted, issued, own_analogs, sizes[ahead])
-    flat = np.concatenate([raw, now]).reshape(-1, raw.shape[2])
-    x = standardised(flat, np.flatnonzero(before))
-    clues = _clues(inputs, recent, settled, analogs, size, x[: size.size])
-    coming = _clues(inputs, wanted, issued, own_analogs, size[ahead], x[size.size :])
-    since = np.maximum(outlook.issues[wanted] - outlook.issues[outlook.first], 0)
-    period, refits = since // (_REFIT_DAYS * DAY), []
-    for number in np.unique(period):
-        issue = max(wanted.start + np.argmax(period == number), outlook.first)
-        past = learnt & outlook.known_at(issue)[recent]
-        age = (outlook.issues[issue] - outlook.targets[recent][past]) / DAY
-        own = coming.at(np.repeat(period == number, outlook.horizon))
-        refits.append((errors[past], 0.5 ** (age / _HALFLIFE_DAYS), clues.at(past.ravel()), own))
-    found = error_quantiles(refits, _TUNING)[0]
+
+    sizes, earlier = _error_sizes(outlook, errors), inputs.by_row(settled.mixed)
+    known, coming = (
+        _regressors(inputs, issues, means, sizes[issues], earlier, settings)
+        for issues, means in ((recent, settled.at(recent)), (wanted, issued))
+    )
+    x = standardised(np.vstack([known.of_spread, coming.of_spread]), np.flatnonzero(at_first))
+    known = known._replace(of_spread=x[: len(known.size)])
+    coming = coming._replace(of_spread=x[len(known.size) :])
+
+    refits, first = [], outlook.first - wanted.start
+    for refit, served in refit_periods(outlook.issues[wanted], first, settings.refit_days):
+        past = usable & outlook.known_at(wanted.start + refit)[recent]
+        age = (outlook.issues[wanted][refit] - outlook.targets[recent][past]) / DAY
+        weights = 0.5 ** (age / settings.halflife_days)
+        own = coming.at(np.arange(served.start * outlook.horizon, served.stop * outlook.horizon))
+        refits.append(Refit(errors[recent][past], weights, known.at(past.ravel()), own))
+    found = error_quantiles(refits, settings.errors)[0]
     return issued.mixed[..., None] + found.reshape(*issued.mixed.shape, -1)
+
+
+def _training_cells(
+    outlook: Outlook, errors: Array, wanted: slice, settings: CombinationSettings
+) -> tuple[slice, np.ndarray]:
+    """The issues whose errors are learnt from, and which of their leads can be."""
+    count = max(settings.rows // outlook.horizon, settings.fewest_days * outlook.issues_per_day)
+    recent = slice(max(min(outlook.first - count, wanted.start), 0), None)
+    young = min(outlook.first // 4, settings.young_days * outlook.issues_per_day)
+    is_mature = np.arange(len(outlook.issues)) >= young
+    return recent, (np.isfinite(errors) & is_mature[:, None])[recent]
+
+
+def _regressors(
+    inputs: Inputs,
+    issues: slice,
+    means: Means,
+    sizes: Array,
+    earlier: Array,
+    settings: CombinationSettings,
+) -> Regressors:
+    """A level's shifts are where its own analog, and other guesses, differ from the mean."""
+    mean, later = means.mixed, 1 - 0.5**inputs.outlook.gaps
+    analogs = analog_quantiles(inputs, issues, mean, earlier, settings.analogs)
+    lean = mean - inputs.usual[issues]
+    shifts = np.broadcast_arrays(
+        np.moveaxis(analogs, -1, 0) - mean,
+        analogs[..., MEDIAN] - mean,
+        analogs.mean(-1) - mean,
+        later * means.disagreement / 2,
+        later * (over_leads(lean, 2) - lean),  # each lead's GP has noise of its own
+    )
+    return Regressors(
+        sizes[..., 0].ravel(),
+        _spread_inputs(inputs, issues, means, analogs, sizes).reshape(mean.size, -1),
+        np.stack(shifts, axis=-1).reshape(len(QUANTILES), mean.size, -1),
+    )
 
 
 def _error_sizes(outlook: Outlook, errors: Array) -> Array:
@@ -88,7 +113,7 @@ def _spread_inputs(
         analogs[..., -2] - analogs[..., 1],
         analogs[..., -3] - analogs[..., 2],
         np.maximum(mean - analogs[..., 0], 0),
-        over_leads(np.abs(means.regression - means.lead_gps), 3),
+        over_leads(np.abs(means.disagreement), 3),
         over_leads(np.abs(lean), 2),
         own["last hours"],
         own["surprise a day back"],
@@ -98,8 +123,8 @@ def _spread_inputs(
     columns += [np.arcsinh(lean / unit), gap, np.log(unit), inputs.calendar["resting"][issues]]
     columns += [x[issues] for name, x in inputs.calendar.items() if "holiday" in name]
     for number in range(inputs.groups.shape[1]):  # a windy or a hot day is harder to tell
-        felt, usual = (means.weather[f"weather {number} {x}"] for x in ("felt", "usual"))
-        columns += [felt, felt - usual, np.maximum(felt - usual, 0)]
+        lagged, usual = (means.weather[f"weather {number} {x}"] for x in ("lagged", "usual"))
+        columns += [lagged, lagged - usual, np.maximum(lagged - usual, 0)]
     restless = np.broadcast_to(_restlessness(inputs)[inputs.last[issues]], unit.shape)
     columns += [restless, restless * 0.5 ** (outlook.gaps / _RESTLESS_HOURS)]
     return np.stack(columns, axis=-1)
@@ -109,35 +134,10 @@ def _restlessness(inputs: Inputs) -> Array:
     """The log of the last hours' swings over those that are usual at that time of day."""
     departure = inputs.load - inputs.usual_before(inputs.load, USUAL_DAYS)
     swings = running_mean(abs(departure - shifted(departure, 1)), _RESTLESS_HOURS) + 1e-3
-    return np.nan_to_num(np.log(swings / inputs.clock.average(swings, USUAL_DAYS)))
-
-
-def _clues(
-    inputs: Inputs, issues: slice, means: Means, analogs: Array, size: Array, x: Array
-) -> Clues:
-    """A level's shifts are where its own analog, and other guesses, differ from the mean."""
-    mean, later = means.mixed, 1 - 0.5**inputs.outlook.gaps
-    lean = mean - inputs.usual[issues]
-    shifts = np.broadcast_arrays(
-        np.moveaxis(analogs, -1, 0) - mean,
-        analogs[..., MEDIAN] - mean,
-        analogs.mean(-1) - mean,
-        later * (means.lead_gps - means.regression) / 2,
-        later * (over_leads(lean, 2) - lean),  # each lead's GP has noise of its own
-    )
-    return Clues(size.ravel(), x, np.stack(shifts, axis=-1).reshape(len(QUANTILES), size.size, -1))
+    return np.nan_to_num(np.log(swings / inputs.average(swings, USUAL_DAYS)))
 
 
 def widened(quantiles: Array, variance: Array) -> Array:
-    """Add a variance to the one that the 80% interval implies, and keep the shape."""
-    median = quantiles[..., [MEDIAN]]
-    own = ((quantiles[..., -2] - quantiles[..., 1]) / WIDTH_80) ** 2
-    return median + (quantiles - median) * np.sqrt(1 + variance / (own + 1e-12))[..., None]
-
-
-def tracked(quantiles: Array, observed: Array, outlook: Outlook, wanted: slice) -> Array:
-    """With each day of lead tracked apart."""
-    unit = (quantiles[..., -2] - quantiles[..., 1]) / WIDTH_80
-    day, rates = np.arange(outlook.horizon) // DAY, _TRACKING / len(np.unique(outlook.clock))
-    known_from = np.searchsorted(outlook.last[wanted], outlook.targets[wanted])
-    return calibration.tracked(quantiles, observed, known_from, unit, rates, day)
+    """Add a variance to the quantiles' own, s^2, and keep their shape: sqrt(1 + variance / s^2)."""
+    own = Quantiles(quantiles)
+    return own.widened(np.sqrt(1 + variance / (own.spread**2 + 1e-12))[..., None])

@@ -10,13 +10,10 @@ from feedercast.models.joint.regression import (
     running_ridge,
     unit_of,
 )
+from feedercast.models.joint.settings import FirstHoursSettings
 from feedercast.models.lags import USUAL_DAYS, running_mean, shifted
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
-_HOURS = 6  # after the last reading. Beyond them the other members know better.
-_BESIDE = np.arange(-2, 3)  # hours from an issue, at which further examples start
-_BESIDE_DAYS = 45, 200  # of history, from which they count less, and from which they are left out
-_PENALTY, _MEMORY_DAYS, _TEMPERING = 3, 150, 1.5
 _SURPRISE_HOURS = (3, 14, 84)  # half-lives
 _CONSTANT = 0.3  # about the size of the other inputs
 
@@ -28,9 +25,9 @@ class FirstHours:
     the level gets wrong at both hours cancels.
     """
 
-    def __init__(self, inputs: Inputs, weather: Columns) -> None:
-        self._inputs, outlook = inputs, inputs.outlook
-        gaps = np.arange(outlook.delay + 1, _HOURS + 1)[: outlook.horizon]
+    def __init__(self, inputs: Inputs, settings: FirstHoursSettings) -> None:
+        self._inputs, outlook, weather = inputs, inputs.outlook, inputs.settled_weather
+        gaps = np.arange(outlook.delay + 1, settings.hours + 1)[: outlook.horizon]
         self._leads, self._profiles = slice(len(gaps)), _profiles(inputs)
         settled = inputs.by_row(self._bent(weather, slice(None)))
         self._usual_weather = np.nan_to_num(inputs.usual_before(settled, USUAL_DAYS))
@@ -39,8 +36,10 @@ class FirstHours:
 
         # (issues, leads, examples)
         days = (outlook.issues[outlook.first] - outlook.issues[0]) / DAY + 1
-        beside = _BESIDE if days < _BESIDE_DAYS[1] else np.zeros(1, int)
-        counts = np.where(beside, min(_BESIDE_DAYS[0] / days, 1) * np.exp(-(beside**2) / 2), 1)
+        fading_from, dropped_from = settings.beside_days
+        farthest = settings.hours_beside if days < dropped_from else 0
+        beside = np.arange(-farthest, farthest + 1)
+        counts = np.where(beside, min(fading_from / days, 1) * np.exp(-(beside**2) / 2), 1)
         starts = np.clip(outlook.last[:, None, None] + beside, 0, None)
         ends = np.minimum(starts + gaps[:, None], len(inputs.load) - 1)
         departure = inputs.load - self._profiles[:, 0]
@@ -52,12 +51,12 @@ class FirstHours:
             if not len(past := own[own < outlook.first]):
                 continue
             typical = size[past].mean(axis=0)
-            weights = counts * robust_weights(y[own], size[own], typical) ** _TEMPERING
-            unit = unit_of(x[past, :, len(beside) // 2], typical, axis=0)
-            penalty = _PENALTY * np.sqrt(gaps)[:, None] * unit**2
+            weights = counts * robust_weights(y[own], size[own], typical) ** settings.robustness
+            unit = unit_of(x[past, :, farthest], typical, axis=0)
+            penalty = settings.penalty * np.sqrt(gaps)[:, None] * unit**2
             known = np.searchsorted(ends[own, -1, -1], outlook.last[own], side="right")
             self._slopes[own] = running_ridge(
-                x[own], y[own], weights, penalty, known, len(past), _MEMORY_DAYS
+                x[own], y[own], weights, penalty, known, len(past), settings.halflife_days
             )
         self.settled = self.predict(weather, slice(None))
 
@@ -79,10 +78,10 @@ class FirstHours:
     def _bent(self, weather: Columns, issues: slice) -> Array:
         columns = [np.empty((*self._inputs.usual[issues].shape, 0))]
         for number in range(self._inputs.groups.shape[1]):
-            felt, lately, step = (
-                weather[f"weather {number} {name}"] for name in ("felt", "lately", "step")
+            lagged, lately, step = (
+                weather[f"weather {number} {name}"] for name in ("lagged", "lately", "step")
             )
-            columns += [bends(felt), bends(lately), bends(felt + step) - bends(felt)]
+            columns += [bends(lagged), bends(lately), bends(lagged + step) - bends(lagged)]
         return np.concatenate(columns, axis=-1)
 
 
@@ -90,9 +89,9 @@ def _profiles(inputs: Inputs) -> Array:
     """Each row's usual load as known the day before, then how far other guesses lie from that."""
     load, holidays, rows = inputs.load, inputs.outlook.holidays, np.arange(len(inputs.load))
     usual = np.nan_to_num(inputs.usual_before(load, USUAL_DAYS))
-    kind = inputs.of_its_kind(rows, inputs.clock.moved(rows, -1))
-    working, week = np.where(holidays, np.nan, load), inputs.clock.moved(rows, -7)
-    weekly = inputs.clock.average(working, 4, 7)[week], working[week]
+    kind = inputs.of_its_kind(rows, inputs.grid.days_later(rows, -1))
+    working, week = np.where(holidays, np.nan, load), inputs.grid.days_later(rows, -7)
+    weekly = inputs.average(working, 4, 7)[week], working[week]
     guesses = [kind, *(inputs.usual_before(load, days) for days in (0.1, 2, 40))]
     guesses += [np.where(holidays, kind, x) for x in weekly]
     return np.column_stack([usual, *(np.nan_to_num(x - usual) for x in guesses)])

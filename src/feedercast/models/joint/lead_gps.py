@@ -1,99 +1,115 @@
 """`joint`'s GPs for days ahead: one for each lead."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
+from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.calibration import FARTHEST
-from feedercast.models.joint.shared_kernel import likelihood_and_slope
+from feedercast.models.joint.gp import SequentialGp, likelihood_and_slope
+from feedercast.models.joint.pilot import noise_shape
+from feedercast.models.joint.regression import Regression, error_size
+from feedercast.models.joint.settings import LeadGpSettings
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
-from nngp_nigp.linalg import cholesky
 
-_HOURS_SHARING_WEIGHTS = 6
-_GAPS_SHARING_WEIGHTS = (6, 30)  # hours since the last known load at which its weight changes
-_FIRST_STEPS, _LATER_STEPS = 12, 8  # of the search for the weights: later hours start near theirs
-_FIT_DAYS = 200  # of one lead, that each step sees
-_FIRST_RATE, _LAST_RATE = 0.4, 0.1  # how far a step moves a weight's logarithm
-_SLOPE_KEPT, _SQUARE_KEPT, _LEAST_SLOPE = 0.5, 0.8, 0.1  # Adam's two memories, and its floor
-_PRIOR = 1 / 3  # the pull of a standard normal prior on the logs, which three leads share
-_INHERITED = 0.85  # of what the hours before have learnt
-_FIRST_LENGTH, _FIRST_SHARES = 0.7, (0.3, 0.3)  # at its start: of a point; linear kernel and noise
+_ADAM_BETA1, _ADAM_BETA2, _ADAM_EPSILON = 0.5, 0.8, 0.1  # short memories, for a dozen steps
 _CHUNK = 96  # rows of a kernel's lower triangle that are built at once
 _LEAST_SCALE = 0.1  # an input that hardly varies is not blown up
 
 
 class LeadGps:
-    """One GP for each clock hour and lead, with a Matern and a linear kernel on weighted inputs.
+    """One GP for each clock hour and lead, with a Matern and a linear kernel on weighted inputs."""
 
-    The points are in the order of time, so the first n rows of one Cholesky factor condition on
-    the first n points. One factorisation thus serves every issue.
-    """
+    def __init__(
+        self, inputs: Inputs, settings: LeadGpSettings, regression: Regression, wanted: slice
+    ) -> None:
+        """`predict` will be asked for the `wanted` issues."""
+        self._inputs, self._settings, self._regression = inputs, settings, regression
+        outlook, errors = inputs.outlook, inputs.observed - regression.settled
+        size = error_size(outlook, errors, settings.noise_halflife_days, reach=2)
+        noise = noise_shape(size, errors, outlook.known_at(outlook.first), settings.noise_tempering)
+        x, prior_mean = self._points(inputs.settled_weather, regression.settled, slice(None))
+        self._centre = x[: outlook.first].mean(axis=(0, 1))
+        self._scale = np.maximum(x[: outlook.first].std(axis=(0, 1)), _LEAST_SCALE)
+        x, y = self._standard(x), inputs.observed - prior_mean
+        weights = weights_by_lead(outlook, x, y, noise, settings)
+        self._posteriors = Posteriors(outlook, x, y, noise, weights, wanted.start)
+        self.settled = prior_mean + self._posteriors.settled
 
-    def __init__(self, outlook: Outlook, x: Array, y: Array, noise: Array, wanted: int) -> None:
-        """`predict` will be asked for the issues from `wanted` on."""
-        known = outlook.known_at(outlook.first) & np.isfinite(y)
-        self._centre, self._scale = _centre_and_scale(x[: outlook.first])
-        x, self._wanted = self._standard(x), wanted
-        gap = np.digitize(outlook.gaps, _GAPS_SHARING_WEIGHTS)
-        hour = (outlook.clock[:, None] + np.arange(outlook.horizon)) % DAY
-        shared = 3 * (hour // _HOURS_SHARING_WEIGHTS) + gap
-        slots = [
-            (own, lead, n[:, lead]) for own, n in outlook.by_clock() for lead in range(len(gap))
-        ]
-        logs, before = {}, None
-        for key in np.unique(shared):
-            cells = [(own[known[own, at]], at) for own, at, _ in slots if shared[own[0], at] == key]
-            steps = _FIRST_STEPS if before is None else _LATER_STEPS
-            blocks = [(x[cell], y[cell], noise[cell]) for cell in _sample(cells, steps)]
-            logs[key] = before = fit_weights(blocks, x.shape[2], before)
-        self.settled = np.zeros(y.shape)
-        self._parts: list[tuple[np.ndarray, int, Array, Array, Array]] = []
-        for own, lead, counts in slots:
-            weights = np.exp(logs[shared[own[0], lead]])
-            seen = np.isfinite(y[own, lead])
-            if not seen.any():
-                continue
-            counts, rows = np.append(0, seen.cumsum())[counts], own[seen]
-            points = (x[rows, lead] * weights[:-2]).astype(np.float32)
-            matrix = np.empty((len(rows), len(rows)))
-            for start in range(0, len(rows), _CHUNK):
-                chunk, stop = slice(start, start + _CHUNK), start + _CHUNK
-                matrix[chunk, :stop] = _kernel(points[chunk], points[:stop], weights[-2])
-            matrix[np.diag_indices_from(matrix)] += weights[-1] * noise[rows, lead]
-            factor = cholesky(matrix, overwrite=True)
-            whitened = solve_triangular(factor, y[rows, lead], lower=True, check_finite=False)
-            # All that came before a point, less those whose outcome its issue did not yet know.
-            means, place = factor @ whitened, np.arange(len(rows))
-            for back in range((place - counts[seen]).max() + 1):
-                at = place[place - back >= counts[seen]]
-                means[at] -= factor[at, at - back] * whitened[at - back]
-            self.settled[rows, lead] = means
-            asked = own >= wanted
-            usable = whitened[:, None] * (place[:, None] < counts[asked])
-            duals = solve_triangular(factor.T, usable, check_finite=False)
-            self._parts.append((own[asked] - wanted, lead, weights, points, duals.T))
+    def predict(self, weather: Columns, issues: slice) -> Array:
+        x, prior_mean = self._points(weather, self._regression.predict(weather, issues), issues)
+        return prior_mean + self._posteriors.predict(self._standard(x))
 
-    def predict(self, x: Array) -> Array:
-        x, means = self._standard(x), np.zeros(x.shape[:2])
-        for issues, lead, weights, points, duals in self._parts:
-            cross = _kernel(x[issues, lead] * weights[:-2], points, weights[-2])
-            means[issues, lead] = np.einsum("ij,ij->i", cross, duals)
-        return means
+    def _points(self, weather: Columns, linear: Array, issues: slice) -> tuple[Array, Array]:
+        inputs, usual = self._inputs, self._inputs.usual[issues]
+        columns = {name: x[issues] for name, x in (inputs.own | inputs.calendar).items()}
+        columns["time"] = inputs.outlook.targets[issues] / (365 * DAY)
+        columns["regression"] = linear - usual
+        prior_mean = usual + self._settings.regression_in_mean * (linear - usual)
+        return stacked(columns | weather), prior_mean
 
     def _standard(self, x: Array) -> Array:
         return np.clip((x - self._centre) / self._scale, -FARTHEST, FARTHEST)
 
 
-def _centre_and_scale(x: Array) -> tuple[Array, Array]:
-    return x.mean(axis=(0, 1)), np.maximum(x.std(axis=(0, 1)), _LEAST_SCALE)
+class Posteriors:
+    """`weights` has, by clock hour and lead, those of the inputs, the linear kernel and noise."""
+
+    def __init__(
+        self, outlook: Outlook, x: Array, y: Array, noise: Array, weights: dict, wanted: int
+    ) -> None:
+        self.settled = np.zeros(y.shape)
+        self._parts: list[tuple] = []
+        for issues, known in outlook.by_clock():
+            for lead in np.flatnonzero(np.isfinite(y[issues]).any(axis=0)):
+                own, seen = weights[outlook.clock[issues[0]], lead], np.isfinite(y[issues, lead])
+                counts, rows = np.append(0, seen.cumsum())[known[:, lead]], issues[seen]
+                points = (x[rows, lead] * own[:-2]).astype(np.float32)
+                covariance = np.empty((len(rows), len(rows)))
+                for start in range(0, len(rows), _CHUNK):
+                    chunk, stop = slice(start, start + _CHUNK), start + _CHUNK
+                    covariance[chunk, :stop] = _kernel(points[chunk], points[:stop], own[-2])
+                covariance[np.diag_indices_from(covariance)] += own[-1] * noise[rows, lead]
+                gp, asked = SequentialGp(covariance, y[rows, lead]), issues >= wanted
+                self.settled[rows, lead] = gp.at_own_points(counts[seen])[0]
+                duals = gp.duals(counts[asked])
+                self._parts.append((issues[asked] - wanted, lead, own, points, duals))
+
+    def predict(self, x: Array) -> Array:
+        means = np.zeros(x.shape[:2])
+        for issues, lead, weights, points, duals in self._parts:
+            cross = _kernel(x[issues, lead] * weights[:-2], points, weights[-2])
+            means[issues, lead] = np.einsum("ij,ij->i", cross, duals)
+        return means
 
 
-def _sample(cells: list[tuple[np.ndarray, int]], steps: int) -> list[tuple[np.ndarray, int]]:
+def weights_by_lead(
+    outlook: Outlook, x: Array, y: Array, noise: Array, settings: LeadGpSettings
+) -> dict[tuple[int, int], Array]:
+    """Neighbouring hours share one search, which starts from that of the hours before."""
+    known = outlook.known_at(outlook.first) & np.isfinite(y)
+    gap = np.digitize(outlook.gaps, settings.gaps_sharing_weights)
+    groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for clock in np.unique(outlook.clock):
+        for lead in range(outlook.horizon):
+            part_of_day = (clock + lead) % DAY // settings.hours_sharing_weights
+            groups.setdefault((part_of_day, gap[lead]), []).append((clock, lead))
+    weights: dict[tuple[int, int], Array] = {}
+    logs = None
+    for _, group in sorted(groups.items()):
+        cells = [(np.flatnonzero(known[:, at] & (outlook.clock == hour)), at) for hour, at in group]
+        sample = _sample(cells, settings.search_steps[logs is not None], settings.search_days)
+        blocks = [(x[cell], y[cell], noise[cell]) for cell in sample]
+        logs = fit_weights(blocks, x.shape[2], logs, settings)
+        weights |= dict.fromkeys(group, np.exp(logs))
+    return weights
+
+
+def _sample(cells: list[tuple[np.ndarray, int]], steps: int, days: int) -> list[tuple]:
     """For each step of the search, one lead with days from all over the history."""
     cells, rng = [cell for cell in cells if len(cell[0]) > 1], np.random.default_rng(0)
     order = np.resize(rng.permutation(len(cells)), steps) if cells else ()
-    return [(np.sort(rng.permutation(cells[at][0])[:_FIT_DAYS]), cells[at][1]) for at in order]
+    return [(np.sort(rng.permutation(cells[at][0])[:days]), cells[at][1]) for at in order]
 
 
 def _kernel(a: Array, b: Array, linear: float) -> Array:
@@ -119,31 +135,34 @@ def _matern_and_linear(distance: Array, near: Array, products: Array, linear: fl
     return np.add(products, distance, out=products)
 
 
-def fit_weights(blocks: list[tuple[Array, Array, Array]], width: int, start: Array | None) -> Array:
+def fit_weights(
+    blocks: list[tuple], width: int, start: Array | None, settings: LeadGpSettings
+) -> Array:
     """Logs of each input's weight, of the linear kernel's share and of the noise.
 
     Adam takes one step on each block's likelihood. That sees more leads than a full search on a
     few of them, in a fraction of the time.
     """
-    prior = np.log(np.append(np.full(width, _FIRST_LENGTH / np.sqrt(width)), _FIRST_SHARES))
-    logs = prior if start is None else prior + _INHERITED * (start - prior)
+    lengths = np.full(width, settings.first_length / np.sqrt(width))
+    prior = np.log([*lengths, settings.first_linear, settings.first_noise])
+    logs = prior if start is None else prior + settings.inherited * (start - prior)
     slope, square = np.zeros((2, len(logs)))
-    rates = np.linspace(_FIRST_RATE, _LAST_RATE, len(blocks))
+    rates = np.linspace(*settings.search_rates, len(blocks))
     for step, (rate, (x, y, noise)) in enumerate(zip(rates, blocks, strict=True), start=1):
         try:
             gradient = likelihood(logs, x.astype(np.float32), y, noise)[1]
         except FitError:  # too little noise for single precision
             gradient = likelihood(logs, x, y, noise)[1]
-        gradient = gradient + _PRIOR * (logs - prior)
-        slope = _SLOPE_KEPT * slope + (1 - _SLOPE_KEPT) * gradient
-        square = _SQUARE_KEPT * square + (1 - _SQUARE_KEPT) * gradient**2
-        size = np.sqrt(square / (1 - _SQUARE_KEPT**step)) + _LEAST_SLOPE
-        logs = logs - rate * slope / (1 - _SLOPE_KEPT**step) / size
+        gradient = gradient + settings.prior_weight * (logs - prior)
+        slope = _ADAM_BETA1 * slope + (1 - _ADAM_BETA1) * gradient
+        square = _ADAM_BETA2 * square + (1 - _ADAM_BETA2) * gradient**2
+        size = np.sqrt(square / (1 - _ADAM_BETA2**step)) + _ADAM_EPSILON
+        logs = logs - rate * slope / (1 - _ADAM_BETA1**step) / size
     return logs
 
 
 def likelihood(logs: Array, x: Array, y: Array, noise: Array) -> tuple[float, Array]:
-    """Negative log likelihood, at its best output scale, and its gradient in the logs."""
+    """The negative log marginal likelihood, and its gradient in the logs."""
     weights = np.exp(logs).astype(x.dtype)
     points, linear, noise, y = x * weights[:-2], weights[-2], noise * weights[-1], y.astype(x.dtype)
     products = points @ points.T

@@ -3,29 +3,28 @@
 import numpy as np
 
 from feedercast.models.ahead_inputs import Columns, Inputs
+from feedercast.models.joint.settings import RegressionSettings
 from feedercast.models.lags import USUAL_DAYS
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array
 
 UNKNOWN_SIZE = 0.5  # of an error before any is known, in the load's standard deviations
-_PENALTY = 60  # as strong as so many hours that show no effect
 _LEAST_UNIT = 0.2  # in typical errors: an input that hardly varies is still penalised
-_MEMORY_DAYS = 200  # after which a day counts half
 _OUTLIER_WEIGHT = 0.6  # of an hour's own error beside the usual one: both make it count less
-_FADING_HOURS = (1, 5)  # half-lives of what the last readings say about a lead
 _BEND, _FAR_BEND = 0.4, 1.2  # standard deviations from the mean weather: heating and cooling set in
-_WEATHER = ("felt", "lately", "for a day")
+_WEATHER = ("lagged", "lately", "for a day")
 # Earlier issues share a fit until they know this share more, or are so many.
 _SHARED_FIT, _MOST_SHARING = 0.15, 30
 
 
 def error_size(outlook: Outlook, errors: Array, days: float, reach: int) -> Array:
+    """The mean size of the known errors around each lead, with a half-life in days."""
     size = over_leads(outlook.known_average(np.abs(errors), days), reach)
     return np.nan_to_num(size, nan=UNKNOWN_SIZE) + 1e-3
 
 
 def robust_weights(y: Array, size: Array, typical: float | Array) -> Array:
-    """Restless hours and outliers count less, and gaps not at all."""
+    """typical / sqrt(size^2 + 0.6 y^2): restless hours and outliers count less, and gaps not."""
     return np.nan_to_num(typical / np.sqrt(size**2 + _OUTLIER_WEIGHT * y**2))
 
 
@@ -37,7 +36,7 @@ def unit_of(x: Array, typical: float | Array, axis: int | tuple[int, ...]) -> Ar
 def running_ridge(
     x: Array, y: Array, weights: Array, penalty: Array, known: np.ndarray, first: int, memory: float
 ) -> Array:
-    """Each issue's slopes, (issues, fits, columns), from the first `known` issues' rows.
+    """Each issue's slopes, (X'WX + penalty)^-1 X'Wy, from the first `known` issues' rows.
 
     `x` is (issues, fits, rows, columns), and `penalty` (fits, columns). An issue counts half after
     `memory` more. Before the `first`, where only the errors matter, several issues share a fit.
@@ -68,24 +67,27 @@ class Regression:
     It pools 24 times the rows that a GP has, so it carries a short history.
     """
 
-    def __init__(self, inputs: Inputs, weather: Columns) -> None:
-        self._inputs, outlook = inputs, inputs.outlook
+    def __init__(self, inputs: Inputs, settings: RegressionSettings) -> None:
+        self._inputs, self._fading_hours = inputs, settings.fading_hours
+        outlook, weather = inputs.outlook, inputs.settled_weather
         self._fixed = self._without_weather()
         self._usual: dict[str, tuple[Array, Array]] = {}
         for number in range(inputs.groups.shape[1]):
             steps = inputs.by_row(weather[f"weather {number} step"])[:, None]
-            series = {x: bends(inputs.smooth_weather(x)[:, number], x == "felt") for x in _WEATHER}
+            series = {
+                x: bends(inputs.smooth_weather(x)[:, number], x == "lagged") for x in _WEATHER
+            }
             for name, settled in (series | {"step": steps}).items():
-                usual = np.nan_to_num(inputs.clock.average(settled, USUAL_DAYS))
+                usual = np.nan_to_num(inputs.average(settled, USUAL_DAYS))
                 self._usual[f"weather {number} {name}"] = usual, settled - usual
         x, y = self._design(weather, slice(None)), inputs.observed - inputs.usual
         size = error_size(outlook, y, USUAL_DAYS, reach=3)
         typical = size[: outlook.first].mean()
         weights = robust_weights(y, size, typical)
-        penalty = _PENALTY * unit_of(x[: outlook.first], typical, axis=(0, 1)) ** 2
+        penalty = settings.penalty * unit_of(x[: outlook.first], typical, axis=(0, 1)) ** 2
         self._day = np.arange(outlook.horizon) // DAY
         self._slopes = np.zeros((len(x), self._day[-1] + 1, x.shape[2]))
-        memory = _MEMORY_DAYS * len(np.unique(outlook.clock))
+        memory = settings.halflife_days * outlook.issues_per_day
         for day in np.unique(self._day):
             own = slice(day * DAY, (day + 1) * DAY)
             known = np.searchsorted(outlook.targets[:, own][:, -1], outlook.last, side="right")
@@ -110,7 +112,7 @@ class Regression:
         own, gap = inputs.own, outlook.gaps
         columns = [x for name, x in own.items() if name != "usual"]
         for name in ("last hour", "last step", "since yesterday", "last hours", "last day"):
-            columns += [own[name] * 0.5 ** (gap / hours) for hours in _FADING_HOURS]
+            columns += [own[name] * 0.5 ** (gap / hours) for hours in self._fading_hours]
         columns += [own[name] * 0.5 ** (gap / 3) for name in ("a day back", "this kind of day")]
         columns += [x for name, x in inputs.calendar.items() if "holiday" in name or "day " in name]
         if "holiday" in inputs.calendar:
@@ -123,13 +125,15 @@ class Regression:
         """The weather enters by its distance from the usual, with bends for heating and cooling."""
         inputs, columns = self._inputs, [self._fixed[issues]]
         same, last = inputs.same_hour[issues], inputs.last[issues]
-        clock = 2 * np.pi * inputs.clock.hour[inputs.outlook.targets[issues], None] / DAY
-        near = 0.5 ** (np.arange(same.shape[1]) / _FADING_HOURS[-1])[:, None]
+        clock = 2 * np.pi * inputs.grid.hour_of_day[inputs.outlook.targets[issues], None] / DAY
+        near = 0.5 ** (np.arange(same.shape[1]) / self._fading_hours[-1])[:, None]
         for key, (usual, departure) in self._usual.items():
             name = key.split(maxsplit=2)[-1]
-            own = weather[key][..., None] if name == "step" else bends(weather[key], name == "felt")
+            own = (
+                weather[key][..., None] if name == "step" else bends(weather[key], name == "lagged")
+            )
             columns.append(own - usual[same])
-            if name == "felt":  # the sun and the heat count for more at some hours
+            if name == "lagged":  # the sun and the heat count for more at some hours
                 columns += [columns[-1][..., :1] * wave(clock) for wave in (np.sin, np.cos)]
             if name == "lately":
                 columns += [departure[same], departure[last] * near]

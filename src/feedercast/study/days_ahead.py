@@ -10,7 +10,8 @@ import pandas as pd
 
 from feedercast.data.profiles import read_regions
 from feedercast.data.sources import SOURCES, fetch
-from feedercast.forecasting.backtesting import Job
+from feedercast.forecasting.engine import run
+from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.scores import score
 from feedercast.models.registry import Models
@@ -24,11 +25,12 @@ _REGION_BLOCKS = 6
 
 
 class DataSet(NamedTuple):
-    job: Job  # with the loads and what else the models get, and no model yet
+    request: Request  # with the loads and what else the models get, and no model yet
     periods: list[range]
 
-    def backtest(self, models: Models, **changes: Any) -> pd.DataFrame:
-        return replace(self.job, models=models, **changes).over(self.periods)
+    def backtest(self, models: Models, **covariates: Any) -> pd.DataFrame:
+        changed = replace(self.request.covariates, **covariates)
+        return run(replace(self.request, models=models, covariates=changed), self.periods).table
 
 
 def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
@@ -41,9 +43,9 @@ def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
     names = list(study.table("loads", "cases")["dataset"].unique())
 
     def add(name: str, loads: pd.DataFrame, periods: list[range], **given: Any) -> None:
-        job = Job(loads, {}, schedule=Schedule(settings["horizon"], DAY), **given)
-        chosen = _spread_out(periods, settings["blocks"])
-        found[name] = DataSet(study.job(f"days ahead, {name}", job), chosen)
+        schedule, workers = Schedule(settings["horizon"], DAY), study.workers(f"days ahead, {name}")
+        request = Request(loads, {}, schedule, Covariates(**given), workers=workers)
+        found[name] = DataSet(request, _spread_out(periods, settings["blocks"]))
 
     if "own" not in names:
         loads, observed, issued = read_regions(fetch(SOURCES["regions"], study.downloads))

@@ -6,8 +6,8 @@ A large member's misses pass straight into the total, and on odd days all member
 import numpy as np
 from scipy.special import stdtrit
 
+from feedercast.core.quantiles import Quantiles
 from feedercast.models.base import MEDIAN, QUANTILES
-from feedercast.models.calibration import WIDTH_80
 from nngp_nigp.arrays import DAY, Array
 
 _HALFLIFE_DAYS, _PRIOR_DAYS = 7, 2  # of the recent misses, and of nominal ones among them
@@ -35,10 +35,10 @@ def from_misses(direct: Array, added: Array, observed: Array, hours_ago: np.ndar
     return stdtrit(_FREEDOM, nominal / 2) / stdtrit(_FREEDOM, rate / 2)
 
 
-def widened(quantiles: Array, factor: float, gap: Array, near_holiday: np.ndarray) -> Array:
-    """`quantiles` are (leads, 7), and `gap` is how far the sum's two forecasts lie apart."""
-    median, spread = quantiles[:, [MEDIAN]], (quantiles[:, -2] - quantiles[:, 1]) / WIDTH_80
+def inflated(quantiles: Quantiles, factor: float, gap: Array, near_holiday: np.ndarray) -> Array:
+    """For each lead. `gap` is how far the sum's two forecasts lie apart."""
+    spread = quantiles.spread
     apart = np.divide(np.nan_to_num(gap), spread, out=np.zeros(len(gap)), where=spread > 0)
     factors = factor * np.sqrt(1 + _DISAGREEMENT * apart.clip(-3, 3) ** 2)
     factors *= np.where(near_holiday, _AROUND_HOLIDAYS, 1)
-    return median + (quantiles - median) * factors[:, None] ** _POWERS
+    return quantiles.within_limits(quantiles.widened(factors[:, None] ** _POWERS))

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from feedercast.data.files import unescape_text
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
+from feedercast.core.files import unescape_text
+from feedercast.core.wording import listing, quoted
 from feedercast.meters.cells import sources, workbooks
-from feedercast.meters.notes import Notes, listing, quoted
+from feedercast.meters.notes import Notes
 
 Pairs: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, Any]
 TOTAL = "total"

@@ -10,20 +10,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from feedercast.errors import InputError
+from feedercast.core.errors import InputError
 
 # Leading apostrophes count too, so that `unescape_text` undoes `escape_text` for any name.
 _FORMULA_START = re.compile(r"'*[\s=+\-@]")
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
+def file_to_write(path: str | Path) -> Path:
+    """Where a write to `path` lands: after links, and after `..` in folders that do not exist."""
+    target = Path(os.path.realpath(path))
+    if any(each.exists() and not each.is_file() for each in (Path(path), target)):
+        raise InputError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    return target
+
+
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` only if the block succeeds."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write {target}: it is not a regular file. Give a file name.")
-    target = target.resolve()
+    target = file_to_write(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
     with _removed_at_the_end(temporary):

@@ -1,0 +1,26 @@
+"""The parts of a message: counts, names and times."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+
+
+def plural(count: float, template: str) -> str:
+    """Put the count at `{}`, and pick from each `[one|several]`: "{} [hour is|hours are]"."""
+    chosen = re.sub(r"\[([^][|]*)\|([^][|]*)\]", r"\1" if count == 1 else r"\2", template)
+    return chosen.replace("{}", f"{count:,.3f}".rstrip("0").rstrip("."))
+
+
+def quoted(text: str) -> str:
+    """Text from a file, cut short and with control characters made visible."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def stamp(hour: dt.datetime) -> str:
+    return hour.isoformat(" ", "minutes")

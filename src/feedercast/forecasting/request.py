@@ -1,0 +1,66 @@
+"""What is asked of the engine. The command, the Python functions and the study each make one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from feedercast.core.notes import Note
+from feedercast.core.time_grid import TimeGrid
+from feedercast.forecasting.holidays import Holidays
+from feedercast.forecasting.loads import Loads
+from feedercast.forecasting.runner import Workers
+from feedercast.forecasting.schedule import Schedule
+from feedercast.models.forecaster import Forecaster
+from feedercast.models.registry import Models, check_models
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """What the models may learn from besides the loads. The frames are hourly."""
+
+    angles: pd.DataFrame | None = None
+    extra: pd.DataFrame | None = None  # known once their hour is over
+    weather: pd.DataFrame | None = None  # known ahead, as `read_weather` gives it
+    holidays: Holidays | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    readings: pd.DataFrame  # kW, with a column for each customer and a row for each step
+    models: Models
+    schedule: Schedule = Schedule()
+    covariates: Covariates = Covariates()
+    levels: tuple[float, ...] = ()  # of further intervals
+    groups: Mapping[str, list[str]] = field(default_factory=dict)  # each total's members
+    screen: bool = True  # readings that are plainly wrong count as gaps
+    safeguards: bool = True  # winsorised inputs, a late meter's own delay, and the fallback
+    workers: Workers = Workers()
+    input_notes: tuple[Note, ...] = ()  # on how the frames were read
+
+    @cached_property
+    def loads(self) -> Loads:
+        return Loads(self.readings, self.screen)
+
+    @property
+    def grid(self) -> TimeGrid:
+        return self.loads.grid
+
+    @cached_property
+    def forecasters(self) -> dict[str, Forecaster]:
+        has_angles = self.covariates.angles is not None
+        return check_models(self.models, has_angles, self.schedule.next_hour_only)
+
+    def resized(self, hours: int) -> "Request":
+        """With the readings cut off after so many hours, or with empty rows for hours to come."""
+        if hours == len(self.grid.hours):
+            return self
+        return replace(self, readings=self.readings.reindex(self.grid.resized(hours).stamps))
+
+    def targets(self, issues: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each wanted forecast's issue and row, and which of all leads those are."""
+        rows = issues[:, None] + np.arange(self.schedule.horizon)
+        wanted = (rows < len(self.grid.hours)) & self.schedule.wanted(self.grid, issues)
+        return issues[wanted.nonzero()[0]], rows[wanted], wanted
