@@ -51,6 +51,25 @@ def steps_against_hours(quarters: pd.DataFrame, **options: object) -> Result:
     return _compared(observed, both, seconds, hourly_seconds) | {"ratio": seconds / hourly_seconds}
 
 
+def total_against_plain(quarters: pd.DataFrame) -> Result:
+    """The time of the morning's job with a total over that without, both in this process."""
+    job = partial(forecast, quarters, step="15min", day=1, at="10:00", level=99, holidays="DE")
+    with parallel_config(backend="sequential"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        # In turns, so that a machine whose speed drifts favours neither.
+        runs = [(timed(job), timed(partial(job, total=True))) for _ in range(5)]
+    (_, plain), (_, with_total) = runs[0]
+    moved = (with_total[QUANTILE_COLUMNS][: len(plain)] - plain[QUANTILE_COLUMNS]).abs()
+    baseline_seconds, seconds = np.median([[each for each, _ in run] for run in runs], axis=0)
+    return {
+        "ratio": seconds / baseline_seconds,
+        "seconds": seconds,
+        "baseline_seconds": baseline_seconds,
+        "meters": quarters.shape[1],
+        "largest_difference_kw": at_most(0, moved.max(axis=None), "the meters' difference"),
+    }
+
+
 def daily_against_chronos(loads: pd.DataFrame, weather: pd.DataFrame | None) -> Result:
     """One forecast of the loads' last day, in this process, after a small one that loads all."""
     past, options = loads.iloc[:-DAY], {"horizon": DAY, "weather": weather, "holidays": "US"}

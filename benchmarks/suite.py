@@ -103,6 +103,11 @@ def _steps_vs_hours() -> Result:
     return _lowest(found, pick=max)
 
 
+def _total_vs_plain() -> Result:
+    quarters = read_districts(fetch(SOURCES["districts"], DOWNLOADS), 0.4, "15min").net
+    return models.total_against_plain(quarters.iloc[:, :4].loc[:"2016-07-10 09:45"])
+
+
 def _sarima_fit() -> Result:
     sarima = Sarima()
     return fits.sarima_fit(homes().net.to_numpy()[: sarima.window_days * DAY, 0], sarima.members)
@@ -136,6 +141,10 @@ BENCHMARKS = {
     "steps_vs_hours": Benchmark(
         _steps_vs_hours,
         "a quarter-hourly backtest's time over the hourly one's (lower is better)",
+    ),
+    "total_vs_plain": Benchmark(
+        _total_vs_plain,
+        "the morning's job for four meters, with a total over without (lower is better)",
     ),
     "sarima_fit": Benchmark(_sarima_fit, "the bank's fits on 60 days, against statsmodels"),
     "stage1_vs_cholesky": Benchmark(

@@ -15,10 +15,20 @@ def fill_from_past(values: Array) -> Array:
     """
     if not np.isnan(values).any():
         return values
-    frame = pd.DataFrame(values)
-    same_hour = frame.groupby(np.arange(len(frame)) % DAY).ffill()
-    filled = frame.ffill(limit=2).fillna(same_hour).ffill().fillna(0.0)
-    return filled.to_numpy().reshape(values.shape)
+    table = values.reshape(len(values), -1)
+    rows, latest = np.arange(len(table))[:, None], _latest_readings(table)
+    by_day = np.append(table, np.full((-len(table) % DAY, table.shape[1]), np.nan), axis=0)
+    by_day = by_day.reshape(len(by_day) // DAY, -1)
+    same_hour = np.take_along_axis(by_day, _latest_readings(by_day), 0).reshape(-1, table.shape[1])
+    last = np.take_along_axis(table, latest, 0)
+    filled = np.where(rows - latest <= 2, last, same_hour[: len(table)])
+    filled = np.take_along_axis(filled, _latest_readings(filled), 0)
+    return np.where(np.isnan(filled), 0.0, filled).reshape(values.shape)
+
+
+def _latest_readings(table: Array) -> np.ndarray:
+    """For each cell, the latest row up to it that is no gap, or else the first row."""
+    return np.maximum.accumulate(np.arange(len(table))[:, None] * ~np.isnan(table))
 
 
 def location_and_scale(training: Array) -> tuple[Array, Array]:

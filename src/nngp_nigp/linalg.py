@@ -1,6 +1,5 @@
 """Cholesky factors of matrices that are stored in their lower triangle only."""
 
-import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from nngp_nigp.arrays import Array
@@ -22,11 +21,3 @@ def cholesky(matrix: Array, *, overwrite: bool = False) -> Array:
 def lower_inverse(factor: Array) -> Array:
     """The lower triangle of (L L')^-1, with zeros above it, from the lower factor L."""
     return get_lapack_funcs("potri", (factor,))(factor.T)[0].T
-
-
-def inverse(factor: Array) -> Array:
-    """(L L')^-1, in full, from the lower factor L."""
-    lower = lower_inverse(factor)
-    full = lower + lower.T
-    full[np.diag_indices_from(full)] /= 2
-    return full

@@ -103,13 +103,17 @@ def test_the_running_ridge_is_a_ridge_on_what_each_issue_knew():
 def test_the_analogs_quantiles_are_numpys():
     rng = np.random.default_rng(0)
     load, rows = rng.normal(size=400), rng.integers(1, 399, size=(50, 30))
-    load[::9], weights, last = np.nan, rng.choice([0.2, 0.4, 1.0], rows.shape), np.array(350)
+    load[::9], weights, last = (
+        np.nan,
+        rng.choice([0.2, 0.4, 1.0], rows.shape),
+        np.full((50, 1), 350),
+    )
     weights[0] = 0
     found = weighted_quantiles(load, rows, weights, last)
     assert np.isnan(found[0]).all()
     for quantiles, own, shares in zip(found[1:], rows[1:], weights[1:], strict=True):
         own, shares = np.r_[own - 1, own, own + 1], np.r_[shares / 4, shares, shares / 4]
-        seen = np.isfinite(load[own]) & (own <= last)
+        seen = np.isfinite(load[own]) & (own <= 350)
         low, high = (  # the weights are rounded
             np.quantile(load[own][seen], QUANTILES + x, weights=shares[seen], method="inverted_cdf")
             for x in (-0.002, 0.002)

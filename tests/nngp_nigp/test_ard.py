@@ -7,7 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from nngp_nigp.ard import LENGTH_BOUNDS, NOISE_BOUNDS, ArdGP, _Likelihood, fit_ard
-from nngp_nigp.linalg import cholesky, inverse
+from nngp_nigp.linalg import cholesky, lower_inverse
 
 
 def negative_log_likelihood(logs, x, y):
@@ -96,4 +96,6 @@ def test_constant_output_and_constant_input_are_harmless(data):
 
 def test_inverse_from_the_lower_triangle(data):
     matrix = data[0].T @ data[0]
-    np.testing.assert_allclose(inverse(cholesky(np.tril(matrix))), np.linalg.inv(matrix))
+    np.testing.assert_allclose(
+        lower_inverse(cholesky(np.tril(matrix))), np.tril(np.linalg.inv(matrix))
+    )

@@ -65,6 +65,11 @@ class TimeGrid:
     def hour_of_day(self) -> np.ndarray:
         return self.wall % DAY
 
+    @cached_property
+    def distinct_rows(self) -> np.ndarray:
+        """All rows but the second of an hour that occurs twice."""
+        return np.flatnonzero(np.diff(self.wall, prepend=-1))
+
     def days_later(self, rows: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The rows at the same clock time, within the record. A skipped hour gives the next one."""
         return self._row_at_wall.take(self.wall[rows] + DAY * days, mode="clip")

@@ -46,7 +46,9 @@ class Inputs:
         self._day_before = self.grid.days_later(np.arange(len(self.load)), -1)
         self.weekday, self._weekend = history.day_of_week, history.is_weekend
         self.resting = self._weekend | outlook.holidays
-        self._usual = np.nan_to_num(self.average(self.load, USUAL_DAYS))
+        usual = self.average(self.load, USUAL_DAYS)
+        self._usual, self.expected = np.nan_to_num(usual), usual[self._day_before]
+        self.departure = self.load - self.expected  # from the usual load as known the day before
         self.usual = self._usual[self.same_hour]
         self.own = self._filled_out(self._loads() | self._context(history))
         self.calendar = self._filled_out(self._calendar(history))

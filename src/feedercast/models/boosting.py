@@ -11,7 +11,7 @@ from feedercast.core.errors import InputError
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.base import QUANTILES, History
 from feedercast.models.calibration import refit_periods
-from feedercast.models.lags import USUAL_DAYS, WEEK, lag_matrix, past_average, shifted
+from feedercast.models.lags import WEEK, lag_matrix, past_average, shifted
 from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 
@@ -219,7 +219,7 @@ def _ahead_anchors(inputs: Inputs, training: np.ndarray) -> tuple[list[Array], A
     """
     own, outlook = inputs.own, inputs.outlook
     last = fill_from_past(inputs.load)[inputs.last] - inputs.usual
-    usual_change = inputs.usual - inputs.usual_before(inputs.load, USUAL_DAYS)[inputs.last]
+    usual_change = inputs.usual - inputs.expected[inputs.last]
     x = np.stack(
         [last, np.nan_to_num(usual_change), *map(own.__getitem__, _ANCHOR_INPUTS)], axis=-1
     )

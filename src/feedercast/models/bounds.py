@@ -1,7 +1,7 @@
 """Bounds on what one odd reading can do to a model, and on the sign of its forecasts."""
 
 import numpy as np
-import pandas as pd
+from scipy.ndimage import maximum_filter1d
 
 from feedercast.core.time_grid import TimeGrid
 from feedercast.models.lags import WEEK
@@ -18,12 +18,19 @@ def winsorised(readings: Array, grid: TimeGrid) -> Array:
 
     Those weeks count as they were read, so a second such reading is believed in full.
     """
-    load, series = readings.ravel(), pd.Series(readings.ravel())
-    window = {"window": grid.steps(_SEEN_HOURS), "min_periods": grid.steps(WEEK)}
-    seen = series.shift().rolling(**window)
-    low, high = seen.min().to_numpy(), seen.max().to_numpy()
-    jump = series.diff().abs().shift().rolling(**window).max().to_numpy()
-    last = series.shift().to_numpy()
+    load, window = readings.ravel(), grid.steps(_SEEN_HOURS)
+
+    def highest_before(values: Array) -> Array:
+        """NaN while the window holds less than a week of values."""
+        values = np.append(np.nan, values[:-1])
+        count = np.append(np.zeros(window), np.isfinite(values).cumsum())
+        found = maximum_filter1d(
+            np.fmax(values, -np.inf), window, mode="nearest", origin=(window - 1) // 2
+        )
+        return np.where(count[window:] - count[:-window] >= grid.steps(WEEK), found, np.nan)
+
+    last = np.append(np.nan, load[:-1])
+    low, high, jump = -highest_before(-load), highest_before(load), highest_before(abs(load - last))
     lowest = np.fmax(low - _MARGIN * (high - low), last - jump)
     highest = np.fmin(high + _MARGIN * (high - low), last + jump)
     bounded = np.where(load < lowest, lowest, np.where(load > highest, highest, load))

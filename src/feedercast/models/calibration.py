@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import DAY, Array, location_and_scale
@@ -180,7 +181,7 @@ def quantile_regression(
         for done in range(rounds):
             errors = target - own.astype(np.float32) @ columns
             steepness = weights / np.sqrt(errors**2 + corner**2)
-            if not (done and is_near):  # else it hardly changes
-                curvature = (columns * steepness) @ columns.T + prior
-            own += np.linalg.solve(curvature, columns @ (steepness * errors) + pull - prior @ own)
+            if not (done and is_near):  # else the curvature hardly changes
+                factors = lapack.dgetrf((columns * steepness) @ columns.T + prior)[:2]
+            own += lapack.dgetrs(*factors, columns @ (steepness * errors) + pull - prior @ own)[0]
     return slopes

@@ -33,12 +33,11 @@ def past_average(values: Array, halflife: float, period: int = 1) -> Array:
 
 def same_hour_average(values: Array, grid: TimeGrid, halflife: float, days: int = 1) -> Array:
     """Each row's weighted mean with the rows a multiple of `days` days before it, by the clock."""
-    period = days * DAY
-    rows = np.flatnonzero(np.diff(grid.wall, prepend=-1))  # of an hour that occurs twice, the first
+    period, rows = days * DAY, grid.distinct_rows
     by_clock = np.full(((grid.wall[-1] // period + 1) * period, *values.shape[1:]), np.nan)
-    by_clock[grid.wall[rows]] = values[rows]
+    by_clock[grid.wall[rows]] = values.take(rows, axis=0)
     table = by_clock.reshape(len(by_clock) // period, period, *values.shape[1:])
-    return running_mean(table, halflife).reshape(by_clock.shape)[grid.wall]
+    return running_mean(table, halflife).reshape(by_clock.shape).take(grid.wall, axis=0)
 
 
 def running_mean(values: Array, halflife: float, prior: float = 0.0) -> Array:

@@ -1,6 +1,5 @@
 """Forecasts of many hours at once: when they are issued, and what each issue knows ahead."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -83,12 +82,12 @@ class Outlook:
         """(issues, horizon): which forecasts' outcomes the issue with this number knows."""
         return self.targets <= self.last[issue]
 
-    def by_clock(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    @cached_property
+    def by_clock(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The issues of each clock hour, and how many of them each one knows at each lead."""
-        for hour in np.unique(self.clock):
-            own = np.flatnonzero(self.clock == hour)
-            latest = self.last[own, None] - np.arange(self.horizon)
-            yield own, np.searchsorted(self.issues[own], latest, side="right")
+        groups = [np.flatnonzero(self.clock == hour) for hour in np.unique(self.clock)]
+        latest = self.last[:, None] - np.arange(self.horizon)
+        return [(own, self.issues[own].searchsorted(latest[own], side="right")) for own in groups]
 
     def known_average(self, values: Array, halflife: float, prior: float = 0.0) -> Array:
         """For each issue and lead, the weighted mean of that lead's values that it knows.
@@ -96,7 +95,7 @@ class Outlook:
         `halflife` is in days, and `prior` is a number of zeros among them. With none it is NaN.
         """
         average, leads = np.empty(values.shape), np.arange(self.horizon)
-        for own, known in self.by_clock():
+        for own, known in self.by_clock:
             earlier = np.concatenate([np.full_like(values[:1], np.nan), values[own]])
             average[own] = running_mean(earlier, halflife, prior)[known, leads]
         return average

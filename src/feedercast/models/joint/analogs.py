@@ -11,7 +11,8 @@ _OTHER_KIND = 0.2  # the weight of a working day for a day of rest, and the reve
 _BESIDE = 0.25  # and that of the hour before or after
 _SAME_DAY = 1.5  # and that of the same day of the week
 _WEEKDAYS = 7
-_WEIGHT_BITS = 12  # of 32. The others can rank a century of hours.
+_CHUNK = 25_000  # analogs that are sorted at once, which stay in the processor's cache
+_WEIGHT_BITS = 12  # of 32. The others can rank sixty years of hours.
 
 
 def analog_quantiles(
@@ -63,17 +64,24 @@ def weighted_quantiles(load: Array, rows: np.ndarray, weights: Array, last: np.n
     A load's rank and its weight share one integer, since a sort is far quicker than an argsort.
     """
     order, largest = np.argsort(load), 2**_WEIGHT_BITS - 1
-    ranks = np.argsort(order).astype(np.uint32) << _WEIGHT_BITS
-    weights = weights * (largest / (weights.max(axis=-1, keepdims=True) + 1e-30))
-    seen, keys = np.isfinite(load), []
-    for beside, share in ((rows - 1, _BESIDE), (rows, 1), (rows + 1, _BESIDE)):
-        usable = seen.take(beside, mode="clip") & (beside <= last)
-        whole = (share * weights * usable + 0.5).astype(np.uint32)
-        keys.append(ranks.take(beside, mode="clip") + whole)
-    ordered = np.sort(np.concatenate(keys, axis=-1)).ravel()
-    below = (ordered & largest).cumsum(dtype=np.int64)
-    ends = below.reshape(-1, len(keys) * rows.shape[-1])[:, -1:]
-    totals = np.diff(ends, axis=0, prepend=0)
-    places = below.searchsorted(ends - (totals * (1 - QUANTILES)).astype(np.int64))
-    found = np.where(totals > 0, load[order[ordered[places] >> _WEIGHT_BITS]], np.nan)
-    return found.reshape(*rows.shape[:-1], len(QUANTILES))
+    ranks, seen = np.empty(len(load), np.int32), np.isfinite(load)
+    ranks[order] = np.arange(len(load)) << _WEIGHT_BITS
+
+    def of_chunk(rows: np.ndarray, weights: Array, last: np.ndarray) -> Array:
+        weights = weights * (largest / (weights.max(axis=-1, keepdims=True) + 1e-30))
+        own, beside = ((share * weights + 0.5).astype(np.int32) for share in (1, _BESIDE))
+        keys = []
+        for near, whole in ((rows - 1, beside), (rows, own), (rows + 1, beside)):
+            usable = seen.take(near, mode="clip") & (near <= last)
+            keys.append(ranks.take(near, mode="clip") + whole * usable)
+        ordered = np.sort(np.concatenate(keys, axis=-1))
+        below = (ordered & largest).cumsum(dtype=np.int32)
+        ends = below.reshape(-1, ordered.shape[-1])[:, -1:]
+        totals = np.diff(ends, axis=0, prepend=np.int32(0))
+        places = below.searchsorted(ends - (totals * (1 - QUANTILES)).astype(np.int32))
+        found = np.where(totals > 0, load[order[ordered.take(places) >> _WEIGHT_BITS]], np.nan)
+        return found.reshape(*rows.shape[:-1], len(QUANTILES))
+
+    count = min(rows.size // _CHUNK + 1, len(rows))
+    chunks = (np.array_split(each, count) for each in (rows, weights, last))
+    return np.concatenate([*map(of_chunk, *chunks)])

@@ -132,8 +132,9 @@ def _spread_inputs(
 
 def _restlessness(inputs: Inputs) -> Array:
     """The log of the last hours' swings over those that are usual at that time of day."""
-    departure = inputs.load - inputs.usual_before(inputs.load, USUAL_DAYS)
-    swings = running_mean(abs(departure - shifted(departure, 1)), _RESTLESS_HOURS) + 1e-3
+    swings = (
+        running_mean(abs(inputs.departure - shifted(inputs.departure, 1)), _RESTLESS_HOURS) + 1e-3
+    )
     return np.nan_to_num(np.log(swings / inputs.average(swings, USUAL_DAYS)))
 
 

@@ -47,7 +47,7 @@ class FirstHours:
         changes = departure[outlook.targets] - departure[inputs.last]
         size = error_size(outlook, changes, USUAL_DAYS, reach=0)[:, self._leads, None]
         self._slopes = np.zeros((len(x), len(gaps), x.shape[-1]))
-        for own, _ in outlook.by_clock() if len(gaps) else ():
+        for own, _ in outlook.by_clock if len(gaps) else ():
             if not len(past := own[own < outlook.first]):
                 continue
             typical = size[past].mean(axis=0)
@@ -88,7 +88,7 @@ class FirstHours:
 def _profiles(inputs: Inputs) -> Array:
     """Each row's usual load as known the day before, then how far other guesses lie from that."""
     load, holidays, rows = inputs.load, inputs.outlook.holidays, np.arange(len(inputs.load))
-    usual = np.nan_to_num(inputs.usual_before(load, USUAL_DAYS))
+    usual = np.nan_to_num(inputs.expected)
     kind = inputs.of_its_kind(rows, inputs.grid.days_later(rows, -1))
     working, week = np.where(holidays, np.nan, load), inputs.grid.days_later(rows, -7)
     weekly = inputs.average(working, 4, 7)[week], working[week]

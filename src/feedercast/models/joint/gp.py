@@ -1,10 +1,13 @@
 """What all of `joint`'s Gaussian processes share: the posterior, and the marginal likelihood."""
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, solve_triangular
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
 from nngp_nigp.arrays import Array
-from nngp_nigp.linalg import cholesky, inverse
+from nngp_nigp.errors import FitError
+from nngp_nigp.linalg import cholesky
+
+_SMALL = 64  # rows
 
 
 class SequentialGp:
@@ -16,27 +19,34 @@ class SequentialGp:
 
     def __init__(self, covariance: Array, targets: Array) -> None:
         """Only the lower triangle of `covariance`, with its noise, is read. It is overwritten."""
-        self._factor = cholesky(covariance, overwrite=True)
+        self._factor = _cholesky(covariance)
         self._whitened = solve_triangular(self._factor, targets, lower=True, check_finite=False)
 
-    def at_own_points(self, counts: np.ndarray) -> tuple[Array, Array]:
-        """Point t given the first n = `counts[t]`: its mean, and the variance that those explain.
-
-        They are the sums over j < n of L[t, j] z[j], and of L[t, j]^2.
-        """
+    def means(self, counts: np.ndarray) -> Array:
+        """Of each point t, given the first n = `counts[t]`: the sum over j < n of L[t, j] z[j]."""
         factor, unknown = self._factor, np.arange(len(counts)) + 1 - counts
         rows = np.repeat(np.arange(len(counts)), unknown)
         columns = rows + 1 - (unknown.cumsum()[rows] - np.arange(len(rows)))
         # Set aside for a moment, since a copy of the factor would cost more than the sums.
         aside, factor[rows, columns] = factor[rows, columns], 0
-        moments = factor @ self._whitened, np.einsum("ij,ij->i", factor, factor)
+        means = factor @ self._whitened
         factor[rows, columns] = aside
-        return moments
+        return means
+
+    def explained_variances(self) -> Array:
+        """Of each point t, by all points before it: the sum over j < t of L[t, j]^2."""
+        return np.array([row[:t] @ row[:t] for t, row in enumerate(self._factor)])
 
     def duals(self, counts: np.ndarray) -> Array:
         """For each count, a = (K + noise)^-1 y on so many points. A new point's mean is k'a."""
         known = self._whitened[:, None] * (np.arange(len(self._factor))[:, None] < counts)
-        return solve_triangular(self._factor.T, known, check_finite=False).T
+        solve = get_blas_funcs("trsm", (self._factor,))
+        return solve(1, self._factor, known.T, side=1, lower=True, overwrite_b=True)
+
+
+def diagonal_of(matrix: Array) -> Array:
+    """As a view that can be added to."""
+    return np.einsum("ii->i", matrix)
 
 
 def likelihood_and_slope(covariance: Array, y: Array) -> tuple[float, Array]:
@@ -44,10 +54,31 @@ def likelihood_and_slope(covariance: Array, y: Array) -> tuple[float, Array]:
 
     That is n/2 log s + 1/2 log det K. Twice its slope in K is K^-1 - a a' / s, with a = K^-1 y.
     """
-    factor = cholesky(covariance, overwrite=True)
-    duals = get_lapack_funcs("potrs", (factor,))(factor.T, y)[0]
-    scale = max(float(y @ duals) / len(y), 1e-20)
-    value = len(y) / 2 * np.log(scale) + np.log(factor.diagonal().astype(float)).sum()
-    slope = inverse(factor)
+    whitening = _inverted(_cholesky(covariance.T))  # which is symmetric, and so by column
+    whitened = whitening @ y
+    scale = max(float(whitened @ whitened) / len(y), 1e-20)
+    value = len(y) / 2 * np.log(scale) - np.log(whitening.diagonal().astype(float)).sum()
+    slope, duals = whitening.T @ whitening, whitened @ whitening
     slope -= np.outer(duals, duals / scale)
     return value, slope
+
+
+def _cholesky(covariance: Array) -> Array:
+    """In place. LAPACK is a third faster on a lower triangle that is stored column by column."""
+    if not covariance.flags.f_contiguous:
+        return cholesky(covariance, overwrite=True)
+    factor, failed = get_lapack_funcs("potrf", (covariance,))(covariance, 1, overwrite_a=True)
+    if failed:
+        raise FitError("The covariance matrix is not positive definite.")
+    return factor
+
+
+def _inverted(factor: Array) -> Array:
+    """A lower triangle's inverse. By halves, since at these sizes products far outrun LAPACK."""
+    if len(factor) <= _SMALL:
+        return get_lapack_funcs("trtri", (factor,))(factor, lower=True)[0]
+    half, found = len(factor) // 2, np.zeros_like(factor)
+    found[:half, :half] = first = _inverted(factor[:half, :half])
+    found[half:, half:] = second = _inverted(factor[half:, half:])
+    found[half:, :half] = -(second @ factor[half:, :half]) @ first
+    return found

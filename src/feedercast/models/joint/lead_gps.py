@@ -4,7 +4,7 @@ import numpy as np
 
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
 from feedercast.models.calibration import FARTHEST
-from feedercast.models.joint.gp import SequentialGp, likelihood_and_slope
+from feedercast.models.joint.gp import SequentialGp, diagonal_of, likelihood_and_slope
 from feedercast.models.joint.pilot import noise_shape
 from feedercast.models.joint.regression import Regression, error_size
 from feedercast.models.joint.settings import LeadGpSettings
@@ -13,7 +13,7 @@ from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
 
 _ADAM_BETA1, _ADAM_BETA2, _ADAM_EPSILON = 0.5, 0.8, 0.1  # short memories, for a dozen steps
-_CHUNK = 96  # rows of a kernel's lower triangle that are built at once
+_CHUNK = 96  # columns of a kernel's lower triangle that are built at once
 _LEAST_SCALE = 0.1  # an input that hardly varies is not blown up
 
 
@@ -60,18 +60,18 @@ class Posteriors:
     ) -> None:
         self.settled = np.zeros(y.shape)
         self._parts: list[tuple] = []
-        for issues, known in outlook.by_clock():
+        for issues, known in outlook.by_clock:
             for lead in np.flatnonzero(np.isfinite(y[issues]).any(axis=0)):
                 own, seen = weights[outlook.clock[issues[0]], lead], np.isfinite(y[issues, lead])
                 counts, rows = np.append(0, seen.cumsum())[known[:, lead]], issues[seen]
                 points = (x[rows, lead] * own[:-2]).astype(np.float32)
-                covariance = np.empty((len(rows), len(rows)))
+                covariance = np.empty((len(rows), len(rows)), order="F")
                 for start in range(0, len(rows), _CHUNK):
-                    chunk, stop = slice(start, start + _CHUNK), start + _CHUNK
-                    covariance[chunk, :stop] = _kernel(points[chunk], points[:stop], own[-2])
-                covariance[np.diag_indices_from(covariance)] += own[-1] * noise[rows, lead]
+                    chunk = slice(start, start + _CHUNK)
+                    covariance[start:, chunk] = _kernel(points[chunk], points[start:], own[-2]).T
+                diagonal_of(covariance)[:] += own[-1] * noise[rows, lead]
                 gp, asked = SequentialGp(covariance, y[rows, lead]), issues >= wanted
-                self.settled[rows, lead] = gp.at_own_points(counts[seen])[0]
+                self.settled[rows, lead] = gp.means(counts[seen])
                 duals = gp.duals(counts[asked])
                 self._parts.append((issues[asked] - wanted, lead, own, points, duals))
 
@@ -122,8 +122,8 @@ def _kernel(a: Array, b: Array, linear: float) -> Array:
 
 def _distances(products: Array, a: Array, b: Array) -> Array:
     squares = -2 * products
-    squares += (a**2).sum(1)[:, None]
-    squares += (b**2).sum(1)
+    squares += np.einsum("ij,ij->i", a, a)[:, None]
+    squares += np.einsum("ij,ij->i", b, b)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
@@ -169,9 +169,10 @@ def likelihood(logs: Array, x: Array, y: Array, noise: Array) -> tuple[float, Ar
     distance = _distances(products, points, points)
     near = np.exp(-distance)
     matrix = _matern_and_linear(distance, near, products, linear)
-    matrix[np.diag_indices_from(matrix)] += noise
+    diagonal_of(matrix)[:] += noise
     value, slope = likelihood_and_slope(matrix, y)
     near *= slope
-    by_linear = linear * (points * (slope @ points)).sum(0)
-    by_weight = (points * (near @ points)).sum(0) - near.sum(1) @ points**2 + by_linear
+    by_linear, by_distance = (np.einsum("ij,ij->j", points, x @ points) for x in (slope, near))
+    by_linear *= linear
+    by_weight = by_distance - (near @ np.ones_like(y)) @ points**2 + by_linear
     return value, np.append(by_weight, [by_linear.sum() / 2, slope.diagonal() @ noise / 2])

@@ -6,7 +6,7 @@ from feedercast.models.ahead_inputs import Columns, Inputs
 from feedercast.models.joint.gp import SequentialGp
 from feedercast.models.joint.regression import UNKNOWN_SIZE, bends
 from feedercast.models.joint.settings import Fading, RecentGpSettings
-from feedercast.models.lags import USUAL_DAYS, shifted
+from feedercast.models.lags import shifted
 from nngp_nigp.arrays import DAY, Array
 
 _CHUNK = 64  # rows of the matrix that are built at once, which stay in the processor's cache
@@ -25,7 +25,7 @@ class RecentGp:
         known = outlook.last[outlook.first] + 1
         oldest = max(known - settings.days * DAY, outlook.issues[0] - DAY, 0)
         self._rows = rows = np.arange(oldest, outlook.last[-1] + 1)
-        departure = inputs.load - inputs.usual_before(inputs.load, USUAL_DAYS)
+        departure = inputs.departure
         size = inputs.average(abs(departure), settings.amplitude_halflife_days)
         size = np.nan_to_num(size, nan=UNKNOWN_SIZE)
         typical = size[oldest:known].mean() + 1e-9

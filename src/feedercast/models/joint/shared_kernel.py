@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from feedercast.models.joint.gp import SequentialGp, likelihood_and_slope
+from feedercast.models.joint.gp import SequentialGp, diagonal_of, likelihood_and_slope
 from feedercast.models.joint.settings import NextHourSettings
 from feedercast.models.lags import running_covariance  # noqa: F401  as released
 from nngp_nigp.arrays import Array
@@ -55,7 +55,7 @@ def block_likelihood(logs: Array, x: Array, y: Array, noise: Array) -> tuple[flo
     matrix += sine
     matrix *= lengths[:, None] / np.pi
     matrix *= lengths
-    matrix[np.diag_indices_from(matrix)] += noise
+    diagonal_of(matrix)[:] += noise
     value, slope = likelihood_and_slope(matrix, y)
     by_point = (slope * angle) @ points + ((slope * sine) @ lengths)[:, None] * directions
     return value, np.append((points * by_point).sum(0) / np.pi, slope.diagonal() @ noise / 2)
@@ -74,7 +74,7 @@ def one_step(points: Array, targets: Array, noise: Array) -> tuple[Array, Array]
     seen = np.asarray(np.isfinite(targets).all(1))
     covariance = _KERNEL.gram((points / 2) @ points.T)
     prior = covariance.diagonal().copy()
-    covariance[np.diag_indices_from(covariance)] += np.where(seen, noise, _IGNORED * prior)
+    diagonal_of(covariance)[:] += np.where(seen, noise, _IGNORED * prior)
     gp = SequentialGp(covariance, np.where(seen[:, None], targets, 0).astype(points.dtype))
-    means, explained = gp.at_own_points(np.arange(len(points)))
+    means, explained = gp.means(np.arange(len(points))), gp.explained_variances()
     return means.astype(float), np.maximum(prior - explained, 0).astype(float)
