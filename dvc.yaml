@@ -19,9 +19,9 @@ stages:
   overview:
     cmd: ${python} -m papermill notebooks/00_overview.ipynb notebooks/executed/00_overview.ipynb -p stage overview --engine feedercast
     deps: [notebooks/00_overview.ipynb,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/runner.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/saving.py, src/feedercast/plots/schematic.py, src/feedercast/plots/style.py, src/feedercast/study]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
+      src/feedercast/plots/schematic.py, src/feedercast/plots/style.py, src/feedercast/study]
     outs:
     - notebooks/executed/00_overview.ipynb: *keep
     - figures/fig1_schematic.png: *keep
@@ -31,7 +31,7 @@ stages:
     cmd: ${python} -m papermill notebooks/01_data.ipynb notebooks/executed/01_data.ipynb -p stage loads --engine feedercast
     params: [own, reader, data]
     deps: [notebooks/01_data.ipynb, data/own,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
       src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
       src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
@@ -44,7 +44,7 @@ stages:
     cmd: ${python} -m papermill notebooks/02_power_flow.ipynb notebooks/executed/02_power_flow.ipynb -p stage power_flow --engine feedercast
     params: [own, power_flow]
     deps: [notebooks/02_power_flow.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
       src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
       src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
@@ -57,12 +57,11 @@ stages:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
     params: [own, test, nngp, nigp, gsa, table1, igp]
     deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/sources.py, src/feedercast/data/wording.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/grid, src/feedercast/models/base.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
+      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
+      src/feedercast/grid, src/feedercast/models/base.py, src/feedercast/models/bounds.py, src/feedercast/models/igp.py,
+      src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
+      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/03_sensitivity.ipynb: *keep
     - data/sensitivity: *keep
@@ -76,14 +75,20 @@ stages:
     cmd: echo Tuning ${tuning.grid} && ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
     params: [test, nngp, nigp, tuning]
     deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
       src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/lags.py,
-      src/feedercast/models/levels.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/pretrained.py, src/feedercast/models/registry.py,
-      src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py, src/feedercast/plots/colours.py, src/feedercast/plots/days.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/lags.py, src/feedercast/models/needs.py,
+      src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/days.py,
       src/feedercast/plots/propagation.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study,
       src/nngp_nigp]
     outs:
@@ -96,15 +101,22 @@ stages:
     cmd: ${python} -m papermill notebooks/05_baselines.ipynb notebooks/executed/05_baselines.ipynb -p stage baselines --engine feedercast
     params: [test, nigp, igp, sarima]
     deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
       src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py,
-      src/feedercast/models/levels.py, src/feedercast/models/naive.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/pretrained.py, src/feedercast/models/registry.py,
-      src/feedercast/models/sarima.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py,
+      src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py,
+      src/feedercast/plots/colours.py, src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
+      src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/05_baselines.ipynb: *keep
     - data/baselines: *keep
@@ -112,14 +124,13 @@ stages:
   scores:
     cmd: ${python} -m papermill notebooks/07_scores.ipynb notebooks/executed/07_scores.ipynb -p stage scores --engine feedercast
     deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/table.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
+      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py,
+      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/07_scores.ipynb: *keep
     - data/scores: *keep
@@ -139,13 +150,13 @@ stages:
     cmd: ${python} -m papermill notebooks/07c_controls.ipynb notebooks/executed/07c_controls.ipynb -p stage controls --engine feedercast
     params: [controls, ablation, bootstrap]
     deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
-      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py, src/feedercast/forecasting/table.py,
-      src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
+      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
+      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/07c_controls.ipynb: *keep
     - data/controls: *keep
@@ -164,12 +175,12 @@ stages:
     cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
     params: [test, timing]
     deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/models/adapter.py,
       src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+      src/feedercast/models/forecaster.py, src/feedercast/models/lags.py, src/feedercast/models/needs.py,
+      src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
+      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/08_timing.ipynb: *keep
     - data/timing: *keep
@@ -180,13 +191,13 @@ stages:
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
     params: [test, claims, bootstrap]
     deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/controls, data/timing,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/table.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
+      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
+      src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/10_claims.ipynb: *keep
     - data/claims: *keep
@@ -205,17 +216,22 @@ stages:
     cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
     params: [own, power_flow, test, nngp, nigp, gsa, tuning, igp, sarima, alternatives]
     deps: [notebooks/11_alternatives.ipynb, notebooks/04_nngp_nigp.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/sources.py, src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/grid,
-      src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py, src/feedercast/meters/options.py,
-      src/feedercast/meters/variables.py, src/feedercast/meters/words.py, src/feedercast/models/ahead_inputs.py,
-      src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py, src/feedercast/models/levels.py,
-      src/feedercast/models/naive.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/pretrained.py, src/feedercast/models/registry.py,
-      src/feedercast/models/sarima.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/days.py, src/feedercast/plots/propagation.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
+      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
+      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
+      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
+      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
+      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
+      src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py, src/feedercast/grid, src/feedercast/meters/__init__.py,
+      src/feedercast/meters/notes.py, src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py,
+      src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py,
+      src/feedercast/plots/colours.py, src/feedercast/plots/days.py, src/feedercast/plots/propagation.py, src/feedercast/plots/saving.py,
+      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/11_alternatives.ipynb: *keep
     - data/alternatives: *keep
@@ -228,13 +244,13 @@ stages:
     cmd: ${python} -m papermill notebooks/11b_firmness.ipynb notebooks/executed/11b_firmness.ipynb -p stage firmness --engine feedercast
     params: [test, claims, bootstrap]
     deps: [notebooks/11b_firmness.ipynb, notebooks/10_claims.ipynb, data/scores, data/timing, data/claims, data/alternatives,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/table.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
+      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
+      src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/11b_firmness.ipynb: *keep
     - figures/firmness.png: *keep
@@ -248,16 +264,21 @@ stages:
     cmd: ${python} -m papermill notebooks/05b_rivals.ipynb notebooks/executed/05b_rivals.ipynb -p stage rivals --engine feedercast
     params: [test, lightgbm]
     deps: [notebooks/05b_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
       src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/boosting.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/levels.py, src/feedercast/models/network.py,
-      src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py, src/feedercast/models/pretrained.py,
-      src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/boosting.py, src/feedercast/models/bounds.py,
+      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
+      src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/05b_rivals.ipynb: *keep
     - data/rivals: *keep
@@ -266,11 +287,21 @@ stages:
     cmd: ${python} -m papermill notebooks/06_joint.ipynb notebooks/executed/06_joint.ipynb -p stage joint --engine feedercast
     params: [test, joint]
     deps: [notebooks/06_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py, src/feedercast/models,
-      src/feedercast/plots/colours.py, src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
+      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
+      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
+      src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/06_joint.ipynb: *keep
     - data/joint: *keep
@@ -279,14 +310,13 @@ stages:
     cmd: ${python} -m papermill notebooks/07b_ranking.ipynb notebooks/executed/07b_ranking.ipynb -p stage ranking --engine feedercast
     params: [bootstrap]
     deps: [notebooks/07b_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/table.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/models/wall_clock.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
+      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py,
+      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/07b_ranking.ipynb: *keep
     - data/ranking: *keep
@@ -309,11 +339,22 @@ stages:
     cmd: ${python} -m papermill notebooks/09_ablation.ipynb notebooks/executed/09_ablation.ipynb -p stage ablation --engine feedercast
     params: [joint, ablation]
     deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py, src/feedercast/models,
-      src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
+      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
+      src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
+      src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study,
+      src/nngp_nigp]
     outs:
     - notebooks/executed/09_ablation.ipynb: *keep
     - data/ablation: *keep
@@ -330,9 +371,20 @@ stages:
     cmd: ${python} -m papermill notebooks/09b_late_meter.ipynb notebooks/executed/09b_late_meter.ipynb -p stage late_meter --engine feedercast
     params: [joint, sarima, claims, late_meter]
     deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data/files.py,
-      src/feedercast/data/wording.py, src/feedercast/forecasting, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py, src/feedercast/models,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/forecasting/engine.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
+      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
+      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
+      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
+      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
+      src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py, src/feedercast/meters/__init__.py,
+      src/feedercast/meters/notes.py, src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
+      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py,
       src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/09b_late_meter.ipynb: *keep
@@ -346,8 +398,20 @@ stages:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
     params: [own, reader, data, test, sarima, lightgbm, ahead]
     deps: [notebooks/12_ahead.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data,
-      src/feedercast/forecasting, src/feedercast/meters, src/feedercast/models, src/feedercast/plots/colours.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
+      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/engine.py, src/feedercast/forecasting/faults.py,
+      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py,
+      src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py,
+      src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py,
+      src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py,
+      src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py,
+      src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
+      src/feedercast/meters, src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/boosting.py, src/feedercast/models/bounds.py,
+      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py,
+      src/feedercast/models/joint, src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/needs.py,
+      src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
+      src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
       src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/12_ahead.ipynb: *keep
@@ -373,11 +437,23 @@ stages:
     cmd: ${python} -m papermill notebooks/13_risk.ipynb notebooks/executed/13_risk.ipynb -p stage risk --engine feedercast
     params: [own, test, risk, bootstrap]
     deps: [notebooks/13_risk.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/errors.py, src/feedercast/compat/__init__.py, src/feedercast/data, src/feedercast/ensemble,
-      src/feedercast/forecasting, src/feedercast/grid, src/feedercast/meters/__init__.py, src/feedercast/meters/limits.py,
-      src/feedercast/meters/notes.py, src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/meters/cells/sources.py, src/feedercast/meters/cells/workbooks.py, src/feedercast/meters/table/numbers.py,
-      src/feedercast/meters/table/store.py, src/feedercast/meters/time/dates.py, src/feedercast/models, src/feedercast/plots/colours.py,
+      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data, src/feedercast/ensemble,
+      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/engine.py, src/feedercast/forecasting/faults.py,
+      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/groups.py, src/feedercast/forecasting/histories.py,
+      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py,
+      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
+      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
+      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
+      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/units.py,
+      src/feedercast/forecasting/weather.py, src/feedercast/grid, src/feedercast/meters/__init__.py, src/feedercast/meters/cells/sources.py,
+      src/feedercast/meters/cells/workbooks.py, src/feedercast/meters/limits.py, src/feedercast/meters/notes.py,
+      src/feedercast/meters/options.py, src/feedercast/meters/table/numbers.py, src/feedercast/meters/table/store.py,
+      src/feedercast/meters/time/dates.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
+      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
+      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
+      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
+      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
+      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
       src/feedercast/plots/feeder.py, src/feedercast/plots/risk.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
       src/feedercast/study, src/nngp_nigp]
     outs:

@@ -191,3 +191,12 @@ def test_the_grid_follows_the_wall_clock_across_its_changes():
     assert (grid.days_later(rows[:-1], 1) == rows[1:]).all() and {23, 25} < set(np.diff(rows))
     assert (grid.stamps[grid.steps(rows)] == hours[rows]).all()
     assert grid.resized(len(hours) + 5).hours[-6] == hours[-1]
+
+
+def test_a_forecaster_that_gives_too_few_leads_is_told_so():
+    class Short(LastReading):
+        def fit(self, known):
+            return super().fit(replace(known, horizon=2))
+
+    with pytest.raises(InputError, match=r"Short gave the shape \(1, 2, 7\) where \(1, 24, 7\)"):
+        forecast(meters(step="1h"), models={"mine": Short()}, horizon=24)

@@ -9,14 +9,17 @@ from sklearn.linear_model import Ridge
 from statsmodels.regression.quantile_regression import QuantReg
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from feedercast.core.time_grid import TimeGrid
 from feedercast.forecasting.knowledge import outlook_of
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES, History
+from feedercast.models.bounds import winsorised
 from feedercast.models.calibration import quantile_regression
 from feedercast.models.joint import lead_gps
 from feedercast.models.joint.analogs import weighted_quantiles
+from feedercast.models.joint.gp import SequentialGp, likelihood_and_slope
 from feedercast.models.joint.members import best_share
 from feedercast.models.joint.recent_gp import RecentGp
 from feedercast.models.joint.regression import running_ridge
@@ -24,6 +27,7 @@ from feedercast.models.joint.settings import Member, Settings
 from feedercast.models.lags import running_mean
 from feedercast.models.outlook import recent_quantiles
 from feedercast.models.sarima import Sarima, fit_member
+from nngp_nigp.arrays import fill_from_past
 from nngp_nigp.kernel import NNGPKernel
 
 HOURS = pd.date_range("2021-01-04", periods=40 * 24, freq="h")
@@ -186,3 +190,38 @@ def test_sarima_days_ahead_is_statsmodels(monkeypatch):
     expected = model.filter(fit_member(known[24:] - known[:-24], (1, 1, 0, 0))).get_forecast(35)
     np.testing.assert_allclose(quantiles[:, 3], expected.predicted_mean[5:], atol=1e-3)
     np.testing.assert_allclose(np.ptp(quantiles, axis=1), 3.92 * expected.se_mean[5:], rtol=0.01)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_sequential_gp_is_the_textbooks_on_the_first_points(order):
+    rng = np.random.default_rng(0)
+    points, y = rng.normal(size=(150, 2)), rng.normal(size=150)
+    covariance, counts = Matern()(points) + 0.1 * np.eye(150), np.maximum(np.arange(150) - 3, 0)
+    gp = SequentialGp(np.array(np.tril(covariance), order=order), y)
+    duals = np.linalg.solve(covariance[:97, :97], y[:97])
+    assert gp.means(counts)[100] == pytest.approx(covariance[100, :97] @ duals)
+    np.testing.assert_allclose(gp.duals(counts[[100]])[0], np.append(duals, np.zeros(53)))
+
+    inverse = np.linalg.inv(covariance)
+    scale = y @ inverse @ y / 150
+    value, slope = likelihood_and_slope(covariance.copy(), y)
+    assert value == pytest.approx(75 * np.log(scale) + np.linalg.slogdet(covariance)[1] / 2)
+    np.testing.assert_allclose(
+        slope, inverse - np.outer(inverse @ y, inverse @ y) / scale, atol=1e-9
+    )
+
+
+def test_the_stand_ins_and_the_bounds_are_those_of_pandas():
+    rng = np.random.default_rng(0)
+    load = pd.Series(rng.standard_t(2, 3000)).mask(rng.random(3000) < 0.4)
+    same_hour = load.groupby(load.index % 24).ffill()
+    expected = load.ffill(limit=2).fillna(same_hour).ffill().fillna(0)
+    np.testing.assert_array_equal(fill_from_past(load.to_numpy()), expected)
+
+    seen, jumps = (x.shift().rolling(8 * 168, min_periods=168) for x in (load, load.diff().abs()))
+    margin = 0.1 * (seen.max() - seen.min())
+    lowest = np.fmax(seen.min() - margin, load.shift() - jumps.max())
+    highest = np.fmin(seen.max() + margin, load.shift() + jumps.max())
+    found = winsorised(load.to_numpy(), TimeGrid(HOURS))
+    np.testing.assert_array_equal(found, load.clip(lowest, highest))
+    assert (found != load)[load.notna()].any()

@@ -1,21 +1,22 @@
 """The `Job` of earlier releases' notebooks, and what took one, on today's `Request`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from feedercast.core.time_grid import ONE_HOUR
 from feedercast.ensemble import tables
 from feedercast.ensemble.scenarios import Scenarios
-from feedercast.forecasting.engine import run
+from feedercast.forecasting import engine
 from feedercast.forecasting.holidays import Holidays
 from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
-from feedercast.models.registry import Models
+from feedercast.models.registry import Models, check_models
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ class Job:
     angles: pd.DataFrame | None = None
     extra: pd.DataFrame | None = None
     scheduler: str | None = None
+    baselines: tuple[str, ...] = ()
     progress: Callable[[int, int], None] | None = None
+    notes: list[str] = field(default_factory=list)
     schedule: Schedule = Schedule()
     weather: pd.DataFrame | None = None
     holidays: Holidays | None = None
@@ -36,7 +39,9 @@ class Job:
 
     def request(self) -> Request:
         covariates = Covariates(self.angles, self.extra, self.weather, self.holidays)
-        request = Request(self.loads, self.models, self.schedule, covariates, self.levels)
+        models: Any = check_models(self.models, has_angles=self.angles is not None)
+        models |= {name: name for name in self.baselines if name not in models}
+        request = Request(self.loads, models, self.schedule, covariates, self.levels)
         workers = Workers(self.scheduler, self.kept_units, self.progress)
         return replace(request, screen=self.screen, safeguards=self.safeguards, workers=workers)
 
@@ -44,14 +49,29 @@ class Job:
         return replace(self, loads=readings)
 
     def over(self, periods: Sequence[range]) -> pd.DataFrame:
-        return run(self.request(), periods).table
+        return self._table(engine.run(self.request(), periods))
+
+    def backtest(self, start: Any, days: int | None) -> pd.DataFrame:
+        return self._table(engine.backtest(self.request(), start, days))
+
+    def forecast(self) -> pd.DataFrame:
+        return self._table(engine.forecast(self.request()))
+
+    next_hour = forecast
+
+    def _table(self, result: Result) -> pd.DataFrame:
+        self.notes.extend(note.text for note in result.notes)
+        return result.table
 
 
 def _result(job: Job, table: pd.DataFrame, groups: Any) -> Result:
-    """A table has no past forecasts, so its first issue is fitted once more."""
+    """A table has no past forecasts, so its issues are fitted once more."""
     request = replace(job.request(), groups=groups or {})
-    first = request.grid.hours.get_loc(table.get("issued", table["timestamp"]).min().floor("h"))
-    return replace(run(request, [range(first, first + 1)], with_past=True), table=table)
+    hours, issued = request.grid.hours, table.get("issued", table["timestamp"])
+    first, last = (issued.agg(["min", "max"]) - hours[0]) // ONE_HOUR
+    if first >= len(hours):
+        return replace(engine.forecast(request, with_past=True), table=table)
+    return replace(engine.run(request, [range(first, last + 1)], with_past=True), table=table)
 
 
 def Ensemble(job: Job, table: pd.DataFrame, groups: Any = None) -> Scenarios:

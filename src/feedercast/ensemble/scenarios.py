@@ -162,7 +162,9 @@ class Scenarios:
         return past, issues[past, None] + hours <= last
 
     def _direct_weights(self, past: slice, known: np.ndarray) -> list[float]:
-        means, weights = Quantiles(self.record.quantiles[past]).mean, []
+        means, weights = np.zeros(self.record.believed[past].shape), []
+        for mean, values in zip(means, self.record.quantiles[past], strict=True):  # to save memory
+            mean[:] = Quantiles(values).mean
         for column, members in enumerate(self._sets):
             direct = Quantiles(self._direct.quantiles[past, :, column]).mean
             observed = np.where(known, self.record.believed[past, :, members].sum(axis=2), np.nan)

@@ -18,7 +18,7 @@ from feedercast.forecasting.weather import Weather
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import WEEKEND, History
 from feedercast.models.lags import past_average
-from feedercast.models.outlook import PAST_DAYS, Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY, Array, location_and_scale
 
 _USUAL_DAYS = 14  # half-life of the usual load on days of rest, and on the others
@@ -79,7 +79,7 @@ class Knowledge:
     def outlook(self, block: np.ndarray, schedule: Schedule, hour_by_hour: bool = False) -> Outlook:
         """Hour by hour, it has only the issues and the hours before them."""
         if hour_by_hour:
-            earlier = np.arange(max(block[0] - PAST_DAYS * DAY, 1), block[0])
+            earlier = np.arange(max(block[0] - HINDCAST_DAYS * DAY, 1), block[0])
             return Outlook.of(self.hours[: block[-1] + 1], np.r_[earlier, block], len(earlier))
         return self._outlook(tuple(block), schedule)
 

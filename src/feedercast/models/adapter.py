@@ -19,7 +19,7 @@ from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Fitted, Forecaster, Forecasts, Known
 from feedercast.models.needs import history_days
-from feedercast.models.outlook import PAST_DAYS
+from feedercast.models.outlook import HINDCAST_DAYS
 from nngp_nigp.arrays import DAY
 
 _HINDCASTS = {"predict": "hindcast", "predict_ahead": "hindcast_ahead"}
@@ -94,7 +94,7 @@ class _Calls:
         before = outlook.issues[: outlook.first]
         readings = np.isfinite(known.history.load).cumsum()[outlook.last[: outlook.first]]
         usable = readings >= history_days(known.horizon, outlook.delay) * DAY
-        usable &= before >= known.first_issue - PAST_DAYS * DAY
+        usable &= before >= known.first_issue - HINDCAST_DAYS * DAY
         if not usable.any():
             return Forecasts(before[usable], np.empty((0, known.horizon, len(QUANTILES))))
         earlier = outlook.between(0, outlook.first, int(usable.argmax()))

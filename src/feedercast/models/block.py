@@ -9,7 +9,7 @@ import numpy as np
 from feedercast.core.errors import InputError
 from feedercast.core.time_grid import TimeGrid
 from feedercast.models.adapter import WrongShape, as_forecaster
-from feedercast.models.base import History, Model
+from feedercast.models.base import QUANTILES, History, Model
 from feedercast.models.bounds import winsorised, within_signs
 from feedercast.models.forecaster import Forecaster, Forecasts, Known
 from feedercast.models.needs import shortfall
@@ -64,8 +64,9 @@ def fit_and_forecast(model: Forecaster, known: Known, with_past: bool) -> Outcom
     fitted = model.fit(deepcopy(known))  # other units share the outlook
     forecasts, why_no_past = fitted.predict().over(known.horizon), ""
     wanted = forecasts.only(np.isin(forecasts.issues, known.issues))
-    if len(wanted.issues) < len(known.issues):
-        raise WrongShape(f"{type(model).__name__} must forecast each of `known.issues`.")
+    shape = len(known.issues), known.horizon * forecasts.steps_per_hour, len(QUANTILES)
+    if (found := wanted.quantiles.shape) != shape:
+        raise WrongShape(f"{type(model).__name__} gave the shape {found} where {shape} is wanted.")
     if (np.diff(wanted.quantiles) < -_ROUNDING * np.abs(wanted.quantiles).max()).any():
         raise FitError("the model gave quantiles that cross. Sort each row")
 

@@ -96,7 +96,7 @@ class Fitted(Protocol):
         ...
 
     def past(self) -> Forecasts:
-        """For the issues of up to `PAST_DAYS` before the block.
+        """For the issues of up to `HINDCAST_DAYS` before the block.
 
         The finer steps, the totals and the copula learn from the errors of these.
         """

@@ -11,7 +11,7 @@ from feedercast.models.base import QUANTILES, History
 from feedercast.models.lags import running_mean
 from nngp_nigp.arrays import DAY, Array
 
-PAST_DAYS = 28  # of forecasts before a block, whose errors a calibration starts from
+HINDCAST_DAYS = 28  # of forecasts before a block, whose errors a calibration starts from
 FIRST_ISSUE = 2 * DAY  # readings that the earliest issue to learn from needs
 
 
@@ -82,7 +82,6 @@ class Outlook:
         """(issues, horizon): which forecasts' outcomes the issue with this number knows."""
         return self.targets <= self.last[issue]
 
-    @cached_property
     def by_clock(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The issues of each clock hour, and how many of them each one knows at each lead."""
         groups = [np.flatnonzero(self.clock == hour) for hour in np.unique(self.clock)]
@@ -95,7 +94,7 @@ class Outlook:
         `halflife` is in days, and `prior` is a number of zeros among them. With none it is NaN.
         """
         average, leads = np.empty(values.shape), np.arange(self.horizon)
-        for own, known in self.by_clock:
+        for own, known in self.by_clock():
             earlier = np.concatenate([np.full_like(values[:1], np.nan), values[own]])
             average[own] = running_mean(earlier, halflife, prior)[known, leads]
         return average

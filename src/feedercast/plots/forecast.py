@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import plural
 from feedercast.plots.colours import COLOURS, LABELS
 from feedercast.plots.style import WIDTH
@@ -16,7 +17,6 @@ _PANELS, _SUM_PANELS = 6, 2
 _SCREENED = "#D55E00"
 _DAYS = 7
 _PATHS = 30
-_HOUR = pd.Timedelta(hours=1)
 _LEAD_IN = pd.Timedelta(hours=48)  # of readings, before a single issue
 _BANDS = {95: 0.15, 80: 0.2, 50: 0.3}  # opacities, which add up towards the middle
 
@@ -44,7 +44,7 @@ def plot_forecasts(
     issues, horizon = table.get("issued", table["timestamp"]).nunique(), 1
     step = loads.index[1] - loads.index[0]
     if "issued" not in table:  # each hour is an issue
-        issues //= _HOUR // step
+        issues //= ONE_HOUR // step
     if "lead" in table:  # of overlapping issues, each hour's latest
         horizon = table["lead"].max()
         latest = table[table["customer"].isin(customers)].groupby(
@@ -71,7 +71,7 @@ def plot_forecasts(
         axes.set_title(_printable(customer), loc="left", parse_math=False)
         axes.set_ylabel("Load (kW)")
     zone = "" if last.tz is None else f" ({last.tz})"
-    panels[-1].set_xlabel(f"Start of the {'hour' if step == _HOUR else 'step'}{zone}")
+    panels[-1].set_xlabel(f"Start of the {'hour' if step == ONE_HOUR else 'step'}{zone}")
 
     if issues == 1 and "lead" in table and table["lead"].min() > 1:
         title = f"Forecast for {first:%A %d %B}, issued {table['issued'].iloc[0]:%A at %H:%M}"
@@ -140,7 +140,7 @@ def _draw_period(axes: Axes, rows: pd.DataFrame, model: str, with_bands: bool) -
 
 def _draw_hour(axes: Axes, row: pd.DataFrame, model: str, place: int) -> None:
     """Models stand side by side, so that none hides another."""
-    clock, colour = _clock(row["timestamp"]) + place * pd.Timedelta(hours=1), COLOURS.get(model)
+    clock, colour = _clock(row["timestamp"]) + place * ONE_HOUR, COLOURS.get(model)
     for level, opacity in _BANDS.items():
         label = "50, 80 and 95% intervals" if level == 50 and place == 0 else ""
         bounds = row[f"lower_{level}"], row[f"upper_{level}"]

@@ -15,7 +15,7 @@ from feedercast.models.joint.analogs import analog_quantiles
 from feedercast.models.joint.combination import combine, widened
 from feedercast.models.joint.members import Members
 from feedercast.models.joint.settings import Settings
-from feedercast.models.outlook import PAST_DAYS, Outlook
+from feedercast.models.outlook import HINDCAST_DAYS, Outlook
 from nngp_nigp.arrays import DAY
 
 
@@ -26,7 +26,7 @@ class DaysAhead(OnePass):
         self, history: History, outlook: Outlook, settings: Settings, propagate: bool
     ) -> None:
         inputs, first_issue = Inputs(history, outlook), outlook.issues[outlook.first]
-        oldest = int(np.searchsorted(outlook.issues, first_issue - PAST_DAYS * DAY))
+        oldest = int(np.searchsorted(outlook.issues, first_issue - HINDCAST_DAYS * DAY))
         wanted = slice(max(oldest, outlook.first // 2), None)
         self.members = members = Members(inputs, wanted, settings)
         issued = members.predict(outlook.forecasts[wanted])

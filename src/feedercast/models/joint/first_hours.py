@@ -47,7 +47,7 @@ class FirstHours:
         changes = departure[outlook.targets] - departure[inputs.last]
         size = error_size(outlook, changes, USUAL_DAYS, reach=0)[:, self._leads, None]
         self._slopes = np.zeros((len(x), len(gaps), x.shape[-1]))
-        for own, _ in outlook.by_clock if len(gaps) else ():
+        for own, _ in outlook.by_clock() if len(gaps) else ():
             if not len(past := own[own < outlook.first]):
                 continue
             typical = size[past].mean(axis=0)

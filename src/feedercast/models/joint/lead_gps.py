@@ -60,7 +60,7 @@ class Posteriors:
     ) -> None:
         self.settled = np.zeros(y.shape)
         self._parts: list[tuple] = []
-        for issues, known in outlook.by_clock:
+        for issues, known in outlook.by_clock():
             for lead in np.flatnonzero(np.isfinite(y[issues]).any(axis=0)):
                 own, seen = weights[outlook.clock[issues[0]], lead], np.isfinite(y[issues, lead])
                 counts, rows = np.append(0, seen.cumsum())[known[:, lead]], issues[seen]

@@ -26,7 +26,7 @@ from feedercast.models.joint.settings import NextHourSettings
 from feedercast.models.joint.shared_kernel import fit_input_weights, one_step, precision_for
 from feedercast.models.lags import USUAL_DAYS, WEEK, past_average, running_covariance, shifted
 from feedercast.models.needs import BLOCK_DAYS
-from feedercast.models.outlook import PAST_DAYS
+from feedercast.models.outlook import HINDCAST_DAYS
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError
 from nngp_nigp.moments import nigp_moments
@@ -164,7 +164,7 @@ def _calibrate(problem: _Problem, change: _Change, pilot: Array) -> Array:
     seen, refits = np.flatnonzero(np.isfinite(errors)), []
     x = standardised(spread_x, seen[seen < first])
     regressors = Regressors(np.ones(len(x)), x, shifts / size[:, None])
-    early = min(first, PAST_DAYS * DAY)
+    early = min(first, HINDCAST_DAYS * DAY)
     wanted = np.arange(first - early, len(x))
     for refit, served in refit_periods(wanted, early, settings.refit_days):
         past = seen[seen < wanted[refit]]

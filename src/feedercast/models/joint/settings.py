@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
+from feedercast.core.errors import InputError
 from feedercast.models.calibration import ErrorModel, Tracking
 
 
@@ -141,3 +142,8 @@ class Settings:
     recent_gp: RecentGpSettings = RecentGpSettings()
     first_hours: FirstHoursSettings = FirstHoursSettings()
     combination: CombinationSettings = CombinationSettings()
+
+    def __post_init__(self) -> None:
+        names = [member.name for member in self.members]
+        if sorted(names) != sorted({"lead_gps", "recent_gp", "first_hours"} & {*names}):
+            raise InputError(f"A member is lead_gps, recent_gp or first_hours, once each: {names}.")
