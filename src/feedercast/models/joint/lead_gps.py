@@ -89,6 +89,8 @@ def weights_by_lead(
     """Neighbouring hours share one search, which starts from that of the hours before."""
     known = outlook.known_at(outlook.first) & np.isfinite(y)
     gap = np.digitize(outlook.gaps, settings.gaps_sharing_weights)
+    is_long = bool(outlook.first / outlook.issues_per_day >= settings.long_history_days)
+    days = settings.search_days[is_long]
     groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
     for clock in np.unique(outlook.clock):
         for lead in range(outlook.horizon):
@@ -98,7 +100,7 @@ def weights_by_lead(
     logs = None
     for _, group in sorted(groups.items()):
         cells = [(np.flatnonzero(known[:, at] & (outlook.clock == hour)), at) for hour, at in group]
-        sample = _sample(cells, settings.search_steps[logs is not None], settings.search_days)
+        sample = _sample(cells, settings.search_steps[logs is not None], days)
         blocks = [(x[cell], y[cell], noise[cell]) for cell in sample]
         logs = fit_weights(blocks, x.shape[2], logs, settings)
         weights |= dict.fromkeys(group, np.exp(logs))

@@ -52,7 +52,8 @@ class LeadGpSettings(NamedTuple):
     noise_tempering: float = 0.6  # a lead has one error a day, so its noise is a rough guess
     hours_sharing_weights: int = 6  # of the day
     gaps_sharing_weights: tuple[int, ...] = (6, 30)  # hours since the last load that part them
-    search_days: int = 200  # of one lead, that each step of the search sees
+    search_days: tuple[int, int] = (200, 400)  # of one lead, that each step of the search sees
+    long_history_days: int = 550  # from which the second of those holds
     search_steps: tuple[int, int] = (12, 8)  # for the first hours, and for those that follow
     search_rates: tuple[float, float] = (0.4, 0.1)  # of the first and the last step, in logs
     inherited: float = 0.85  # of what the hours before have learnt
@@ -109,7 +110,7 @@ class Member(NamedTuple):
 
 class CombinationSettings(NamedTuple):
     share_halflife_days: float = 90
-    share_prior_days: float = 15  # the prior share counts as much as so many days
+    share_prior_days: float = 5  # the prior share counts as much as so many days
     refit_days: int = 10  # of the quantiles
     halflife_days: float = 200
     rows: int = 16_000  # about so many of the latest forecasts are learnt from
@@ -133,8 +134,8 @@ class Settings:
     next_hour: NextHourSettings = NextHourSettings()
     # The mean starts as the regression's, and moves towards each of these in turn.
     members: tuple[Member, ...] = (
-        Member("lead_gps", prior_share=0.6, reach=3),
-        Member("recent_gp", prior_share=0.3, reach=4),
+        Member("lead_gps", prior_share=0.75, reach=3),
+        Member("recent_gp", prior_share=0.25, reach=4, fading_hours=48),
         Member("first_hours", prior_share=0.85, reach=0, fading_hours=3),
     )
     regression: RegressionSettings = RegressionSettings()
