@@ -49,6 +49,7 @@ def backtest(
     at: ClockTime | None = None,
     level: Levels | None = None,
     pretrained: str | Path | None = None,
+    changes: Pairs | None = None,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
 
@@ -74,7 +75,9 @@ def backtest(
     "chronos" and "blend" need `feedercast[pretrained]`, and `pretrained` names another network for
     them: one on Hugging Face, or a folder.
 
-    With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`.
+    With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`. After
+    a lasting change, the history is restated at the new level. `changes` names those that you know
+    of: it maps customers to times, or is a frame or a file with the columns customer and time.
 
     Those, gaps and skipped customers each give a `FeedercastWarning`, and the table's
     `attrs["notes"]` has the same as dicts. If nothing can be forecast, `InputError`.
@@ -103,6 +106,7 @@ def forecast(
     at: ClockTime | None = None,
     level: Levels | None = None,
     pretrained: str | Path | None = None,
+    changes: Pairs | None = None,
 ) -> pd.DataFrame:
     """The forecast table for one issue, `delay` hours after the loads end, or next `at` that time.
 
@@ -132,6 +136,7 @@ def scenarios(
     day: int | None = None,
     at: ClockTime | None = None,
     pretrained: str | Path | None = None,
+    changes: Pairs | None = None,
 ) -> pd.DataFrame:
     """`count` equally likely paths of all customers, over the steps that `forecast` gives.
 
@@ -170,6 +175,7 @@ def risk(
     at: ClockTime | None = None,
     level: Levels | None = None,
     pretrained: str | Path | None = None,
+    changes: Pairs | None = None,
 ) -> pd.DataFrame:
     """Each bus's voltage and each line's loading in those scenarios, and the chance of a violation.
 

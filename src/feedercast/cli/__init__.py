@@ -218,7 +218,13 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
         "--no-screen",
         dest="screen",
         action="store_false",
-        help="believe every reading (default: wild and stuck ones count as gaps, with a note)",
+        help="believe every reading (default: faults are gaps, and a change restates the history)",
+    )
+    command.add_argument(
+        "--changes",
+        type=Path,
+        metavar="FILE",
+        help="rows of customer,time: lasting changes that you know of, such as switching",
     )
     command.add_argument(
         "--total", action="store_true", help="add a customer named total, the sum of all"

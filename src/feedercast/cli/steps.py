@@ -45,7 +45,16 @@ def read_request(args: Namespace, *others: Path | None) -> Request:
         args.pretrained,
     )
     calendar = None if args.holidays is None else Path(args.holidays)
-    inputs = [args.file, args.angles, args.extra, args.weather, args.groups, calendar, *others]
+    inputs = [
+        args.file,
+        args.angles,
+        args.extra,
+        args.weather,
+        args.groups,
+        args.changes,
+        calendar,
+        *others,
+    ]
     check_outputs(args.out, plot_path(args), inputs, parquet=args.command == "scenarios")
     meters = read_meters(args.file, step=args.step, **reader_options(args))
     print(meters.summary, flush=True)
@@ -66,6 +75,7 @@ def read_request(args: Namespace, *others: Path | None) -> Request:
         total=args.total,
         groups=args.groups,
         screen=args.screen,
+        changes=args.changes,
         step=args.step,
         level=levels,
     )
@@ -92,7 +102,10 @@ def to_draw(request: Request) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
         sums = (frame[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
         return pd.concat([frame, *sums], axis=1)
 
-    readings, believed = with_sums(loads.by_step), with_sums(loads.believed(len(loads.hourly)))
+    readings, believed = (
+        with_sums(loads.by_step),
+        with_sums(request.all_believed(len(loads.hourly))),
+    )
     return readings, list(groups), readings.notna() & believed.isna()
 
 

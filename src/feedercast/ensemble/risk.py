@@ -192,7 +192,7 @@ def next_risk(
         notes.append(warning("skipped", text, lacking))
     drawn = is_placed & is_forecast
     places = [placed[name] for name in customers[drawn]]
-    believed = request.loads.screening.frame(len(request.grid.hours)).loc[:, drawn].to_numpy(float)
+    believed = request.screening.frame(len(request.grid.hours)).loc[:, drawn].to_numpy(float)
     flow = MeteredFlow(feeder, places, believed, power_factor, unmetered)
     draws = (each[drawn] for each in scenarios.draws(issue, count, seed))
     risk = assess(flow, elements, scenarios.stamps(issue), draws, progress, request.levels)

@@ -44,7 +44,7 @@ class Scenarios:
             issues = issues[np.isin(clock[issues], clock[self.issues])]
 
         known = self.issues - request.schedule.delay
-        believed = request.loads.believed(known[0])
+        believed = request.all_believed(known[0])
         self.record = Record(request, believed, issues, past + own)
         lasts = self._grid.steps(known) - 1
         limits = [np.array(sign_limits(x))[:, lasts] for x in believed.to_numpy(float).T]
@@ -66,12 +66,18 @@ class Scenarios:
             models={model: self.request.forecasters[model]},
             covariates=replace(self.request.covariates, angles=None),
             screen=False,
+            changes=(),
             safeguards=False,
         )
+        # The sums are at the level that the first issue knew, so they serve until a member changes.
+        delay, screening = request.schedule.delay, self.request.screening
+        known = self.issues[0] - delay
+        ends = np.array([screening.next_verdict(x, known) for x in self.customers])
         units, parts = Units(request, request.schedule.blocks(self.issues), notes=[]), []
         for name, _, forecasts in units.forecasts(with_past=True):
-            last = request.loads.hourly[name].iloc[forecasts.issues - request.schedule.delay - 1]
-            parts.append((name, forecasts.only(last.notna().to_numpy())))
+            is_on_time = request.loads.hourly[name].notna().to_numpy()[forecasts.issues - delay - 1]
+            is_current = forecasts.issues - delay < ends[self._sets[int(name)]].min()
+            parts.append((name, forecasts.only(is_on_time & is_current)))
         return Record(request, request.readings, self.record.issues, parts)
 
     def leads(self, issue: int) -> np.ndarray:

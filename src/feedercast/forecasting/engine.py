@@ -49,7 +49,7 @@ def forecast(request: Request, with_past: bool = False) -> Result:
     )
     request = replace(request.resized(issue + schedule.horizon), schedule=schedule)
     result = run(request, [range(issue, issue + 1)], with_past)
-    believed = request.loads.screening.frame(known).iloc[:known]
+    believed = request.screening.frame(known).iloc[:known]
     filling = [name for name, model in request.forecasters.items() if not model.looks_ahead()]
     late = late_notes(believed[result.table["customer"].unique()], filling)
     return replace(result, notes=(*notes, *result.notes, *late))
@@ -68,7 +68,7 @@ def run(
     if baseline and baseline not in asked:
         request = replace(request, models=asked | check_models(baseline, has_angles=False))
 
-    notes = request.loads.screening.notes(max(x[-1] for x in blocks) - schedule.delay)
+    notes = request.screening.notes(np.concatenate(blocks) - schedule.delay)
     units, tables, past, served = Units(request, blocks, notes), [], {}, set()
     for customer, model, forecasts in units.forecasts(with_past or bool(request.groups)):
         if (is_past := forecasts.issues < units.first_issue).any():

@@ -1,7 +1,7 @@
 """Which of one meter's hourly readings are plainly wrong, and from when on that can be known.
 
 A reading is judged against that meter's own record. Later readings can change the verdict: they
-show a meter to be stuck, or a jump to be a new level. So each verdict has a span, counted in the
+show a meter to be stuck, or a peak to be a habit. So each verdict has a span, counted in the
 rows that are known, and nothing in that span depends on a later row.
 """
 
@@ -20,11 +20,10 @@ WILD, STUCK, ZERO = "far outside its usual range", "stuck on one value", "stuck 
 _WINDOW_DAYS, _FEWEST_DAYS = 60, 3  # that give the usual range
 _HABIT_DAYS = 4  # a peak that so many of those days reach is usual
 _MARGIN = 2.0  # a real peak can top the usual one by twice its size, or by the whole usual range
-_ABSURD, _BUSY_DAYS = 30, 8  # so many times a busy day's peak is no habit until it comes weekly
+_RARE, _BUSY_DAYS = 3, 8  # so many times a busy day's peak is no habit until it comes weekly
 _IDLE_KW = 0.2  # on standby: a machine that is mostly off is judged by its days of work
 # Any home can plug in a car or put up panels, so this much is believed even the first time.
-_APPLIANCE_KW, _APPLIANCE_TIMES = 25.0, 60  # but no more than so many times its mean load
-_CONFIRMING_HOURS, _CONFIRMING_ABSURD = 6, DAY  # of wild readings make a new level
+APPLIANCE_KW, _APPLIANCE_TIMES = 25.0, 60  # but no more than so many times its mean load
 
 _SHORTEST_FLAT = 6  # hours
 _CLEAR_OF_ZERO = 0.1  # of its usual peak. For a meter that stays above it, one zero is a fault.
@@ -49,12 +48,20 @@ def faults_of(load: Array) -> list[Fault]:
     return [fault for fault in found if fault.since < fault.until]
 
 
+def without(load: Array, faults: list[Fault], known: int) -> Array:
+    """With gaps where an issue that knows so many rows sees a fault. Later rows, as they arrive."""
+    load = np.array(load, float)
+    for rows, _, since, until in faults:
+        judged = np.maximum(rows + 1, known)
+        load[rows[(since <= judged) & (judged < until)]] = np.nan
+    return load
+
+
 class _Ranges(NamedTuple):
     """For each day, what the days before it say. Arrays are (2, days): upward, and negated."""
 
     usual: Array
     limit: Array
-    absurd: Array  # (days,)
 
     @classmethod
     def of(cls, load: Array) -> "_Ranges":
@@ -74,35 +81,25 @@ class _Ranges(NamedTuple):
         habit = np.clip(count // 4, 2, _HABIT_DAYS)
         working = (ranked[2] > _IDLE_KW).sum(axis=1)
         busy = largest(2, np.clip(working // 3, habit, _BUSY_DAYS))
-        absurd = np.maximum(_ABSURD * busy, _APPLIANCE_KW)
         usual = largest(slice(2), habit)
-        usual = np.where(usual > absurd, busy, usual)
-        appliance = np.minimum(_APPLIANCE_KW, _APPLIANCE_TIMES * largest(3, (count + 1) // 2))
+        usual = np.where(usual > np.maximum(_RARE * busy, APPLIANCE_KW), busy, usual)
+        appliance = np.minimum(APPLIANCE_KW, _APPLIANCE_TIMES * largest(3, (count + 1) // 2))
         margin = np.maximum(usual.sum(axis=0), _MARGIN * usual)
-        margin = np.where(busy > 0, np.maximum(margin, appliance), margin + _APPLIANCE_KW)
-        return cls(usual, np.maximum(usual + margin, appliance), absurd)
+        margin = np.where(busy > 0, np.maximum(margin, appliance), margin + APPLIANCE_KW)
+        return cls(usual, np.maximum(usual + margin, appliance))
 
 
 def _wild(load: Array, ranges: _Ranges) -> Iterator[Fault]:
-    """Readings beyond the limits, until later days' limits hold them or they have lasted."""
+    """Readings beyond the limits, until later days' limits hold them."""
     days = ranges.limit.shape[1]
-    judged = np.where(np.isfinite(ranges.absurd), np.arange(days), days)
+    judged = np.where(np.isfinite(ranges.limit[0]), np.arange(days), days)
     judged = np.minimum.accumulate(judged[::-1])[::-1]  # a meter's first days wait for limits
     day = judged[np.arange(len(load)) // DAY]
     for signed, limit in zip((load, -load), ranges.limit, strict=True):
-        suspects = np.flatnonzero(signed > np.append(limit, np.inf)[day])
-        for episode in np.split(suspects, np.flatnonzero(np.diff(suspects) > DAY) + 1):
-            absurd = signed[episode] > ranges.absurd[day[episode]]
-            progress = np.where(absurd, _CONFIRMING_HOURS, _CONFIRMING_ABSURD).cumsum()
-            lasted = episode[progress >= _CONFIRMING_HOURS * _CONFIRMING_ABSURD]
-            confirmed = lasted[0] + 1 if len(lasted) else NEVER
-            for row, is_absurd in zip(episode, absurd, strict=True):
-                held = np.flatnonzero(signed[row] <= limit[day[row] :][:_WINDOW_DAYS])
-                usual = DAY * (day[row] + held[0]) if len(held) else NEVER
-                rows, since = np.array([row]), max(row + 1, DAY * day[row])
-                yield Fault(rows, WILD, since, min(usual, confirmed))
-                if is_absurd and len(lasted):  # days in watts, which have now ended
-                    yield Fault(rows, WILD, episode[-1] + DAY + 1, usual)
+        for row in np.flatnonzero(signed > np.append(limit, np.inf)[day]):
+            held = np.flatnonzero(signed[row] <= limit[day[row] :][:_WINDOW_DAYS])
+            until = DAY * (day[row] + held[0]) if len(held) else NEVER
+            yield Fault(np.array([row]), WILD, int(max(row + 1, DAY * day[row])), until)
 
 
 def _flat(load: Array, ranges: _Ranges) -> Iterator[Fault]:

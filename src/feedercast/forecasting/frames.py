@@ -11,8 +11,10 @@ import pandas as pd
 from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info
 from feedercast.core.time_grid import ONE_HOUR
-from feedercast.forecasting.groups import Pairs, groups_of
+from feedercast.core.wording import listing, quoted, stamp
+from feedercast.forecasting.groups import Pairs, groups_of, read_pairs
 from feedercast.forecasting.holidays import Holidays
+from feedercast.forecasting.period import parse_start, row_at
 from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
@@ -42,6 +44,7 @@ def request_of(
     step: str,
     pretrained: str | Path | None = None,
     level: Levels | None = None,
+    changes: Pairs | None = None,
 ) -> Request:
     """The keywords are those of the Python functions."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
@@ -67,9 +70,28 @@ def request_of(
         levels,
         sums,
         screen=bool(screen),
+        changes=() if changes is None else _changes(changes, readings),
         workers=workers,
         input_notes=tuple(notes),
     )
+
+
+def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Timestamp], ...]:
+    found, stamps = [], pd.DatetimeIndex(readings.index)
+    for customer, text in read_pairs(source, "time", readings.columns):
+        if customer not in readings:
+            names = (
+                f"{quoted(customer)}, which the loads lack. The customers are {listing(readings)}"
+            )
+            raise InputError(f"The changes name {names}.")
+        time = parse_start(text, f"time of the change of {quoted(customer)}")
+        if row_at(stamps, time) == 0:
+            raise InputError(
+                f"The change of {quoted(customer)} at {stamp(time)} has no reading before it. "
+                "Correct its time, or leave it out."
+            )
+        found.append((customer, time))
+    return tuple(found)
 
 
 def _weather(source: Readings | str | Path, zoned: bool, notes: list[Note]) -> pd.DataFrame:

@@ -30,7 +30,7 @@ class Knowledge:
 
     def __init__(self, request: Request, issues: np.ndarray, notes: list[Note]) -> None:
         schedule, given = request.schedule, request.covariates
-        self.screening, self.first_issue = request.loads.screening, issues[0]
+        self.screening, self.first_issue = request.screening, issues[0]
         self.hours = hours = request.grid.resized(len(request.grid.hours) + padding(schedule)).hours
 
         def aligned(frame: pd.DataFrame | None, what: str) -> pd.DataFrame | None:
@@ -44,14 +44,16 @@ class Knowledge:
             notes.append(info("angles_unused", text))
         angles = aligned(given.angles if schedule.next_hour_only else None, "angles")
         extra = aligned(given.extra, "extra series")
-        loads = self.screening.frame(issues[0] - schedule.delay).reindex(hours)
+        loads = self.screening.frame(known := issues[0] - schedule.delay).reindex(hours)
+        for place, customer in enumerate(loads):  # its next change must not move the others' total
+            loads.iloc[self.screening.next_verdict(customer, known) :, place] = np.nan
         self.histories = Histories(loads, angles, extra, bounded=request.safeguards)
         self.selections, self.weather, self.holidays, self.weekdays = {}, None, None, None
         if angles is not None:
             names, workers = loads.columns, request.workers
             self.selections = select_angles(self.histories, names, issues[0], workers, notes)
         if given.weather is not None:
-            self.weather = Weather(given.weather, hours, extra)
+            self.weather = Weather(given.weather, hours, extra, request.screen)
             self.weather.check(*request.targets(issues)[:2], schedule, notes)
         if given.holidays is not None:
             self.holidays = on_holiday(given.holidays, hours)

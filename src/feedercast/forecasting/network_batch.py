@@ -82,10 +82,7 @@ class NetworkBatch:
     def _task(self, call: _Call, meters: np.ndarray, outlook: Outlook) -> partial:
         loads, issue, horizon = self._request.loads, call.issue, self._request.schedule.horizon
         (start, known), grid = self._context(call), loads.grid
-        believed = (
-            loads.readings(x, loads.screening.believed(x, known)[:known])
-            for x in loads.hourly.columns[meters]
-        )
+        believed = (self._request.believed(x, known)[:known] for x in loads.hourly.columns[meters])
         readings = np.column_stack([winsorised(x, grid)[start:].ravel() for x in believed])
         coming = outlook.forecasts[np.searchsorted(outlook.issues, issue), :horizon]
         weather = np.vstack([outlook.settled[start:issue], coming])

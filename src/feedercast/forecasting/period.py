@@ -17,7 +17,7 @@ DEFAULT_DAYS = 30
 _HOURS, _DAYS = "{} [hour|hours]", "{} [day|days]"
 
 
-def parse_start(start: Start) -> pd.Timestamp:
+def parse_start(start: Start, what: str = "start") -> pd.Timestamp:
     """Text must be ISO 8601, since 01/02/2024 could be either of two days."""
     try:
         moment = dt.datetime.fromisoformat(start.strip()) if isinstance(start, str) else start
@@ -26,7 +26,7 @@ def parse_start(start: Start) -> pd.Timestamp:
     except ValueError:
         pass
     raise InputError(
-        f"The start {start!r} is not a date. Write it like 2024-03-01 or '2024-03-01 06:00'."
+        f"The {what} {start!r} is not a date. Write it like 2024-03-01 or '2024-03-01 06:00'."
     )
 
 
@@ -57,7 +57,7 @@ def backtest_rows(
     if start is None and schedule.day:  # so that the last issue's day is the data's last
         end = max(end - schedule.day * DAY, earliest + 1)
     if start is not None:
-        first = _row_at(hours, parse_start(start))
+        first = _start_row(hours, parse_start(start))
     elif days is not None:
         first = end - days * DAY
     else:
@@ -98,13 +98,19 @@ def _first_row_with_history(loads: pd.DataFrame, days: int, delay: int) -> int:
     return row
 
 
-def _row_at(hours: pd.DatetimeIndex, start: pd.Timestamp) -> int:
-    if start.tz is not None and hours.tz is None:
-        raise InputError("The start has a UTC offset and the data have none. Leave it out.")
+def row_at(hours: pd.DatetimeIndex, time: pd.Timestamp) -> int:
+    """The first that starts at this time or later. A time without an offset is on their clock."""
+    if time.tz is not None and hours.tz is None:
+        raise InputError(f"{stamp(time)} has a UTC offset and the data have none. Leave it out.")
+    return int(((hours.tz_localize(None) if time.tz is None else hours) < time).sum())
+
+
+def _start_row(hours: pd.DatetimeIndex, start: pd.Timestamp) -> int:
+    row = row_at(hours, start)
     clock = hours.tz_localize(None) if start.tz is None else hours
     if not clock[0] <= start <= clock[-1]:
         raise InputError(
             f"The start {stamp(start)} is outside the data, which run from {stamp(hours[0])} "
             f"to {stamp(hours[-1])}."
         )
-    return int((clock < start).sum())
+    return row

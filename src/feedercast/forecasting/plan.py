@@ -11,7 +11,7 @@ from feedercast.forecasting.screening import Screening
 from feedercast.models.needs import BLOCK_DAYS, shortfall
 from nngp_nigp.arrays import DAY
 
-_FALLBACK_READINGS = DAY  # at least, in the last BLOCK_DAYS
+_FALLBACK_READINGS = DAY  # at least, and one of them in the last BLOCK_DAYS
 
 
 class Part(NamedTuple):
@@ -38,7 +38,8 @@ def parts_of(
         late = np.where(own_delays & (latest >= 0), rows - 1 - latest, 0)
         is_gone = schedule.delay + late > LONGEST_DELAY
 
-        parts = [Part(issues[late == 0], block, schedule, rows[-1])]
+        fitted = block[known >= screening.verdict(customer, rows[-1]).since]  # anew after a change
+        parts = [Part(issues[late == 0], fitted, schedule, rows[-1])]
         for at in np.flatnonzero((late > 0) & ~is_gone):
             delayed = replace(schedule, delay=int(schedule.delay + late[at]))
             parts.append(Part(issues[[at]], issues[[at]], delayed, rows[-1]))
@@ -48,6 +49,7 @@ def parts_of(
         for part in filter(lambda part: len(part.issues), parts):
             before = load[: max(part.fitted[0] - schedule.delay, 0)]
             reason = part.fallback or shortfall(before, schedule.horizon, part.schedule.delay)
-            if np.isfinite(before[-BLOCK_DAYS * DAY :]).sum() < _FALLBACK_READINGS:
+            seen = np.isfinite(before)
+            if seen.sum() < _FALLBACK_READINGS or not seen[-BLOCK_DAYS * DAY :].any():
                 reason = ""  # the unit then says what is lacking
             yield part._replace(fallback=reason)

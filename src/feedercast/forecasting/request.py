@@ -1,5 +1,6 @@
 """What is asked of the engine. The command, the Python functions and the study each make one."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,12 +10,19 @@ import pandas as pd
 
 from feedercast.core.notes import Note
 from feedercast.core.time_grid import TimeGrid
-from feedercast.forecasting.holidays import Holidays
+from feedercast.forecasting.expectation import Conditions
+from feedercast.forecasting.histories import align
+from feedercast.forecasting.holidays import Holidays, days_of_week, on_holiday
 from feedercast.forecasting.loads import Loads
+from feedercast.forecasting.period import row_at
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.screening import Screening
+from feedercast.forecasting.weather import Weather
+from feedercast.models.base import WEEKEND
 from feedercast.models.forecaster import Forecaster
 from feedercast.models.registry import Models, check_models
+from nngp_nigp.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,17 @@ class Covariates:
     weather: pd.DataFrame | None = None  # known ahead, as `read_weather` gives it
     holidays: Holidays | None = None
 
+    def conditions(self, hours: pd.DatetimeIndex) -> Conditions:
+        """What screening judges a change against."""
+        resting = holidays = weather = None
+        if self.holidays is not None:
+            holidays, days = on_holiday(self.holidays, hours), days_of_week(self.holidays, hours)
+            resting = None if days is None else days >= WEEKEND
+        if self.weather is not None:
+            observed = None if self.extra is None else align(self.extra, hours, "extra series")
+            weather = Weather(self.weather, hours, observed, screen=True).settled(first_issue=0)
+        return Conditions.of(TimeGrid(hours), resting, holidays, weather)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -35,14 +54,15 @@ class Request:
     covariates: Covariates = Covariates()
     levels: tuple[float, ...] = ()  # of further intervals
     groups: Mapping[str, list[str]] = field(default_factory=dict)  # each total's members
-    screen: bool = True  # readings that are plainly wrong count as gaps
+    screen: bool = True  # readings that are plainly wrong count as gaps, and changes are sought
+    changes: tuple[tuple[str, pd.Timestamp], ...] = ()  # lasting ones that the user knows of
     safeguards: bool = True  # winsorised inputs, a late meter's own delay, and the fallback
     workers: Workers = Workers()
     input_notes: tuple[Note, ...] = ()  # on how the frames were read
 
     @cached_property
     def loads(self) -> Loads:
-        return Loads(self.readings, self.screen)
+        return Loads(self.readings)
 
     @property
     def grid(self) -> TimeGrid:
@@ -52,6 +72,22 @@ class Request:
     def forecasters(self) -> dict[str, Forecaster]:
         has_angles = self.covariates.angles is not None
         return check_models(self.models, has_angles, self.schedule.next_hour_only)
+
+    @cached_property
+    def screening(self) -> Screening:
+        hours, named = self.grid.hours, defaultdict(list)
+        for customer, time in self.changes:
+            named[customer].append(row_at(hours, time))
+        conditions = self.covariates.conditions(hours) if self.screen or named else None
+        return Screening(self.loads.hourly, self.screen, conditions, named)
+
+    def believed(self, customer: str, known: int) -> Array:
+        """(hours, steps): its readings as screened by an issue that knows so many hours."""
+        return self.screening.at_the_step(customer, known, self.loads.readings(customer))
+
+    def all_believed(self, known: int) -> pd.DataFrame:
+        columns = {x: self.believed(x, known).ravel() for x in self.readings}
+        return pd.DataFrame(columns, self.grid.stamps)
 
     def resized(self, hours: int) -> "Request":
         """With the readings cut off after so many hours, or with empty rows for hours to come."""

@@ -73,7 +73,7 @@ class Units:
         is_sparse = schedule.spacing >= _SPARSE_HOURS or sum(map(len, self._blocks)) == 1
         for customer, name, block in product(request.readings, request.forecasters, self._blocks):
             may_wait = request.safeguards and is_sparse and request.forecasters[name].looks_ahead()
-            for part in parts_of(request.loads.screening, customer, block, schedule, may_wait):
+            for part in parts_of(request.screening, customer, block, schedule, may_wait):
                 part = part if request.safeguards else part._replace(fallback="")
                 yield Unit(customer, name, block[0], part)
 
@@ -94,7 +94,11 @@ class Units:
         else:
             history = knowledge.history(unit.customer, part.known, hour_by_hour)
         history = history[: len(outlook.holidays)]
-        readings = request.loads.readings(unit.customer, history.load)
+        readings = history.load[:, None]
+        if request.grid.steps_per_hour > 1:
+            readings = request.believed(unit.customer, part.known)[: len(readings)]
+            to_come = len(history.load) - len(readings)
+            readings = np.pad(readings, ((0, to_come), (0, 0)), constant_values=np.nan)
         network = self._batch.of(model.network(), unit.customer, part.issues)
         known = Known(history, readings, outlook, part.issues, horizon, hour_by_hour, network)
         with_past = bool(with_past and part.issues[0] == self.first_issue)

@@ -13,6 +13,7 @@ from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, plural, quoted, stamp
 from feedercast.forecasting.histories import check_zones
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.weather_faults import overdue, plausible_range
 from feedercast.meters.variables import ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
@@ -24,10 +25,17 @@ _SIDE_WORDS = r"\(.*?\)|\[.*?\]|forecasts?|predicted|observed|observation|measur
 
 
 class Weather:
-    """A weather table on the rows of `hours`. `observed` has the same rows."""
+    """A weather table on the rows of `hours`. `observed` has the same rows.
+
+    With `screen`, a value that is far outside the series' own past counts as missing.
+    """
 
     def __init__(
-        self, table: pd.DataFrame, hours: pd.DatetimeIndex, observed: pd.DataFrame | None = None
+        self,
+        table: pd.DataFrame,
+        hours: pd.DatetimeIndex,
+        observed: pd.DataFrame | None = None,
+        screen: bool = False,
     ) -> None:
         table = _with_directions_resolved(table)
         observed = None if observed is None else _with_directions_resolved(observed)
@@ -38,9 +46,10 @@ class Weather:
             raise InputError(
                 "The weather's hours do not start when the loads' do. Give both in one time zone."
             )
-        made = np.full(len(rows), -1.0)
+        made, self._made = np.full(len(rows), -1.0), np.empty(0)
         if self.is_archive:
             made = _hours_from(hours, pd.DatetimeIndex(table[ISSUED]))
+            self._made = np.unique(made[np.isfinite(made)])
             made = np.where(np.isnan(made), rows + 1, made)  # an observation
         order = np.lexsort([made, rows])
         order = order[(rows[order] >= 0) & (rows[order] < len(hours))]
@@ -58,9 +67,21 @@ class Weather:
                 assert observed is not None
                 self.paired[twins[0]] = name
                 self._observed[:, self.names.index(twins[0])] = observed[name]
+        self._range = np.full((2, len(hours) // DAY + 1, len(self.names)), np.nan)
+        if screen:
+            self._range = plausible_range(self.settled(first_issue=0))
+            self._observed[self._is_wild(self._observed, np.arange(len(hours)))] = np.nan
 
     def known(self, rows: np.ndarray, issues: np.ndarray) -> Array:
         """Each series at `rows`, from the latest forecast made by `issues`, or else NaN."""
+        values = self._given(rows, issues)
+        return np.where(self._is_wild(values, np.minimum(rows, issues)), np.nan, values)
+
+    def _is_wild(self, values: Array, rows: np.ndarray) -> np.ndarray:
+        lowest, highest = self._range[:, rows // DAY]
+        return (values < lowest) | (values > highest)
+
+    def _given(self, rows: np.ndarray, issues: np.ndarray) -> Array:
         wanted, found = rows.astype(np.int64) * _SPAN + issues, []
         for keys, values in self._series:
             at = np.searchsorted(keys, wanted, side="right") - 1
@@ -82,7 +103,7 @@ class Weather:
         self, issues: np.ndarray, targets: np.ndarray, schedule: Schedule, notes: list[Note]
     ) -> None:
         """Refuse weather that falls short of these forecasts, or of the history that they need."""
-        hours, missing = self.hours, np.isnan(self.known(targets, issues))
+        hours, missing = self.hours, np.isnan(self._given(targets, issues))
         days = schedule.history_days + schedule.delay // DAY
         ends = np.array([keys[-1] // _SPAN for keys, _ in self._series])
         # A series that was moved to the hour before its stamps lacks the file's last hour.
@@ -111,7 +132,32 @@ class Weather:
             if gaps.mean() > _MOST_MISSING:
                 raise InputError(f"{what}. Give weather that reaches as far as the horizon.")
             notes.append(warning("weather_gaps", f"{what}. The day before stands in for them."))
+        self._check_values(issues, targets, notes)
         self._check_history(int(issues[0]), days, notes)
+        if np.isfinite(ages := overdue(self._made, issues)).any():
+            at = np.isfinite(ages).argmax()
+            text = (
+                f"At {stamp(hours[issues[at]])} the newest weather forecast is {ages[at]:,.0f} "
+                "hours old, which is older than usual. It stands in for the one that is missing."
+            )
+            notes.append(warning("stale_weather", text))
+
+    def _check_values(self, issues: np.ndarray, targets: np.ndarray, notes: list[Note]) -> None:
+        past = np.arange(issues[0])
+        for rows, known in ((targets, issues), (past, np.full(len(past), issues[0]))):
+            values = self._given(rows, known)
+            if not (is_wild := self._is_wild(values, np.minimum(rows, known))).any():
+                continue
+            (at, series), count = np.argwhere(is_wild)[0], is_wild.any(axis=1).sum()
+            what = (
+                f"The weather's {quoted(self.names[series])} is far outside its own past in "
+                f"{plural(count, '{} [hour|hours]')}, first with {values[at, series]:,.4g} at "
+                f"{stamp(self.hours[rows[at]])}. Give it in one unit throughout, or if it is real, "
+                "give --no-screen."
+            )
+            if rows is targets and count > _MOST_MISSING * len(rows):
+                raise InputError(what)
+            notes.append(warning("wild_weather", f"{what} Earlier hours stand in for those."))
 
     def _check_history(self, issue: int, days: int, notes: list[Note]) -> None:
         first, settled = self.first_row(issue), self.settled(issue)[:issue]
