@@ -218,15 +218,26 @@ def heated(days=40):
     return loads.sub(10 * weather["t"], axis=0)[:-24], weather
 
 
-def test_weather_in_another_unit_is_refused_or_left_out():
+def test_weather_in_another_unit_is_left_out():
     loads, weather = heated()
     in_kelvin = weather.add(273.15 * (weather.index > loads.index[-1]), axis=0)
-    with pytest.raises(InputError, match="'t' is far outside its own past in 24 hours"):
-        tomorrow(loads, weather=in_kelvin)
-    assert len(tomorrow(loads, weather=in_kelvin, screen=False)) == 24
+    table = tomorrow(loads, weather=in_kelvin)
+    assert (
+        "'t' is far outside its own past in 24 hours" in notes_of(table, "wild_weather")[0]["text"]
+    )
+    yesterdays = in_kelvin.where(in_kelvin < 200, weather.shift(24))
+    assert apart(table, tomorrow(loads, weather=yesterdays)) < 1e-6
+    assert not notes_of(tomorrow(loads, weather=in_kelvin, screen=False), "wild_weather")
     table = tomorrow(loads, weather=times(weather, [-100, -5], 1000))
     assert len(notes_of(table, "wild_weather")) == 2
     assert apart(table, tomorrow(loads, weather=weather)) < 0.02
+
+
+def test_a_storm_after_a_calm_week_is_believed():
+    loads, weather = heated(9)
+    calm = 1015 + weather / weather.std()
+    table = tomorrow(loads, weather=calm.sub(40 * (calm.index > loads.index[-1]), axis=0))
+    assert not notes_of(table, "wild_weather")
 
 
 def test_a_missing_issue_of_the_weather_is_a_warning():

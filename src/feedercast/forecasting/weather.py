@@ -149,15 +149,13 @@ class Weather:
             if not (is_wild := self._is_wild(values, np.minimum(rows, known))).any():
                 continue
             (at, series), count = np.argwhere(is_wild)[0], is_wild.any(axis=1).sum()
-            what = (
+            text = (
                 f"The weather's {quoted(self.names[series])} is far outside its own past in "
                 f"{plural(count, '{} [hour|hours]')}, first with {values[at, series]:,.4g} at "
-                f"{stamp(self.hours[rows[at]])}. Give it in one unit throughout, or if it is real, "
-                "give --no-screen."
+                f"{stamp(self.hours[rows[at]])}. Earlier hours stand in for those. Give it in one "
+                "unit throughout, or if it is real, give --no-screen."
             )
-            if rows is targets and count > _MOST_MISSING * len(rows):
-                raise InputError(what)
-            notes.append(warning("wild_weather", f"{what} Earlier hours stand in for those."))
+            notes.append(warning("wild_weather", text))
 
     def _check_history(self, issue: int, days: int, notes: list[Note]) -> None:
         first, settled = self.first_row(issue), self.settled(issue)[:issue]

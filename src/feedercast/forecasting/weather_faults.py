@@ -19,7 +19,9 @@ def plausible_range(weather: Array) -> Array:
         for daily, level in ((days.min(), _OUTER), (days.median(), 0.5), (days.max(), 1 - _OUTER))
     )
     widths = np.where(middle - low < _SPIKY * (high - low), _SPIKY_WIDTHS, _WIDTHS)
-    margin = np.where(high > low, widths * (high - low), np.nan)
+    # A calm week says little about how far the pressure or the clouds can go.
+    seen = (days.count() > 0).rolling(_RANGE_DAYS, min_periods=1).sum().shift().clip(lower=1)
+    margin = np.where(high > low, widths * (high - low) * _RANGE_DAYS / seen.to_numpy(), np.nan)
     return np.array([low - margin, high + margin])
 
 
