@@ -246,3 +246,16 @@ def test_a_missing_issue_of_the_weather_is_a_warning():
     for kept, count in ((issues, 0), (issues[:-1], 1)):
         table = tomorrow(loads, weather=pd.concat(kept), models="yesterday")
         assert len(notes_of(table, "stale_weather")) == count
+
+
+def test_a_hot_morning_that_the_weather_does_not_explain_is_no_change():
+    loads, rows = feeders(names=["north"]), np.arange(24 * 40)
+    smooth = loads.groupby(loads.index.hour).transform("mean") + 0.2 * (loads - loads.shift(24))
+    assert not Screening(smooth.mul(1 + np.clip((rows - 900) / 16, 0, 0.5), axis=0)).notes(960)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5, 0.75])
+def test_a_change_within_an_hour_is_found(share):
+    loads = times(times(feeders(), slice(-40, None), 1.5), -41, 1 + 0.5 * share)
+    (change,) = Screening(loads).verdict("north", len(loads)).changes
+    assert change.row in (919, 920) and change.scale == pytest.approx(1.5, rel=0.05)

@@ -27,6 +27,7 @@ _SIGN_SHARE = 0.4  # of that is enough for a flipped sign, which no weather brin
 _WITH_JUMP = 20  # or else a day's mean evidence times the jump, in mean ones, must reach this
 _LEAST_SIZE = 0.25  # of the load
 _CLEAR_JUMP, _LEAST_CLEAR_SIZE = 4, 0.12  # or this much, if it came at once in so many mean jumps
+_AT_ONCE, _SLACK = 0.72, 1.5  # that share must come as a step, give or take so many mean jumps
 _FADED = 0.09  # of the load: a change that has shrunk to less is withdrawn
 _ERRATIC = 0.3  # usual error over load, of a home. Only a new unit or sign is a change there.
 _WILD_HOURS = 12  # over more than a day are a change, even if no scale or offset fits
@@ -116,7 +117,9 @@ class Evidence:
             for other_kind in (False, True)
         )
         move = np.abs(first_move) / usual_jumps
-        is_gradual = jump < move / 2 - np.maximum(np.abs(scale), 1)
+        ramp = np.sign(first_move) * self._ramp_around(known) / usual_jumps
+        jump = jump - np.fmax(ramp, 0)
+        is_gradual = jump < _AT_ONCE * move - _SLACK * np.fmax(np.abs(scale), 1)
 
         # A day off that the calendar lacks follows the other kind of day, with no jump from that.
         missed = np.abs(load - expected)
@@ -144,6 +147,13 @@ class Evidence:
         rows = starts + np.arange(-2, 2)
         errors = self._load[rows] - self.expectation.at(rows, starts, other_kind)
         return _mean(errors[:, 2:]) - _mean(errors[:, :2])
+
+    def _ramp_around(self, starts: np.ndarray) -> Array:
+        """How far the error moves in two hours on either side of each start."""
+        before, after = starts + np.array([-4, -2]), starts + np.array([1, 3])
+        earlier = self._load[before] - self.expectation.at(before, starts)
+        later = self._load[after] - self.expectation.at(after, starts)
+        return _mean(np.hstack([np.diff(earlier), np.diff(later)]))
 
     def _best_start(self, span: np.ndarray, scale: Array, offset: Array, earliest: int) -> int:
         """The row, up to a day earlier, from which this change has the most evidence."""
