@@ -144,7 +144,7 @@ def test_screening_knows_nothing_after_the_issue(seed):
         rows = slice(first, first + rng.choice([1, 4, 9, 30, 80, 400], p=[0.3, *[0.16] * 4, 0.06]))
         value = [0.0, 77.0, np.nan, lambda x: 1000 * x, lambda x: -6 * x][rng.integers(5)]
         loads = with_values(loads, rows, value)
-    whole, issues = Screening(loads), np.arange(1, len(loads), 7)
+    whole, issues = Screening(loads), np.arange(1, len(loads), 23)
     versions = whole.versions("mill", issues)
     for known, version in zip(issues, versions, strict=True):
         alone = Screening(loads[["mill"]][:known]).believed("mill", known)

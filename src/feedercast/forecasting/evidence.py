@@ -139,7 +139,10 @@ class Evidence:
         is_homely = is_small & (is_erratic | (span < DAY))
         # Many a site stays closed on the days after a holiday.
         is_closure = self._after_holiday[known] & (_mean(moves) < 0) & (scale > 0.1)
-        for at in np.flatnonzero(is_shown & is_large & ~(is_gradual | is_homely | is_closure))[:1]:
+        # A machine that stood still within the last day has only been turned on.
+        was_off = (self._load[np.maximum(known - np.arange(DAY), 0)] == 0).any(1, keepdims=True)
+        is_ordinary = is_gradual | is_homely | is_closure | (was_off & (offset != 0))
+        for at in np.flatnonzero(is_shown & is_large & ~is_ordinary)[:1]:
             yield starts[at] + span, self._best_start(rows[at], scale[at], offset[at], earliest)
 
     def _jump_at(self, starts: np.ndarray, other_kind: bool) -> Array:
