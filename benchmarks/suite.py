@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks import fits, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, matpower_case
 from benchmarks.timing import Result
+from feedercast.core.time_grid import TimeGrid
 from feedercast.data.profiles import read_districts, read_regions
 from feedercast.data.sources import SOURCES, fetch
 from feedercast.forecasting.histories import Histories
@@ -82,7 +83,7 @@ def _ahead_vs_lightgbm() -> Result:
     loads, observed, _ = read_regions(fetch(SOURCES["regions"], DOWNLOADS))
     hours, schedule = pd.DatetimeIndex(loads.index), Schedule(DAY)
     start = hours.get_loc("2017-06-01 00:00")
-    issues = schedule.issues(hours, range(start, start + 30 * DAY))
+    issues = schedule.issues(TimeGrid(hours), range(start, start + 30 * DAY))
     outlook = outlook_of(hours, issues, schedule, on_holiday("US", hours), Weather(observed, hours))
     history = Histories(loads).of(loads.columns[0])[: len(outlook.holidays)]
     return models.race_ahead(Joint(), LightGBM(), history, outlook)
