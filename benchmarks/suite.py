@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks import fits, models, peer_flow, power_flow, scaling, stage1
+from benchmarks import files, fits, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, matpower_case
 from benchmarks.timing import Result
 from feedercast.core.time_grid import TimeGrid
@@ -146,6 +146,10 @@ BENCHMARKS = {
     "total_vs_plain": Benchmark(
         _total_vs_plain,
         "the morning's job for four meters, with a total over without (lower is better)",
+    ),
+    "many_files": Benchmark(
+        lambda: files.measure(days=400, meters=20),
+        "reading 400 daily files, over the same readings in one file (lower is better)",
     ),
     "sarima_fit": Benchmark(_sarima_fit, "the bank's fits on 60 days, against statsmodels"),
     "stage1_vs_cholesky": Benchmark(

@@ -12,7 +12,7 @@ import yaml
 
 sys.path.append(str(Path(__file__).parents[1]))  # the benchmarks are not part of the package
 
-from benchmarks import fits, full, models, peer_flow, power_flow, scaling, stage1
+from benchmarks import files, fits, full, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.__main__ import main
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
@@ -44,6 +44,10 @@ def test_sliding_window_is_checked_against_refitting(loads, monkeypatch):
     monkeypatch.setattr(problem, "slide", lambda: wrong)
     with pytest.raises(Disagreement, match="refitting"):
         stage1.against_refitting(problem)
+
+
+def test_daily_files_and_a_cleaned_one_are_checked_against_one_file():
+    assert files.measure(days=3, meters=2)["largest_difference_kw"] == 0
 
 
 def test_a_less_likely_gp_is_refused(monkeypatch):

@@ -1,13 +1,12 @@
 """The Python functions, on DataFrames."""
 
-import warnings
 from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from feedercast.core.notes import FeedercastWarning
+from feedercast.core.notes import warn
 from feedercast.ensemble.tables import COUNT, scenario_table, with_totals
 from feedercast.forecasting import engine
 from feedercast.forecasting.frames import Readings, request_of
@@ -19,6 +18,7 @@ from feedercast.forecasting.result import Result
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import ClockTime, Schedule
 from feedercast.forecasting.table import Levels
+from feedercast.meters.cells.folders import Paths
 from feedercast.models.registry import Models
 from nngp_nigp.arrays import DAY
 
@@ -39,7 +39,7 @@ def backtest(
     horizon: int | None = None,
     every: int | None = None,
     delay: int = 0,
-    weather: Readings | str | Path | None = None,
+    weather: Readings | Paths | None = None,
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
@@ -60,8 +60,9 @@ def backtest(
 
     Each issue forecasts `horizon` hours (1), without the loads of the last `delay` hours. They are
     `every` hours apart: by default the horizon, and at most 24. `weather` is a frame or a file of
-    series known ahead, and with a column `issued` an archive of forecasts. `holidays` is a code
-    such as "AU-VIC", a file of dates, or the dates.
+    series known ahead, and with a column `issued` an archive of forecasts. So is a folder or a list
+    of files with the time of issue in their names. `holidays` is a code such as "AU-VIC", a file
+    of dates, or the dates.
 
     `step` is "15min", "30min" or "1h". `day` replaces the horizon by the calendar day so many days
     after the issue's, and `at`, as in "10:00", is the time of each day's issue. `level`, one or
@@ -96,7 +97,7 @@ def forecast(
     horizon: int | None = None,
     every: int | None = None,
     delay: int = 0,
-    weather: Readings | str | Path | None = None,
+    weather: Readings | Paths | None = None,
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
@@ -107,10 +108,14 @@ def forecast(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    issued: Start | None = None,
 ) -> pd.DataFrame:
     """The forecast table for one issue, `delay` hours after the loads end, or next `at` that time.
 
-    The arguments are those of `backtest`. With one issue, `every` changes no forecast.
+    `issued` names that issue's time, as in "2024-06-01 10:00", or its date or "today" with `at`.
+    Later readings are then not used, and missing ones are a delay.
+
+    The other arguments are those of `backtest`. With one issue, `every` changes no forecast.
     """
     return _delivered(with_totals(engine.forecast(_request(locals(), usual_horizon=1))))
 
@@ -127,7 +132,7 @@ def scenarios(
     scheduler: str | None = None,
     every: int | None = None,
     delay: int = 0,
-    weather: Readings | str | Path | None = None,
+    weather: Readings | Paths | None = None,
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
@@ -137,6 +142,7 @@ def scenarios(
     at: ClockTime | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    issued: Start | None = None,
 ) -> pd.DataFrame:
     """`count` equally likely paths of all customers, over the steps that `forecast` gives.
 
@@ -165,7 +171,7 @@ def risk(
     scheduler: str | None = None,
     every: int | None = None,
     delay: int = 0,
-    weather: Readings | str | Path | None = None,
+    weather: Readings | Paths | None = None,
     holidays: Holidays | None = None,
     total: bool = False,
     groups: Pairs | None = None,
@@ -176,6 +182,7 @@ def risk(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    issued: Start | None = None,
 ) -> pd.DataFrame:
     """Each bus's voltage and each line's loading in those scenarios, and the chance of a violation.
 
@@ -195,7 +202,7 @@ def risk(
     elements = Elements(feeder, vmin, vmax, rating)
     request = _request(locals(), usual_horizon=DAY)
     result = next_risk(request, feeder, elements, buses, count, seed, None, power_factor, unmetered)
-    chances = {"any_violation": result.risk.any_violation, "unsolved": result.risk.unsolved}
+    chances = {"any_violation": result.any_violation, "unsolved": result.risk.unsolved}
     return _delivered(result, **chances, summary=result.summary)
 
 
@@ -208,9 +215,6 @@ def _request(arguments: dict[str, Any], usual_horizon: int) -> Request:
 
 
 def _delivered(result: Result, **attrs: Any) -> pd.DataFrame:
-    for note in result.notes:
-        warning = FeedercastWarning(note.text)
-        warning.note = note
-        warnings.warn(warning, stacklevel=3)
+    warn(result.notes, stacklevel=4)
     result.table.attrs = attrs | {"notes": [note.as_dict() for note in result.notes]}
     return result.table

@@ -30,19 +30,8 @@ def homes(names):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a folder that holds `in.csv`. Returns the code, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "_UNITS_WITHOUT_WORKERS", 100)
+def run(command):
     write_hourly(homes(["shop"]), "in.csv")
-
-    def command(line):
-        try:
-            code = cli.main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capsys.readouterr()
-
     return command
 
 
@@ -52,14 +41,14 @@ def test_the_module_runs_as_a_command():
 
 
 @pytest.mark.parametrize(
-    "command", ["", "clean", "backtest", "forecast", "scenarios", "risk", "study"]
+    "name", ["", "clean", "backtest", "forecast", "score", "scenarios", "risk", "study"]
 )
-def test_help_shows_examples_that_parse(run, command):
-    code, out, _ = run(f"{command} --help")
+def test_help_shows_examples_that_parse(run, name):
+    code, out, _ = run(f"{name} --help")
     examples = out.split("examples:")[1].strip().splitlines()
     assert code == 0
     for example in examples:
-        assert cli._parser().parse_args(shlex.split(example)[1:]).command.startswith(command)
+        assert cli.build_parser().parse_args(shlex.split(example)[1:]).command.startswith(name)
 
 
 def test_help_names_every_model(run):

@@ -139,3 +139,26 @@ def test_a_coupled_line_to_an_end_bus_carries_that_phase_s_load():
 def test_bad_requests_are_refused(feeder_loads, options, cause):
     with pytest.raises(InputError, match=cause):
         feedercast.risk(feeder_loads, **{"case": "ieee8"} | options)
+
+
+def chances_with_a_silent_meter(feeder_loads, readings, **options):
+    """Bus 1 hangs on line 2-1 alone, which its load overloads."""
+    loads = feeder_loads[["1", "4"]].rename(columns={"1": "node1 (kW)"})
+    loads.iloc[readings:, 0] = np.nan
+    rating = {"*": 5.0, "2-1": 0.9e-3 * feeder_loads["1"].mean()}
+    with pytest.warns(feedercast.FeedercastWarning):
+        table = feedercast.risk(loads, "ieee8", models="yesterday", rating=rating, **options)
+    (note,) = (x for x in table.attrs["notes"] if x["kind"] == "silent_meter")
+    assert note["severity"] == "warning" and "'2-1'" in note["text"]
+    return table, table.groupby("element")["probability"].max()
+
+
+def test_a_long_silent_meter_gets_a_fallback_from_its_old_readings(feeder_loads):
+    _, chances = chances_with_a_silent_meter(feeder_loads, 5 * 24, buses={"node1": 1})
+    assert chances["2-1"] > 0.5
+
+
+def test_what_rests_on_a_meter_without_readings_is_blank(feeder_loads):
+    table, chances = chances_with_a_silent_meter(feeder_loads, 0)
+    assert np.isnan([chances["2-1"], chances["1"], table.attrs["any_violation"]]).all()
+    assert table.query("element == '2-1'")["forecast"].isna().all() and chances.notna().any()

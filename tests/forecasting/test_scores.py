@@ -25,7 +25,7 @@ def one_to_seven(observed, customer="a", model="m"):
 
 
 def test_scores_equal_values_worked_out_by_hand():
-    scores = score(one_to_seven([4.0, 6.0, 8.0])).loc["a", "m"]
+    scores = score(one_to_seven([4.0, 6.0, 8.0])).loc["a", "m"].dropna()  # no whole day, no peak
     assert scores.to_dict() == pytest.approx(
         {
             "mae": 2,

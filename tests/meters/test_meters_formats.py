@@ -253,10 +253,6 @@ def test_an_archive_may_hold_notes_beside_its_one_file_of_data(tmp_path):
     meters = read_meters(tmp_path / "export.zip")
     np.testing.assert_allclose(meters.hourly["kWh"], HOURLY[0])
     assert "'Hinweise.txt', 'terms.pdf', beside 'data.csv'" in meters.summary
-    with zipfile.ZipFile(tmp_path / "export.zip", "a") as archive:
-        archive.writestr("more.csv", TABLE.to_csv(index=False))
-    with pytest.raises(InputError, match="archive of 'data.csv', 'more.csv'. Unpack"):
-        read_meters(tmp_path / "export.zip")
 
 
 def test_a_legacy_workbook(tmp_path):

@@ -1,249 +1,82 @@
-"""The `feedercast` command: its arguments and its exit codes. `commands` does the work."""
+"""How a run of the `feedercast` command ends. See also `arguments` and `commands`."""
 
-import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NoReturn
+import threading
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import FrameType
 
-import feedercast
-from feedercast.cli.grid_options import add_grid_options
+from feedercast.cli.arguments import UsageError, build_parser
+from feedercast.cli.status import Status
 from feedercast.core.errors import InputError
-from feedercast.meters import add_reader_options
-from feedercast.meters.options import STEPS
 
-_COMMANDS = {
-    "clean": (
-        "turn a meter export into mean kW, and say what was understood",
-        "feedercast clean export.csv --out hourly.csv",
-        "feedercast clean export.xlsx --unit kWh --timezone Europe/Paris --out hourly.csv",
-    ),
-    "backtest": (
-        "forecast a past period as if it were to come, and score it beside a naive rule",
-        "feedercast backtest hourly.csv --start 2024-06-01 --days 30 --out forecasts.csv",
-        "feedercast backtest hourly.csv --model joint --model lightgbm --out forecasts.csv --plot",
-        "feedercast backtest hourly.csv --horizon 24 --weather archive.csv --out forecasts.csv",
-    ),
-    "forecast": (
-        "forecast the hours after the readings, for every customer",
-        "feedercast forecast meters.csv --step 15min --day 1 --at 10:00 --level 99 --out day.csv",
-        "feedercast forecast hourly.csv --horizon 24 --holidays NL --out tomorrow.csv --plot",
-        "feedercast forecast hourly.csv --out next.csv",
-        "feedercast forecast hourly.csv --extra weather.csv --angles angles.csv --out next.csv",
-    ),
-    "scenarios": (
-        "draw joint paths of all customers over the hours after the readings",
-        "feedercast scenarios hourly.csv --horizon 24 --count 1000 --seed 0 --out paths.csv",
-        "feedercast scenarios hourly.csv --groups transformers.csv --total --out paths.parquet",
-    ),
-    "risk": (
-        "give the chance that a voltage or a line of a feeder goes beyond its limit",
-        "feedercast risk hourly.csv --case case33bw.m --horizon 24 --out risk.csv --plot",
-        "feedercast risk hourly.csv --case ieee8 --buses buses.csv --rating 8-7=1.5 --out risk.csv",
-    ),
-    "study": (
-        "write out the whole study, ready for `dvc repro`",
-        "feedercast study my-study",
-    ),
-}
+FAILED, MISUSED, WARNED, INTERRUPTED, TERMINATED = 1, 2, 3, 130, 143  # the exit codes
+
+
+class _Terminated(BaseException):
+    """A scheduler has asked the run to stop."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name need not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
+    status = Status()
     try:
+        args = build_parser().parse_args(words)
+    except UsageError as error:
+        status.after_misuse(words)
+        sys.exit(status.finish(MISUSED, f"error: {error}"))
+    try:
+        with _stopping_in_order():
+            code, message = _run(args, status)
+    except Exception as error:  # a fault of ours, whose traceback is wanted
+        status.finish(FAILED, f"error: {error!r}")
+        raise
+    return status.finish(code, message)
+
+
+def _run(args: Namespace, status: Status) -> tuple[int, str]:
+    """The exit code, and what to say if the run did not finish."""
+    try:
+        status.start(args)
         from feedercast.cli import commands  # only now, so that --help is quick
 
-        getattr(commands, args.command)(args)
+        getattr(commands, args.command)(args, status)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        print("feedercast: interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED, "interrupted"
+    except _Terminated:
+        return TERMINATED, "terminated"
     except BrokenPipeError:  # as after `| head`; Python would complain again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return FAILED, ""
     except MemoryError:
-        return _fail("Out of memory. Try fewer customers, days or scenarios (--count).")
-    except (InputError, OSError) as error:
-        return _fail(str(error))
-    return 0
+        return FAILED, "error: Out of memory. Try fewer customers, days or scenarios (--count)."
+    except InputError as error:
+        return FAILED, f"error: {error}"
+    except OSError as error:
+        return FAILED, f"error: {error if error.filename else error.strerror or error}"
+    return WARNED if status.warnings and getattr(args, "strict", False) else 0, ""
 
 
-def _fail(message: str) -> int:
-    print(f"feedercast: error: {message}", file=sys.stderr)
-    return 1
+@contextmanager
+def _stopping_in_order() -> Iterator[None]:
+    """SIGTERM unwinds as Ctrl-C does, which stops the workers and lets the status be written."""
 
+    def stop(number: int, frame: FrameType | None) -> None:
+        raise _Terminated
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"feedercast: error: {message}. See `{self.prog} --help`.\n")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="feedercast",
-        description=feedercast.__doc__,
-        epilog=_examples([first for _, first, *_ in _COMMANDS.values()]),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {feedercast.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (purpose, *examples) in _COMMANDS.items():
-        command = commands.add_parser(
-            name,
-            help=purpose,
-            description=f"{purpose[0].upper()}{purpose[1:]}.",
-            epilog=_examples(examples),
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # a new option must not change what a script means
-        )
-        if name == "study":
-            command.add_argument("folder", type=Path, metavar="DIR", help="the folder to write")
-            continue
-        command.add_argument(
-            "file", type=Path, metavar="FILE", help="meter readings: CSV, Excel, XML or Parquet"
-        )
-        kinds = "CSV|PARQUET" if name == "scenarios" else "CSV"
-        command.add_argument(
-            "--out", type=Path, required=True, metavar=kinds, help="the file to write"
-        )
-        command.add_argument(
-            "--step", choices=STEPS, default="1h", help="the step of the result (default: 1h)"
-        )
-        if name == "backtest":
-            _add_period(command)
-        if name == "risk":
-            add_grid_options(command)
-        if draws := name in ("scenarios", "risk"):
-            _add_draws(command)
-        if name != "clean":
-            _add_forecasting(command, horizon=24 if draws else 1)
-        if name in ("backtest", "forecast", "risk"):
-            command.add_argument(
-                "--level",
-                action="append",
-                type=float,
-                metavar="PERCENT",
-                help="add an interval, such as lower_99 and upper_99 (repeatable; up to 99)",
-            )
-        add_reader_options(command)
-    return parser
-
-
-def _add_period(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--start",
-        metavar="DATE",
-        help="the first day, like 2024-06-01 (default: --days before the end)",
-    )
-    command.add_argument(
-        "--days",
-        type=int,
-        metavar="N",
-        help="days to forecast (default: from --start to the end, or else up to 30)",
-    )
-
-
-def _add_draws(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--count", type=int, default=1000, metavar="N", help="scenarios to draw (default: 1000)"
-    )
-    command.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="of the random draws (default: 0)"
-    )
-
-
-def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
-    command.add_argument(
-        "--horizon",
-        type=int,
-        metavar="H",
-        help=f"hours to forecast from each issue, 1 to 168 (default: {horizon})",
-    )
-    command.set_defaults(usual_horizon=horizon)
-    command.add_argument(
-        "--day",
-        type=int,
-        metavar="N",
-        help="in place of --horizon: the whole calendar day N days after the issue's, 0 to 6",
-    )
-    command.add_argument(
-        "--at", metavar="HH:MM", help="the clock time of each day's issue, on the hour"
-    )
-    command.add_argument(
-        "--every",
-        type=int,
-        metavar="N",
-        help="hours between a backtest's issues (default: the horizon, and at most 24)",
-    )
-    command.add_argument(
-        "--delay",
-        type=int,
-        default=0,
-        metavar="D",
-        help="the loads of the last D hours before an issue are not yet known (default: 0)",
-    )
-    command.add_argument(
-        "--weather",
-        type=Path,
-        metavar="FILE",
-        help="series that are known ahead; with a column `issued`, an archive of forecasts",
-    )
-    command.add_argument(
-        "--holidays", metavar="CODE", help="a calendar such as US, NL or AU-VIC, or a file of dates"
-    )
-    command.add_argument(
-        "--model",
-        action="append",
-        metavar="NAME",
-        help="joint (the default), lightgbm, sarima, persistence, yesterday or last_week; with "
-        "feedercast[pretrained] also chronos or blend; for the next hour with --angles also "
-        "nngp_nigp, nngp_nigp_no_gsa or igp (repeatable)",
-    )
-    command.add_argument(
-        "--pretrained",
-        metavar="NAME_OR_FOLDER",
-        help="the network of chronos and blend: a Chronos-2 or -3 (default: amazon/chronos-2)",
-    )
-    command.add_argument(
-        "--angles", type=Path, metavar="FILE", help="phase angles, named like the customers"
-    )
-    command.add_argument(
-        "--extra", type=Path, metavar="FILE", help="other observed series, such as weather"
-    )
-    command.add_argument(
-        "--no-screen",
-        dest="screen",
-        action="store_false",
-        help="believe every reading (default: faults are gaps, and a change restates the history)",
-    )
-    command.add_argument(
-        "--changes",
-        type=Path,
-        metavar="FILE",
-        help="rows of customer,time: lasting changes that you know of, such as switching",
-    )
-    command.add_argument(
-        "--total", action="store_true", help="add a customer named total, the sum of all"
-    )
-    command.add_argument(
-        "--groups", type=Path, metavar="FILE", help="rows of customer,group: add each group's sum"
-    )
-    command.add_argument(
-        "--plot",
-        nargs="?",
-        const=True,
-        type=Path,
-        metavar="PATH",
-        help="draw the result as PNG, PDF or SVG (default: beside --out, as .png)",
-    )
-    command.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a Dask scheduler (default: this machine's cores)"
-    )
-
-
-def _examples(lines: Sequence[str]) -> str:
-    return "\n  ".join(["examples:", *lines])
+    is_main = threading.current_thread() is threading.main_thread()  # only it may set a handler
+    is_ours = is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if is_ours:
+        signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -6,48 +6,43 @@ from argparse import Namespace
 from functools import partial
 
 from feedercast.cli import steps
-from feedercast.cli.outputs import check_outputs, write_table
+from feedercast.cli.clean_command import clean
+from feedercast.cli.outputs import write_table
 from feedercast.cli.risk_command import risk
+from feedercast.cli.status import Status
+from feedercast.core.notes import Note
 from feedercast.core.wording import plural
 from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
-from feedercast.forecasting import engine
+from feedercast.forecasting import engine, kept
 from feedercast.forecasting.period import check_days, parse_start
-from feedercast.meters import read_meters, reader_options, write_hourly
+from feedercast.meters import read_meters, reader_options
 from feedercast.report.forecasts import forecast_report, score_report
 
-__all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "study"]
+__all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "score", "study"]
 
 
-def clean(args: Namespace) -> None:
-    check_outputs(args.out, None, [args.file])
-    meters = read_meters(args.file, step=args.step, **reader_options(args))
-    write_hourly(meters.hourly, args.out)
-    print(meters.summary)
-    print(f"Wrote {args.out}")
-
-
-def backtest(args: Namespace) -> None:
+def backtest(args: Namespace, status: Status) -> None:
     start = None if args.start is None else parse_start(args.start)
     check_days(args.days)
-    request = steps.read_request(args)
+    request = steps.read_request(args, status)
     baseline = "persistence" if request.schedule.next_hour_only else "yesterday"
     result = with_totals(engine.backtest(request, start, args.days, baseline))
-    steps.deliver(request, result, args)
+    steps.deliver(request, result, args, status)
     print(f"\n{score_report(result.table, baseline, list(request.groups))}")
 
 
-def forecast(args: Namespace) -> None:
-    request = steps.read_request(args)
+def forecast(args: Namespace, status: Status) -> None:
+    request = steps.read_request(args, status)
     result = with_totals(engine.forecast(request))
-    steps.deliver(request, result, args)
+    steps.deliver(request, result, args, status)
     print(f"\n{forecast_report(result.table, list(request.groups))}")
 
 
-def scenarios(args: Namespace) -> None:
+def scenarios(args: Namespace, status: Status) -> None:
     check_draws(args.count, args.seed)
-    request = steps.read_request(args)
+    request = steps.read_request(args, status)
     result = scenario_table(request, args.count, args.seed)
-    steps.show_notes(result)
+    status.take(result)
     write_table(table := result.table, args.out)
     if plot := steps.plot_path(args):
         from feedercast.plots.forecast import plot_scenarios
@@ -57,7 +52,25 @@ def scenarios(args: Namespace) -> None:
     steps.say_written(args, f"{count} of {steps.counted(request, table.columns[2:])}", table)
 
 
-def study(args: Namespace) -> None:
+def score(args: Namespace, status: Status) -> None:
+    check_days(args.days)
+    notes = list[Note]()
+    tables = kept.read_forecasts(args.forecasts, notes)
+    steps.check_files(args, [*tables, *args.observed, args.groups])
+    table = kept.joined(list(tables.values()), notes)
+    meters = read_meters(args.observed, step=kept.finest_step(table), **reader_options(args))
+    print(meters.summary, flush=True)
+    table = kept.with_observed(table, meters, args.groups, notes, args.days)
+    status.tell(notes)
+    write_table(kept.scores_of(table, ["customer", "model"]).reset_index(), args.out)
+    scored = table[table["observed"].notna()]
+    issues = plural(scored["issued"].nunique(), "{} [issue|issues]")
+    steps.say_written(args, f"the scores of {issues}", scored)
+    sums = [name for name in scored["customer"].unique() if name not in meters.hourly]
+    print(f"\n{score_report(scored, sums=sums)}")
+
+
+def study(args: Namespace, status: Status) -> None:
     from feedercast.study.export import write_study
 
     write_study(args.folder)

@@ -1,15 +1,14 @@
 """The files that the commands write."""
 
-import os
 import re
-import tempfile
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
 from feedercast.core.errors import InputError
-from feedercast.core.files import atomic_path, escape_text, file_to_write
+from feedercast.core.files import atomic_path, check_output, escape_text, file_to_write
 
 _PICTURES = (".png", ".pdf", ".svg")
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".json", ".gz", ".zip", *_PICTURES)
@@ -17,14 +16,16 @@ _CELLS_PER_BATCH = 500_000
 
 
 def check_outputs(
-    table: Path, plot: Path | None, inputs: Sequence[Path | None], parquet: bool = False
+    table: Path,
+    plot: Path | None,
+    inputs: Sequence[Path | None],
+    parquet: bool = False,
+    others: Sequence[Path | None] = (),
 ) -> None:
     """Refuse now what would fail, or do harm, after the long work."""
-    for path in filter(None, (table, plot)):
-        target = file_to_write(path)
-        if any(source and _same_file(target, source) for source in inputs):
-            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
-        _check_writable(path, target)
+    paths = [path for path in (table, plot, *others) if path]
+    for path in paths:
+        check_output(path, inputs)
     if table.suffix.lower() in set(_NOT_CSV) - set([".parquet"] * parquet):
         kinds, ends = ("CSV or Parquet", ".csv or .parquet") if parquet else ("CSV", ".csv")
         raise InputError(
@@ -32,22 +33,11 @@ def check_outputs(
         )
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"Cannot draw {plot}: end the name in one of {', '.join(_PICTURES)}.")
-    if plot and file_to_write(plot) == file_to_write(table):
-        raise InputError(f"{plot} and {table} are one file. Choose another name for one of them.")
-
-
-def _same_file(one: Path, other: Path) -> bool:
-    return one.exists() and other.exists() and one.samefile(other)
-
-
-def _check_writable(path: Path, target: Path) -> None:
-    if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
-    folder = next(parent for parent in target.parents if parent.exists())
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
+    for one, other in combinations(paths, 2):
+        if file_to_write(one) == file_to_write(other):
+            raise InputError(
+                f"{one} and {other} are one file. Choose another name for one of them."
+            )
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

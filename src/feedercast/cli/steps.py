@@ -12,27 +12,30 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from feedercast.cli.outputs import check_outputs, write_table
+from feedercast.cli.status import Status
 from feedercast.core.errors import InputError
 from feedercast.core.wording import plural, stamp
+from feedercast.forecasting.downloads import read_downloads
 from feedercast.forecasting.frames import request_of
 from feedercast.forecasting.holidays import holiday_dates
+from feedercast.forecasting.issue_time import parse_issued
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import extra_levels
 from feedercast.meters import Meters, read_angles, read_meters, read_series, reader_options
-from feedercast.meters.weather import read_weather
 from feedercast.models.registry import check_models
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_MODEL = "joint"
+_NAMES_SHOWN = 3
 _QUIET_SECONDS = 30  # between two lines of progress in a log
 
 
-def read_request(args: Namespace, *others: Path | None) -> Request:
+def read_request(args: Namespace, status: Status, *others: Path | None) -> Request:
     """The options and the outputs are checked first, since reading can take long."""
     schedule = Schedule.asked(
         args.horizon, args.every, args.delay, args.day, args.at, args.usual_horizon
@@ -44,19 +47,13 @@ def read_request(args: Namespace, *others: Path | None) -> Request:
         schedule.next_hour_only,
         args.pretrained,
     )
+    if (issued := getattr(args, "issued", None)) is not None:
+        status.issued = parse_issued(issued, schedule.at)
     calendar = None if args.holidays is None else Path(args.holidays)
-    inputs = [
-        args.file,
-        args.angles,
-        args.extra,
-        args.weather,
-        args.groups,
-        args.changes,
-        calendar,
-        *others,
-    ]
-    check_outputs(args.out, plot_path(args), inputs, parquet=args.command == "scenarios")
-    meters = read_meters(args.file, step=args.step, **reader_options(args))
+    inputs = [*args.files, *(args.weather or ()), args.angles, args.extra, args.groups]
+    check_files(args, [*inputs, args.changes, calendar, *others])
+    meters = read_meters(args.files, step=args.step, **reader_options(args))
+    status.states = dict.fromkeys(meters.hourly, "skipped")  # until they have a forecast
     print(meters.summary, flush=True)
     hours, holidays = meters.hourly.index, args.holidays
     zoned = hours.tz is not None
@@ -70,7 +67,7 @@ def read_request(args: Namespace, *others: Path | None) -> Request:
         models=models,
         angles=_side_file(read_angles, args.angles, args),
         extra=_side_file(partial(read_series, zoned=zoned), args.extra, args),
-        weather=_side_file(partial(read_weather, zoned=zoned), args.weather, args),
+        weather=_side_file(partial(read_downloads, zone=hours.tz), args.weather, args),
         holidays=holidays,
         total=args.total,
         groups=args.groups,
@@ -78,10 +75,18 @@ def read_request(args: Namespace, *others: Path | None) -> Request:
         changes=args.changes,
         step=args.step,
         level=levels,
+        issued=issued,
     )
 
 
-def _side_file(read: Callable[..., Meters], path: Path | None, args: Namespace) -> Meters | None:
+def check_files(args: Namespace, inputs: list[Path | None]) -> None:
+    is_wide = args.command == "scenarios"
+    check_outputs(args.out, plot_path(args), inputs, parquet=is_wide, others=[args.status])
+
+
+def _side_file(
+    read: Callable[..., Meters], path: Path | list[Path] | None, args: Namespace
+) -> Meters | None:
     """The other reader flags describe the meter file alone."""
     if path is None:
         return None
@@ -90,7 +95,8 @@ def _side_file(read: Callable[..., Meters], path: Path | None, args: Namespace) 
     except InputError as error:
         shared = " Of the reader's options, only --timezone and --date-order reach this file."
         raise InputError(f"{error}{shared if ' --' in str(error) else ''}") from None
-    print(f"\n{path}\n{series.summary}", flush=True)
+    title = " ".join(map(str, path[:_NAMES_SHOWN])) if isinstance(path, list) else path
+    print(f"\n{title}\n{series.summary}", flush=True)
     return series
 
 
@@ -109,20 +115,15 @@ def to_draw(request: Request) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
     return readings, list(groups), readings.notna() & believed.isna()
 
 
-def deliver(request: Request, result: Result, args: Namespace) -> None:
+def deliver(request: Request, result: Result, args: Namespace, status: Status) -> None:
     table = result.table[result.table["model"].isin(list(request.forecasters))]  # no baseline
-    show_notes(result)
+    status.take(result)
     write_table(table, args.out)
     if plot := plot_path(args):
         from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
 
         draw(partial(plot_forecasts, table, *to_draw(request)), plot)
     say_written(args, counted(request, table["customer"].unique()), table)
-
-
-def show_notes(result: Result) -> None:
-    for note in result.notes:
-        print(f"note: {note.text}", file=sys.stderr)
 
 
 def counted(request: Request, names: Iterable[str]) -> str:
@@ -150,7 +151,8 @@ def draw(figure: Callable[[], "Figure"], path: Path) -> None:
 
 
 def plot_path(args: Namespace) -> Path | None:
-    return args.out.parent / f"{args.out.stem}.png" if args.plot is True else args.plot
+    plot = getattr(args, "plot", None)
+    return args.out.parent / f"{args.out.stem}.png" if plot is True else plot
 
 
 def progress_line(label: str) -> Callable[[int, int], None]:

@@ -4,9 +4,10 @@ import json
 import os
 import re
 import signal
+import tempfile
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -25,15 +26,51 @@ def file_to_write(path: str | Path) -> Path:
     return target
 
 
+def check_output(path: Path, inputs: Sequence[Path | None]) -> None:
+    """Refuse a path that cannot be written, or that is among these files and folders."""
+    target = file_to_write(path)
+    for source in filter(None, inputs):
+        if same_file(target, source):
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+        if any(same_file(folder, source) for folder in target.parents if folder.is_dir()):
+            raise InputError(
+                f"{path} is in the folder {source}, so the next run would read it as an input. "
+                "Choose another folder."
+            )
+    _check_writable(path, target)
+
+
+def same_file(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
+
+
+def _check_writable(path: Path, target: Path) -> None:
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+    folder = next(parent for parent in target.parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
+
+
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` only if the block succeeds."""
     target = file_to_write(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
-    with _removed_at_the_end(temporary):
-        yield temporary
-        os.replace(temporary, target)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with _removed_at_the_end(temporary):
+            yield temporary
+            os.replace(temporary, target)
+    except OSError as error:
+        if error.errno is None or isinstance(error, ConnectionError | TimeoutError):
+            raise  # not of the disk
+        # A full disk's error names no file, and others name the temporary one.
+        raise type(error)(
+            error.errno, f"Cannot write {path}: {os.strerror(error.errno)}."
+        ) from None
 
 
 @contextmanager

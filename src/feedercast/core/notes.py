@@ -1,5 +1,6 @@
 """What a user should know about a result, as data."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -28,6 +29,14 @@ class FeedercastWarning(UserWarning):
     """How the Python functions tell of a note. Its attribute `note` is that `Note`."""
 
     note: Note
+
+
+def warn(notes: Iterable[Note], stacklevel: int) -> None:
+    """Give each as a `FeedercastWarning`."""
+    for note in notes:
+        message = FeedercastWarning(note.text)
+        message.note = note
+        warnings.warn(message, stacklevel=stacklevel)
 
 
 def info(kind: str, text: str, customers: Iterable[str] = ()) -> Note:

@@ -74,6 +74,12 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> Iterator[N
     yield from _reactive_notes(flow, demand, voltages)
 
 
+def has_moved(elements: Elements, states: Array, tried: Array) -> np.ndarray:
+    """Whether each state differs by enough to matter, or has no solution."""
+    is_voltage = np.array(elements.quantities)[:, None] == VOLTAGE
+    return ~(abs(tried - states) < np.where(is_voltage, _NOTABLE_PU, _NOTABLE_PERCENT))
+
+
 def _sides(flow: MeteredFlow) -> tuple[np.ndarray, np.ndarray]:
     """Which devices are load, and which generation. A negative load is generation."""
     mw = flow.equipment.devices["full_mva"].to_numpy().real
@@ -157,11 +163,7 @@ def _deciding_notes(
     """Whether a limit's verdict turns when the unmetered power takes other values that it may."""
     mva, full = (flow.equipment.devices[key].to_numpy() for key in ("mva", "full_mva"))
     draws, feeds = (side & ~flow.is_metered for side in _sides(flow))
-    is_voltage = np.array(elements.quantities)[:, None] == VOLTAGE
-    notable, violations = (
-        np.where(is_voltage, _NOTABLE_PU, _NOTABLE_PERCENT),
-        elements.violations(states),
-    )
+    violations = elements.violations(states)
     follow = "" if flow.follows.any() else ", or let it follow the metered (--unmetered follow)"
     for what, rows, others, span, remedy in (
         ("load", draws, (0, 2 * mva), "none and twice the case's", follow),
@@ -171,13 +173,13 @@ def _deciding_notes(
         for change in (flow.at_nodes((other - mva) * rows) for other in others):
             if change.any():
                 tried = elements.states(flow.solve(demand + change[:, None]))
-                has_moved = ~(abs(tried - states) < notable)
-                turned |= (has_moved & (elements.violations(tried) != violations)).any(axis=1)
+                has_turned = elements.violations(tried) != violations
+                turned |= (has_turned & has_moved(elements, states, tried)).any(axis=1)
         if turned.any():
             names = [
                 with_kind(elements.kinds[x], elements.names[x]) for x in np.flatnonzero(turned)
             ]
-            yield warning(
+            yield info(
                 "unmetered",
                 f"The unmetered {what} can decide the result: between {span}, violations come or "
                 f"go at {abridge(names, _NAMES_SHOWN)}. Give it meters{remedy}.",
@@ -196,7 +198,7 @@ def _reactive_notes(flow: MeteredFlow, demand: np.ndarray, voltages: np.ndarray)
     binds = ((mvar < low - _MVAR_ROUNDING) | (mvar > high + _MVAR_ROUNDING)).any(axis=1)
     if binds.any():
         names = abridge([with_kind("bus", feeder.buses[row]) for row in held[binds]])
-        yield warning(
+        yield info(
             "reactive_limits",
             f"Generators' reactive limits are not enforced, and would bind at {names}. The "
             "voltages there are held better than they can be. To see the effect, give such a "

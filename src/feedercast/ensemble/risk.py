@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,8 +16,9 @@ from feedercast.core.notes import Note, info, warning
 from feedercast.core.wording import listing, quoted
 from feedercast.data.sources import SOURCES, fetch
 from feedercast.ensemble.assumptions import caveats, summary
+from feedercast.ensemble.silent import blanked, resting_on, silence_notes
 from feedercast.ensemble.tables import COUNT, check_draws, next_issue
-from feedercast.forecasting.groups import Pairs, read_pairs
+from feedercast.forecasting.groups import Pairs, read_pairs, without_unit
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS, level_columns
@@ -50,6 +52,12 @@ class Risk:
 class RiskResult(Result):
     risk: Risk  # whose table is the result's
     summary: str  # of what was assumed
+    unknown: tuple[str, ...] = ()  # elements that rest on a meter without a forecast
+
+    @property
+    def any_violation(self) -> float:
+        """Blank if an element is unknown. The `risk` then has the chance among the others."""
+        return np.nan if self.unknown else self.risk.any_violation
 
 
 def feeder_of(case: CaseSource) -> Feeder:
@@ -77,19 +85,23 @@ def place_meters(
 ) -> dict[str, str]:
     """Each meter's place: the one that `source` gives, or else the one that it is named after.
 
-    A meter whose place is out of service is left out, with a note.
+    A meter whose place is out of service is left out, with a note. One that `source` places and
+    the readings lack is kept, since its load is unknown.
     """
     pairs = [] if source is None else read_pairs(source, "bus", customers)
     given, equipment = dict(pairs), equipment_of(feeder)
     if twice := [name for name, bus in pairs if given[name] != bus]:
         raise InputError(f"The meter {quoted(twice[0])} is mapped to two buses. Keep one.")
     if absent := [name for name in given if name not in customers]:
-        text = f"These meters have a bus but no readings, and add no load: {listing(absent)}."
+        text = f"These meters have a bus but no readings: {listing(absent)}."
         notes.append(warning("unplaced_meter", text, absent))
     find = Places(equipment).find
-    places = {name: place for name in customers if (place := find(given.get(name, name)))}
+    given = {
+        name: name if find(name) else without_unit(name) for name in customers if name not in given
+    } | given
+    places = {name: place for name in [*customers, *absent] if (place := find(given[name]))}
     if lost := [name for name in customers if name not in places]:
-        named = listing(f"{x} at {given[x]}" if x in given else x for x in lost)
+        named = listing(f"{x} at {given[x]}" if x in dict(pairs) else x for x in lost)
         devices = list(equipment.devices["label"]) if feeder.equipment else []
         raise InputError(
             f"{feeder.name} has no {'load, generator or ' * bool(devices)}bus for {named}. Name "
@@ -100,7 +112,7 @@ def place_meters(
         )
     if dead := [name for name, place in places.items() if place.node == DEAD]:
         cause = f"The case has these meters out of service or cut off: {listing(dead)}."
-        if len(dead) == len(places):
+        if set(customers) <= set(dead):
             raise InputError(f"{cause} No meter is left. Check its switches.")
         text = f"{cause} Their readings are left out. If they are in use, correct the case."
         notes.append(warning("unplaced_meter", text, dead))
@@ -108,7 +120,7 @@ def place_meters(
     if at_slack := [name for name, place in places.items() if place.node in slacks]:
         text = f"A meter at the slack bus loads no line: {listing(at_slack)}."
         notes.append(info("meter_at_slack", text, at_slack))
-    return {name: given.get(name, name) for name, x in places.items() if x.node != DEAD}
+    return {name: given[name] for name, x in places.items() if x.node != DEAD}
 
 
 def assess(
@@ -179,23 +191,21 @@ def next_risk(
     check_metering(power_factor, unmetered)
     customers, notes = request.readings.columns, list[Note]()
     placed = place_meters(feeder, customers, buses, notes)
-    scenarios, of_forecast = next_issue(request, count)
-    notes += of_forecast
+    scenarios, result = next_issue(replace(request, old_fallback=True), count)
+    notes += result.notes
     (issue,) = scenarios.issues
     medians = scenarios.quantiles(issue)[..., MEDIAN]
-    is_placed, is_forecast = customers.isin(list(placed)), np.isfinite(medians[0])
-    if len(lacking := customers[is_placed & ~is_forecast]):
-        text = (
-            f"Without a forecast, {listing(lacking)} cannot be in the scenarios. A "
-            "bus with no other meter keeps the case's load."
-        )
-        notes.append(warning("skipped", text, lacking))
-    drawn = is_placed & is_forecast
+    drawn = customers.isin(list(placed)) & np.isfinite(medians[0])
     places = [placed[name] for name in customers[drawn]]
-    believed = request.screening.frame(len(request.grid.hours)).loc[:, drawn].to_numpy(float)
+    known = issue - result.request.schedule.delay
+    believed = result.request.screening.frame(known).loc[:, drawn].to_numpy(float)[:known]
     flow = MeteredFlow(feeder, places, believed, power_factor, unmetered)
     draws = (each[drawn] for each in scenarios.draws(issue, count, seed))
     risk = assess(flow, elements, scenarios.stamps(issue), draws, progress, request.levels)
+    lacking = [name for name in placed if name not in customers[drawn]]
+    resting = partial(resting_on, flow, elements, risk.samples, placed)
+    unknown = resting(lacking)
+    notes += silence_notes(result, lacking, resting)
     if risk.unsolved:
         text = (
             f"The power flow does not converge in {risk.unsolved:,} of {count:,} scenarios. They "
@@ -208,8 +218,9 @@ def next_risk(
         lines.append(
             "Assumed: no day is a holiday (--holidays). One would get a working day's risk"
         )
-    assumed = "\n".join(lines)
-    return RiskResult(scenarios.request, risk.table, tuple(notes), risk=risk, summary=assumed)
+    risk = replace(risk, table=blanked(risk.table, unknown))
+    fields = vars(replace(result, table=risk.table, notes=tuple(notes)))
+    return RiskResult(**fields, risk=risk, summary="\n".join(lines), unknown=tuple(unknown))
 
 
 def most_at_risk(table: pd.DataFrame) -> pd.DataFrame:

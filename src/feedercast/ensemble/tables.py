@@ -62,8 +62,8 @@ def check_draws(count: int, seed: int, fewest: int = 1) -> None:
     check_whole("seed", seed, 0)
 
 
-def next_issue(request: Request, count: int) -> tuple[Scenarios, list[Note]]:
-    """For the issue after the loads end."""
+def next_issue(request: Request, count: int) -> tuple[Scenarios, Result]:
+    """The draws for the next issue, and the forecast that they are from."""
     if len(request.forecasters) > 1:
         raise InputError("Scenarios come from one model. Name only one.")
     customers, horizon = request.readings.shape[1], request.schedule.horizon
@@ -76,7 +76,7 @@ def next_issue(request: Request, count: int) -> tuple[Scenarios, list[Note]]:
         )
     result = forecast(request, with_past=True)
     scenarios = Scenarios(result)
-    return scenarios, [*result.notes, *scenarios.notes()]
+    return scenarios, replace(result, notes=(*result.notes, *scenarios.notes()))
 
 
 def scenario_table(request: Request, count: int, seed: int) -> Result:
@@ -84,7 +84,8 @@ def scenario_table(request: Request, count: int, seed: int) -> Result:
     check_draws(count, seed)
     if clash := [name for name in [*request.readings, *request.groups] if name in _KEYS]:
         raise InputError(f"The scenarios have a column {clash[0]!r} of their own. Rename yours.")
-    scenarios, notes = next_issue(request, count)
+    scenarios, result = next_issue(request, count)
+    notes = list(result.notes)
     (issue,), customers = scenarios.issues, scenarios.customers
     drawn = customers[np.isfinite(scenarios.quantiles(issue)[0, :, 0])]
     sums, stamps = {name: [name] for name in drawn}, scenarios.stamps(issue)
@@ -100,7 +101,7 @@ def scenario_table(request: Request, count: int, seed: int) -> Result:
     table = pd.DataFrame(values.reshape(len(sums), -1).T, columns=list(sums), copy=False)
     table.insert(0, "timestamp", stamps[np.tile(np.arange(len(stamps)), count)])
     table.insert(0, "scenario", np.repeat(np.arange(1, count + 1), len(stamps)))
-    return Result(scenarios.request, table, tuple(notes))
+    return replace(result, table=table, notes=tuple(notes))
 
 
 def _lacking_note(name: str, members: list[str]) -> Note:

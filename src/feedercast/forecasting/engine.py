@@ -8,17 +8,18 @@ import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info
-from feedercast.forecasting.notes import gap_notes, late_notes, unscored_notes
+from feedercast.forecasting.issue_time import at_next_issue, without_loose_ends
+from feedercast.forecasting.lateness import late_notes, outage_notes
+from feedercast.forecasting.notes import gap_notes, unscored_notes
 from feedercast.forecasting.period import Start, backtest_rows
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.result import Result, table_of
-from feedercast.forecasting.screening import rows_before_strays
+from feedercast.forecasting.result import Result, states_of, table_of
 from feedercast.forecasting.units import Units
-from feedercast.meters.variables import ISSUED
+from feedercast.meters.variables import ALWAYS, ISSUED
 from feedercast.models.registry import check_models
 
 _FLATTERED = (
-    "The weather has no `issued` column, so every forecast saw it as it stands. If it is observed "
+    "The weather has no time of issue, so every forecast saw it as it stands. If it is observed "
     "weather, it flatters the backtest: real weather forecasts are worse."
 )
 _REASONS_SHOWN = 5
@@ -27,32 +28,31 @@ _REASONS_SHOWN = 5
 def backtest(request: Request, start: Start | None, days: int | None, baseline: str = "") -> Result:
     """A `baseline` is also run, but is no success on its own."""
     notes = list(request.input_notes)
-    request = _without_strays(request, notes)
+    request = without_loose_ends(request, notes)
     rows = backtest_rows(request.loads.hourly, start, days, notes, request.schedule)
     notes += _gap_notes(request, rows.stop)
     result = run(request, [rows], baseline=baseline)
     notes += result.notes
-    if (weather := request.covariates.weather) is not None and ISSUED not in weather:
+    if _is_seen_whole(request.covariates.weather, result.table["timestamp"].min()):
         notes.append(info("observed_weather", _FLATTERED))
     return replace(result, notes=(*notes, *unscored_notes(result.table, request.grid)))
 
 
 def forecast(request: Request, with_past: bool = False) -> Result:
-    """The first issue that knows all the readings."""
-    notes = list(request.input_notes)
-    request = _without_strays(request, notes)
-    known, issue = len(request.grid.hours), request.schedule.next_issue(request.grid)
-    notes += _gap_notes(request, known)
-    # The hours from the last reading to a gate time count as a delay.
+    """The issue that the request names, or else the first that knows all the readings."""
+    notes, asked_delay = list(request.input_notes), request.schedule.delay
+    request, issue = at_next_issue(request, notes)
+    known = len(request.grid.hours)
+    notes += [*_gap_notes(request, known), *outage_notes(request.loads.hourly)]
+    # The hours from the last reading to the issue count as a delay.
     schedule = replace(
         request.schedule.reaching(request.grid, np.array([issue])), delay=issue - known
     )
     request = replace(request.resized(issue + schedule.horizon), schedule=schedule)
-    result = run(request, [range(issue, issue + 1)], with_past)
-    believed = request.screening.frame(known).iloc[:known]
-    filling = [name for name, model in request.forecasters.items() if not model.looks_ahead()]
-    late = late_notes(believed[result.table["customer"].unique()], filling)
-    return replace(result, notes=(*notes, *result.notes, *late))
+    result, issued = run(request, [range(issue, issue + 1)], with_past), request.grid.hours[issue]
+    believed = request.screening.frame(known).iloc[:known][result.table["customer"].unique()]
+    late = late_notes(request, believed, issued, asked_delay)
+    return replace(result, notes=(*notes, *result.notes, *late), issued=issued)
 
 
 def run(
@@ -74,17 +74,20 @@ def run(
         if (is_past := forecasts.issues < units.first_issue).any():
             past[customer, model] = forecasts.only(is_past)
         tables.append(table_of(request, customer, model, forecasts.only(~is_past)))
-        served.add(model)
-    if served.isdisjoint(asked):
+        if model in asked:
+            served.add(customer)
+    if not served:
         reasons = [note.text for note in notes if note.kind == "skipped"]
         raise InputError("\n".join(["No customer could be forecast.", *reasons[:_REASONS_SHOWN]]))
-    return Result(request, pd.concat(tables, ignore_index=True), tuple(notes), past)
+    table, states = pd.concat(tables, ignore_index=True), states_of(request, served, notes)
+    return Result(request, table, tuple(notes), past, states)
 
 
-def _without_strays(request: Request, notes: list[Note]) -> Request:
-    if not request.screen:
-        return request
-    return request.resized(rows_before_strays(request.loads.hourly, notes))
+def _is_seen_whole(weather: pd.DataFrame | None, since: pd.Timestamp) -> bool:
+    """Whether some of the weather from then on has no time of issue."""
+    if weather is None or ISSUED not in weather:
+        return weather is not None
+    return bool((weather.loc[weather.index >= since, ISSUED].dt.year <= ALWAYS.year).any())
 
 
 def _gap_notes(request: Request, rows: int) -> list[Note]:

@@ -1,6 +1,7 @@
 """From what a user gives, as frames or as files that have been read, to a request."""
 
 from collections.abc import Callable, Iterator
+from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -12,14 +13,17 @@ from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, quoted, stamp
+from feedercast.forecasting.downloads import read_downloads
 from feedercast.forecasting.groups import Pairs, groups_of, read_pairs
 from feedercast.forecasting.holidays import Holidays
-from feedercast.forecasting.period import parse_start, row_at
+from feedercast.forecasting.issue_time import parse_issued
+from feedercast.forecasting.period import Start, parse_start, row_at
 from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
 from feedercast.forecasting.table import Levels, extra_levels
 from feedercast.meters.cells import open_meteo
+from feedercast.meters.cells.folders import Paths
 from feedercast.meters.options import steps_per_hour
 from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
 from feedercast.meters.weather import is_issued, read_weather
@@ -36,7 +40,7 @@ def request_of(
     models: Models,
     angles: Readings | None,
     extra: Readings | None,
-    weather: Readings | str | Path | None,
+    weather: Readings | Paths | None,
     holidays: Holidays | None,
     total: bool,
     groups: Pairs | None,
@@ -45,19 +49,19 @@ def request_of(
     pretrained: str | Path | None = None,
     level: Levels | None = None,
     changes: Pairs | None = None,
+    issued: Start | None = None,
 ) -> Request:
     """The keywords are those of the Python functions."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
-    notes: list[Note] = []
-    levels, length = extra_levels(level), ONE_HOUR / steps_per_hour(step)
-    readings = _regular(loads, "loads", partial(read_meters, unit="kW", step=step), notes, length)
+    notes = [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
+    levels, readings = extra_levels(level), readings_of(loads, step, notes)
     zoned = readings.index.tz is not None
     if angles is not None:
         angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
     if extra is not None:
         extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
     if weather is not None:
-        weather = _weather(weather, zoned, notes)
+        weather = _weather(weather, readings.index.tz, notes)
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
     covariates = Covariates(angles, extra, weather, holidays)
@@ -73,7 +77,15 @@ def request_of(
         changes=() if changes is None else _changes(changes, readings),
         workers=workers,
         input_notes=tuple(notes),
+        issued=None if issued is None else parse_issued(issued, schedule.at, readings.index.tz),
+        deliveries=loads.deliveries if isinstance(loads, Meters) else None,
     )
+
+
+def readings_of(loads: Readings, step: str, notes: list[Note]) -> pd.DataFrame:
+    """In kW, with a row for each step."""
+    read, length = partial(read_meters, unit="kW", step=step), ONE_HOUR / steps_per_hour(step)
+    return _regular(loads, "loads", read, notes, length)
 
 
 def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Timestamp], ...]:
@@ -94,15 +106,19 @@ def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Times
     return tuple(found)
 
 
-def _weather(source: Readings | str | Path, zoned: bool, notes: list[Note]) -> pd.DataFrame:
+def _weather(source: Readings | Paths, zone: tzinfo | None, notes: list[Note]) -> pd.DataFrame:
+    zoned = zone is not None
     if isinstance(source, Meters) and source.hourly.index.minute.nunique() == 1:
         return source.hourly  # which has been read, by the hour
-    if not isinstance(source, str | Path):
+    if isinstance(source, str | Path | list | tuple | Iterator):
+        weather = read_downloads(source, zone)
+        notes += weather.notes
+    else:
         source = _frame(source, "weather")
         may_be_late = open_meteo.has_its_names(source) and open_meteo.preceding(source)
         if not may_be_late and not any(map(is_issued, [*source.columns, *source.index.names])):
             return _regular(source, "weather", lambda x, columns: read_weather(x, zoned), notes)
-    weather = read_weather(source, zoned)
+        weather = read_weather(source, zoned)
     if weather.has_caveats:
         notes.append(info("converted", f"The weather was read as follows.\n{weather.summary}"))
     return weather.hourly

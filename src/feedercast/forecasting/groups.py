@@ -1,7 +1,8 @@
 """Which customers belong to which total or bus, from a file, a frame or a mapping."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from feedercast.meters.notes import Notes
 
 Pairs: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, Any]
 TOTAL = "total"
+_UNIT = re.compile(r" ?[(\[][kmg]?wh?[)\]]$|[ _][kmg]wh?$", re.IGNORECASE)
 _CUSTOMER = re.compile(r"(customer|meter)s?([ _]?(id|name|number))?", re.IGNORECASE)
 
 
@@ -45,22 +47,34 @@ def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str,
     """Each distinct (customer, `what`). A row whose `what` is blank gives none."""
     if isinstance(source, str | Path):
         try:
-            rows = _in_order(_file_rows(Path(source)), what, customers)
+            rows = _in_order(_file_rows(Path(source)), what, spellings(customers))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     elif isinstance(source, pd.DataFrame):
         cells = [source.columns, *source.itertuples(index=False)]
-        rows = _in_order([list(map(_text, row)) for row in cells], what, pd.Index([]))
+        rows = _in_order([list(map(_text, row)) for row in cells], what, ())
     elif isinstance(source, Mapping | pd.Series):
         if any(isinstance(x, Iterable) and not isinstance(x, str) for _, x in source.items()):
             raise InputError(f'Map each customer to one {what}, as in {{"house 1": "2"}}.')
         rows = [(_text(customer), _text(value)) for customer, value in source.items()]
     else:
         raise InputError(f"Give each customer's {what} as a file, a DataFrame or a mapping.")
-    spelt = {_text(name): name for name in customers}
+    spelt = spellings(customers)
     if not (pairs := [(spelt.get(name, name), value) for name, value in rows if value]):
         raise InputError(f"No customer has a {what}. Give rows of customer,{what}.")
     return list(dict.fromkeys(pairs))
+
+
+def spellings(customers: Iterable[str]) -> dict[str, str]:
+    """The customer that each name finds. `node2` finds `node2 (kW)`, unless several fit."""
+    customers = list(customers)
+    bare = Counter(map(without_unit, customers))
+    found = {without_unit(name): name for name in customers if bare[without_unit(name)] == 1}
+    return found | {_text(name): name for name in customers}
+
+
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", _text(name)) or name
 
 
 def _file_rows(path: Path) -> list[list[str]]:
@@ -76,7 +90,7 @@ def _file_rows(path: Path) -> list[list[str]]:
     return [row for row in cells if any(row)]
 
 
-def _in_order(rows: list[list[str]], what: str, customers: pd.Index) -> list[tuple[str, str]]:
+def _in_order(rows: list[list[str]], what: str, customers: Container[str]) -> list[tuple[str, str]]:
     """By the header's names, or else the first column is the customer and the second `what`."""
     head = rows[0] if rows else []
     rows = [row + [""] * (len(head) - len(row)) for row in rows]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.time_grid import TimeGrid
-from feedercast.core.wording import listing, plural, stamp
+from feedercast.core.wording import listing, stamp
 
 _NAMES_LISTED = 30
 _OF_BLOCKS = {
@@ -56,19 +56,3 @@ def block_notes(events: Mapping[str, Events], hours: pd.Index, blocks: int) -> I
             customers_of[", ".join(models), why].append(customer)
         for (by, why), names in customers_of.items():
             yield note(kind, template.format(by, named(names) + why.rstrip(".")), names)
-
-
-def late_notes(loads: pd.DataFrame, filled_by: list[str]) -> Iterator[Note]:
-    """For meters whose readings end early. `filled_by` names the models that allow no delay."""
-    stopped = defaultdict(list)
-    for customer in loads:
-        if (last := loads[customer].last_valid_index()) not in (None, loads.index[-1]):
-            stopped[last].append(customer)
-    for last, names in stopped.items():
-        hours = plural(len(loads) - 1 - loads.index.get_loc(last), "{} [hour|hours]")
-        text = f"The last reading of {named(names)} is at {stamp(last)}, {hours} before the end."
-        text += " The forecast allows for that delay."
-        if filled_by:
-            text += f" {', '.join(filled_by)} cannot: those intervals rest on filled hours, "
-            text += "too narrow."
-        yield warning("late_meter", text, names)

@@ -58,11 +58,15 @@ def backtest_rows(
         end = max(end - schedule.day * DAY, earliest + 1)
     if start is not None:
         first = _start_row(hours, parse_start(start))
+    elif days is not None and schedule.at is not None:  # so many days hold as many issues
+        clock = hours.tz_localize(None)
+        first = int(clock.searchsorted(clock[end - 1] - pd.Timedelta(days=days), side="right"))
     elif days is not None:
         first = end - days * DAY
     else:
         first = max(end - DEFAULT_DAYS * DAY, end // 2, earliest)
-    if start is None and schedule.spacing > 1:  # issues are then counted from a midnight
+    is_placed = start is not None or (days is not None and schedule.at is not None)
+    if not is_placed and schedule.spacing > 1:  # issues are then counted from a midnight
         midnights = np.flatnonzero(hours.hour == 0)
         if len(midnights := midnights[midnights >= earliest]) and first >= earliest:
             first = int(midnights[min(int(midnights.searchsorted(first)), len(midnights) - 1)])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedercast.forecasting.request import Request
 from feedercast.forecasting.schedule import LONGEST_DELAY, Schedule
-from feedercast.forecasting.screening import Screening
 from feedercast.models.needs import BLOCK_DAYS, shortfall
 from nngp_nigp.arrays import DAY
 
@@ -25,9 +25,10 @@ class Part(NamedTuple):
 
 
 def parts_of(
-    screening: Screening, customer: str, block: np.ndarray, schedule: Schedule, own_delays: bool
+    request: Request, customer: str, block: np.ndarray, own_delays: bool
 ) -> Iterator[Part]:
     """Mostly the whole block. A verdict that changes, and each late issue, take a run more."""
+    screening, schedule = request.screening, request.schedule
     known = block - schedule.delay
     versions = screening.versions(customer, known)
     for version in np.unique(versions):
@@ -50,6 +51,7 @@ def parts_of(
             before = load[: max(part.fitted[0] - schedule.delay, 0)]
             reason = part.fallback or shortfall(before, schedule.horizon, part.schedule.delay)
             seen = np.isfinite(before)
-            if seen.sum() < _FALLBACK_READINGS or not seen[-BLOCK_DAYS * DAY :].any():
+            is_recent = request.old_fallback or seen[-BLOCK_DAYS * DAY :].any()
+            if seen.sum() < _FALLBACK_READINGS or not is_recent:
                 reason = ""  # the unit then says what is lacking
             yield part._replace(fallback=reason)

@@ -59,6 +59,9 @@ class Request:
     safeguards: bool = True  # winsorised inputs, a late meter's own delay, and the fallback
     workers: Workers = Workers()
     input_notes: tuple[Note, ...] = ()  # on how the frames were read
+    issued: pd.Timestamp | None = None  # of the next issue, or else that follows the readings
+    deliveries: pd.DataFrame | None = None  # as in `Meters`
+    old_fallback: bool = False  # a meter that has long been silent gets the fallback too
 
     @cached_property
     def loads(self) -> Loads:

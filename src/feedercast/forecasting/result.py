@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from feedercast.models.bounds import sign_limits
 from feedercast.models.forecaster import Forecasts
 from nngp_nigp.arrays import Array
 
+State: TypeAlias = Literal["forecast", "fallback", "skipped"]
+
 
 @dataclass(frozen=True)
 class Result:
@@ -22,6 +25,21 @@ class Result:
     notes: tuple[Note, ...]
     # By customer and model, where totals or scenarios need them: those before the first issue.
     past: Mapping[tuple[str, str], Forecasts] = field(default_factory=dict)
+    states: Mapping[str, State] = field(default_factory=dict)  # of each customer and total
+    issued: pd.Timestamp | None = None  # if there is one issue, as there is outside a backtest
+
+
+def states_of(request: Request, served: set[str], notes: list[Note]) -> dict[str, State]:
+    """`served` are the customers that have a forecast. A total has its worst member's state."""
+    plain = {name for note in notes if note.kind == "fallback" for name in note.customers}
+
+    def worst(names: list[str]) -> State:
+        if not served.issuperset(names):
+            return "skipped"
+        return "forecast" if plain.isdisjoint(names) else "fallback"
+
+    members = {name: [name] for name in request.readings} | dict(request.groups)
+    return {name: worst(names) for name, names in members.items()}
 
 
 def table_of(

@@ -1,10 +1,13 @@
 """Running independent units of work on the local cores or on a Dask cluster."""
 
+import os
 import pickle
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -18,6 +21,7 @@ from feedercast.core.files import atomic_path
 from feedercast.forecasting.fingerprint import fingerprint
 
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
+_WATCH_SECONDS = 0.5
 
 
 class Done(NamedTuple):
@@ -81,10 +85,7 @@ class Runner:
             return on_cluster(self.scheduler, (partial(_execute, task) for task in tasks))
         if self.jobs == 1:
             return (_execute(task, self.threads) for task in tasks)
-        from joblib import Parallel, delayed
-
-        pool = Parallel(self.jobs, return_as="generator", max_nbytes=None, batch_size=1)
-        return pool(delayed(_execute)(task) for task in tasks)
+        return _on_local_cores(tasks, self.jobs)
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,32 @@ class Workers:
         report, few = self.progress, 1 if self.kept_units else _UNITS_WITHOUT_WORKERS
         progress = (lambda done: report(done, units)) if report else None
         return Runner(self.scheduler, self.kept_units, 1 if units <= few else -1, progress)
+
+
+def _on_local_cores(tasks: Iterator[partial], jobs: int) -> Iterator[Done]:
+    from joblib import Parallel, delayed
+
+    watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
+    pool = Parallel(jobs, return_as="generator", max_nbytes=None, batch_size=1, **watch)
+    try:
+        yield from pool(delayed(_execute)(task) for task in tasks)
+    except BrokenExecutor:
+        raise InputError(
+            "A worker process was killed, which most often means too little memory. Run again "
+            "with fewer workers, as with LOKY_MAX_CPU_COUNT=1."
+        ) from None
+
+
+def _end_with_parent(parent: int) -> None:
+    """Run in each worker. A parent that is killed cannot stop them, so they watch for that."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix" and os.getpid() != parent:  # on Windows, an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _execute(task: partial, threads: int | None = 1) -> Done:

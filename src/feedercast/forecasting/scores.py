@@ -9,6 +9,10 @@ from feedercast.core.errors import InputError
 from feedercast.forecasting.table import QUANTILE_COLUMNS, levels_in
 from feedercast.models.base import pinball
 
+PEAK_COLUMNS = ["peak_error", "peak_covered"]
+_WHOLE_DAY_HOURS = 22  # with a forecast and a reading, for a day's peak to count
+CLEAR_OF_ZERO = 0.1  # of the mean size of the load: an error relative to less means little
+
 
 def hourly_scores(table: pd.DataFrame) -> pd.DataFrame:
     """Each row's terms of the scores: kW for errors and widths, percent for the rest."""
@@ -30,6 +34,37 @@ def interval_score(table: pd.DataFrame) -> pd.Series:
     """Winkler's score of the 95% interval: its width, plus 2 / 0.05 times the size of a miss."""
     observed, lower, upper = (table[name] for name in ("observed", "lower_95", "upper_95"))
     return upper - lower + 40 * (observed - observed.clip(lower, upper)).abs()
+
+
+def peak_scores(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A row for each group, customer, model and whole day, by the latest issue for each step.
+
+    With P the day's highest reading, `peak_error` is (highest forecast - P) / |P|, and
+    `peak_covered` is 1 if P is at most the day's highest `upper_95`.
+    """
+    series = list(dict.fromkeys([*keys, *(x for x in ("customer", "model") if x in table)]))
+    rows = table[table["observed"].notna()]
+    if "lead" in rows:
+        rows = rows.sort_values("lead", kind="stable").drop_duplicates([*series, "timestamp"])
+    clock = wall_clock(rows["timestamp"])
+    values = rows[["observed", "forecast", "upper_95"]].assign(size=rows["observed"].abs())
+    by_day = [*(rows[name] for name in series), clock.dt.normalize().rename("day of the peak")]
+    days = values.assign(hour=clock.dt.hour).groupby(by_day, sort=False, observed=True)
+    peaks = days[["observed", "forecast", "upper_95"]].max()
+    size = peaks["observed"].abs()
+    size = size.where(size > CLEAR_OF_ZERO * days["size"].mean())
+    scores = {
+        "peak_error": (peaks["forecast"] - peaks["observed"]) / size,
+        "peak_covered": 1.0 * (peaks["observed"] <= peaks["upper_95"]),
+    }
+    return pd.DataFrame(scores)[days["hour"].nunique() >= _WHOLE_DAY_HOURS]
+
+
+def wall_clock(stamps: pd.Series) -> pd.Series:
+    """Without their zone. Those read from a CSV file may be text, with two offsets."""
+    if stamps.dtype.kind == "M":
+        return stamps.dt.tz_localize(None)
+    return pd.to_datetime(stamps.astype(str).str[:19], format="ISO8601", errors="coerce")
 
 
 def score(table: pd.DataFrame, by: str | Sequence[str] = ("customer", "model")) -> pd.DataFrame:

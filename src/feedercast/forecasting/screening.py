@@ -21,7 +21,7 @@ from feedercast.forecasting.transfers import SWITCHED_OFF, with_transfers
 from nngp_nigp.arrays import DAY, Array
 
 _SPANS_LISTED = 5
-_FRESH_HOURS = 2 * DAY  # a fault that ended before them needs no more attention
+FRESH_HOURS = 2 * DAY  # a fault that ended before them needs no more attention
 _FRESH_CHANGE = 7 * DAY  # and a change that came before these
 _STRAY_ROWS = 2  # at most, after more than a day without any reading
 
@@ -39,7 +39,8 @@ class Screening:
         conditions: Conditions | None = None,
         named: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
-        self._loads, self._is_on, named = loads, is_on, named or {}
+        self._loads, self._is_on = loads, is_on
+        self._named = named = named or {}
         conditions = conditions or Conditions.of(TimeGrid(pd.DatetimeIndex(loads.index)))
         self._verdicts = {
             x: verdicts_of(loads[x].to_numpy(float), conditions, named.get(x, ()), search=is_on)
@@ -114,7 +115,7 @@ class Screening:
                 f"{quoted(customer)} is {reason} {_spans(hours, np.array(sorted(found)))}. "
                 "Forecasts treat that as a gap. If it is real, give --no-screen."
             )
-            note = warning if max(found) >= known[0] - _FRESH_HOURS else info
+            note = warning if max(found) >= known[0] - FRESH_HOURS else info
             yield note("screened", text, [customer])
         is_gap = np.isnan(self.believed(customer, known[-1]))
         for rows, reason, since, until in self._faults(customer, known[-1]):
@@ -134,6 +135,8 @@ class Screening:
         latest = {change.row: change for change in seen if change != Change(change.row)}
         for row, change in sorted(latest.items()):
             text = f"{quoted(customer)} changed at {stamp(self._loads.index[row])}: {_told(change)}"
+            is_named = row in self._named.get(customer, ())
+            text += f" If it is wrong, {'correct --changes' if is_named else 'give --no-screen'}."
             note = warning if row >= known[0] - _FRESH_CHANGE else info
             yield note("change", text, [customer, *filter(None, [change.partner])])
 
@@ -149,9 +152,7 @@ def _told(change: Change) -> str:
     text = f"its load is {size}{moved} kW on average." if size else f"its load moved by {moved} kW."
     if change.partner:
         text += f" That is a transfer {'from' if change.kw > 0 else 'to'} {quoted(change.partner)}."
-    return (
-        f"{text} Forecasts restate its history at the new level. If it is wrong, give --no-screen."
-    )
+    return f"{text} Forecasts restate its history at the new level."
 
 
 def rows_before_strays(loads: pd.DataFrame, notes: list[Note]) -> int:

@@ -73,7 +73,7 @@ class Units:
         is_sparse = schedule.spacing >= _SPARSE_HOURS or sum(map(len, self._blocks)) == 1
         for customer, name, block in product(request.readings, request.forecasters, self._blocks):
             may_wait = request.safeguards and is_sparse and request.forecasters[name].looks_ahead()
-            for part in parts_of(request.screening, customer, block, schedule, may_wait):
+            for part in parts_of(request, customer, block, may_wait):
                 part = part if request.safeguards else part._replace(fallback="")
                 yield Unit(customer, name, block[0], part)
 

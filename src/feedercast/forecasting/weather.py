@@ -13,8 +13,9 @@ from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, plural, quoted, stamp
 from feedercast.forecasting.histories import check_zones
 from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.screening import FRESH_HOURS
 from feedercast.forecasting.weather_faults import overdue, plausible_range
-from feedercast.meters.variables import ISSUED, is_code, is_direction
+from feedercast.meters.variables import ALWAYS, ISSUED, is_code, is_direction
 from feedercast.models.outlook import Outlook, over_leads
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
@@ -49,7 +50,7 @@ class Weather:
         made, self._made = np.full(len(rows), -1.0), np.empty(0)
         if self.is_archive:
             made = _hours_from(hours, pd.DatetimeIndex(table[ISSUED]))
-            self._made = np.unique(made[np.isfinite(made)])
+            self._made = np.unique(made[(table[ISSUED].dt.year > ALWAYS.year).to_numpy()])
             made = np.where(np.isnan(made), rows + 1, made)  # an observation
         order = np.lexsort([made, rows])
         order = order[(rows[order] >= 0) & (rows[order] < len(hours))]
@@ -155,7 +156,8 @@ class Weather:
                 f"{stamp(self.hours[rows[at]])}. Earlier hours stand in for those. Give it in one "
                 "unit throughout, or if it is real, give --no-screen."
             )
-            notes.append(warning("wild_weather", text))
+            is_fresh = rows[is_wild.any(axis=1)].max() >= issues[0] - FRESH_HOURS
+            notes.append((warning if is_fresh else info)("wild_weather", text))
 
     def _check_history(self, issue: int, days: int, notes: list[Note]) -> None:
         first, settled = self.first_row(issue), self.settled(issue)[:issue]

@@ -11,8 +11,16 @@ _MOST_DOUBTS = 5
 _MOST_ROWS = 6  # of the table for one role; more columns share a row
 
 
+class NoReadings(InputError):
+    """The file is empty. Among several files, that one is left out."""
+
+
 class Notes:
-    def __init__(self) -> None:
+    def __init__(self, among_others: bool = False) -> None:
+        self.among_others = among_others  # the file is one of several
+        self.shown: dict[str, str] = {}  # options that the file settles, which the others may need
+        self.guessed: dict[str, str] = {}  # and those that it leaves open
+        self.absent: set[str] = set()  # names in the options that only other files can have
         self._said: dict[str, dict[str, None]] = {topic: {} for topic in _TOPICS}
         self._counts: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
         self._roles: dict[str, str] = {}
@@ -43,16 +51,29 @@ class Notes:
             counts = self._counts[topic, template]
             counts[customer] = counts.get(customer, 0) + amount
 
+    def add(self, other: "Notes") -> None:
+        """Another file's notes, but for its span."""
+        self.has_caveats |= other.has_caveats
+        self._roles |= other._roles
+        for topic in (topic for topic in other._said if topic != "Span"):
+            self._said.setdefault(topic, {}).update(other._said[topic])
+        for (topic, template), counts in other._counts.items():
+            for customer, amount in counts.items():
+                self.count(topic, template, customer, amount)
+
     def summary(self, several_customers: bool) -> str:
+        text = self.lines(several_customers, always=("Gaps", "Duplicates"))
+        return "\n".join([text, *self._table()])
+
+    def lines(self, several_customers: bool = False, always: tuple[str, ...] = ()) -> str:
         topics = {topic: list(texts) for topic, texts in self._said.items()}
         for (topic, template), counts in self._counts.items():
             text = plural(sum(counts.values()), template)
             where = f" (in {listing(counts)})" if several_customers else ""
             topics.setdefault(topic, []).append(text + where)
-        for topic in ("Gaps", "Duplicates"):
+        for topic in always:
             topics.setdefault(topic, ["none"])
-        lines = [f"{topic}: {_joined(texts)}" for topic, texts in topics.items() if texts]
-        return "\n".join(lines + self._table())
+        return "\n".join(f"{topic}: {_joined(texts)}" for topic, texts in topics.items() if texts)
 
     def _table(self) -> list[str]:
         columns = defaultdict(list)

@@ -3,17 +3,19 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from feedercast.core.errors import InputError
+from feedercast.core.notes import Note
 from feedercast.core.wording import listing, plural, quoted
-from feedercast.meters import limits, variables
+from feedercast.meters import limits, merging, variables
+from feedercast.meters.cells.folders import Paths, files_in
+from feedercast.meters.cells.sources import File
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.labels import with_names_carried_down
 from feedercast.meters.channels.repeated import side_shown
@@ -22,9 +24,10 @@ from feedercast.meters.channels.split import channels_of_rows, customers_of
 from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter
-from feedercast.meters.hours.steps import Grid, Readings, grid_for, keep_fitting
+from feedercast.meters.hours.registers import LastReadings
+from feedercast.meters.hours.steps import Grid, Readings, finest_grid, grid_for, keep_fitting
 from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
-from feedercast.meters.notes import Notes
+from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import NumberReader, plain_numbers
@@ -34,7 +37,7 @@ from feedercast.meters.time.dates import HOUR
 from feedercast.meters.time.sides import settle_sides
 from feedercast.meters.words import OUTWARD, Flow
 
-Source: TypeAlias = str | Path | pd.DataFrame | pd.Series
+Source: TypeAlias = Paths | pd.DataFrame | pd.Series
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Meters:
     hourly: pd.DataFrame
     summary: str
     has_caveats: bool = False  # whether the summary has one that a user should see
+    notes: tuple[Note, ...] = ()  # on several files, such as their corrections
+    deliveries: pd.DataFrame | None = None  # of several files, which show each meter's usual delay
 
 
 def read_meters(
@@ -68,6 +73,9 @@ def read_meters(
     step: str = "1h",
 ) -> Meters:
     """Read a meter export or a DataFrame as hourly mean net kW, one column per customer.
+
+    `source` can also be a folder, a zip of several files, or a list of those. Where files overlap,
+    the one that is later by name wins.
 
     Each option is detected unless given. If the data leave one open, the `InputError` names it.
     `roles` says what columns or labels are, as in {"Fed back": "export"}.
@@ -117,8 +125,57 @@ def _read(
     if isinstance(source, pd.Series):
         source = source.to_frame(kind if source.name is None else source.name)
     notes = Notes()
+    files = [source] if isinstance(source, pd.DataFrame) else files_in(source, notes)
+    return read_files(files, options, notes, kind, zoned, step)
+
+
+def read_files(
+    files: Sequence[File | pd.DataFrame],
+    options: Options,
+    notes: Notes,
+    kind: Kind = "load",
+    zoned: bool = True,
+    step: int = HOUR,
+) -> Meters:
+    """Where they overlap, the later in this order wins. `step` is in seconds."""
+
+    def read(file: File, options: Options, last: LastReadings) -> merging.Piece:
+        return _piece(file, options, kind, zoned, step, Notes(among_others=True), last)
+
+    found, deliveries = list[Note](), None
+    if len(files) == 1:
+        hourly, grid, *_ = _piece(files[0], options, kind, zoned, step, notes, {})
+    else:
+        notes.say("File", f"{len(files):,} files, from {files[0]} to {files[-1]}")
+        pieces, found = merging.read_each(files, read, options)
+        hourly, grid = merging.merged(pieces, step, found)
+        deliveries = merging.deliveries(pieces)
+        for piece in pieces.values():
+            notes.add(piece.notes)
+        for note in found:
+            notes.say("Several files", note.text.rstrip("."), is_caveat=True)
+    if kind in ("load", "pv"):
+        hourly.attrs[FRAME_MARK] = json.dumps(list(hourly.columns))
+    _describe(hourly, grid, kind, notes)
+    summary = notes.summary(several_customers=hourly.shape[1] > 1)
+    return Meters(hourly, summary, notes.has_caveats, tuple(found), deliveries)
+
+
+def _piece(
+    source: File | pd.DataFrame,
+    options: Options,
+    kind: Kind,
+    zoned: bool,
+    step: int,
+    notes: Notes,
+    last: LastReadings,
+) -> merging.Piece:
+    is_power = kind in ("load", "pv")
     try:
-        table, clock = read_clock(load_table(source, options, notes), options, notes)
+        table = load_table(source, options, notes)
+        if notes.among_others:
+            options = _that_apply(options, table, notes)
+        table, clock = read_clock(table, options, notes)
         table = with_names_carried_down(table, clock, notes)
         clock, customers = _channels(table, clock, options, kind, notes)
         parts = {
@@ -126,28 +183,49 @@ def _read(
             for name, found in customers.items()
         }
         told = {name for name, found in customers.items() if all(x.told for x in found)}
-        readings = Converter(table, clock, options, kind, notes).convert_all(customers)
-        grid = grid_for(readings, clock, step)
+        readings = Converter(table, clock, options, kind, notes).convert_all(customers, last)
+        grid = (finest_grid if notes.among_others and is_power else grid_for)(readings, clock, step)
+        intervals = _intervals(readings) if notes.among_others and not table.cleaned else {}
         hourly = _averaged(readings, grid, clock, kind, notes)
     except InputError as error:
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
-        raise InputError(f"{origin}: {error}") from None
-    if kind in ("load", "pv"):
-        if table.cleaned:
-            notes.say(
-                "Unit", "kW, as the data were cleaned before; --unit and --stamps do not apply"
-            )
-        elif not options.columns:
-            # Whoever builds a frame has chosen its columns.
-            hourly = checks.without_totals(hourly, told, isinstance(source, pd.DataFrame), notes)
-        hourly.attrs[FRAME_MARK] = json.dumps(list(hourly.columns))
+        raise type(error)(f"{origin}: {error}") from None
+    if is_power and table.cleaned:
+        notes.say("Unit", "kW, as the data were cleaned before; --unit and --stamps do not apply")
+    elif is_power and not options.columns:
+        # Whoever builds a frame has chosen its columns.
+        hourly = checks.without_totals(hourly, told, isinstance(source, pd.DataFrame), notes)
     if kind == "series":
         if not zoned and has_local_clock(table, clock):
             hourly = on_local_clock(hourly, notes).asfreq("h")
+            grid = Grid(hourly.index[0].timestamp(), len(hourly), HOUR)
         describe_weather(source, table, hourly, options, notes)
-    _describe(hourly, grid, kind, notes)
     _describe_roles({name: parts[name] for name in hourly}, kind, notes)
-    return Meters(hourly, notes.summary(several_customers=len(readings) > 1), notes.has_caveats)
+    return merging.Piece(hourly, grid, intervals, notes)
+
+
+def _that_apply(options: Options, table: Table, notes: Notes) -> Options:
+    """Among several files, one may lack a chosen column, and a cleaned one needs few options."""
+    wanted = [options.columns] if isinstance(options.columns, str) else list(options.columns or ())
+    columns = [name for name in wanted if any(x.name == name for x in table.columns)]
+    notes.absent |= {*wanted} - {*columns}
+    if table.cleaned:
+        ignored = {name: x.role for name, x in options.told.items() if x.role == "ignore"}
+        notes.absent |= options.told.keys() - ignored.keys()
+        return Options(timezone=options.timezone, columns=columns, roles=ignored)
+    if wanted and not columns:
+        raise NoReadings(f"It has none of the columns {listing(wanted)}.")
+    return replace(options, columns=columns)
+
+
+def _intervals(readings: Readings) -> dict[str, set[float]]:
+    """The lengths of each meter's readings, where they are regular and enough to tell."""
+    found = {
+        name: {x for _, part in channels if not part.uneven for x in np.unique(part.length)}
+        for name, channels in readings.items()
+        if max(len(part.length) for _, part in channels) > 3
+    }
+    return {name: lengths for name, lengths in found.items() if lengths}
 
 
 def _channels(
@@ -178,7 +256,7 @@ def _channels(
         if customers.pop(name, None):
             notes.say("Ignored", quoted(name))
         elif all(name != column.name for column in table.columns):
-            check_label(name, [*roles.customers, *roles.labels], table.columns)
+            check_label(name, [*roles.customers, *roles.labels], table.columns, notes)
     return clock, customers
 
 
@@ -199,13 +277,10 @@ def _averaged(
         else:
             row[:] = averaging.net_load(channels, grid, name, notes)
     if np.isnan(values).all():
-        raise InputError(
+        raise NoReadings(
             grid.worded("No hour is even half covered by readings. Export a longer period.")
         )
-    start = pd.Timestamp(int(grid.first), unit="s", tz="UTC").tz_convert(clock.shown)
-    step = pd.Timedelta(seconds=grid.step)
-    index = pd.date_range(start, periods=grid.size, freq=step, name="timestamp", unit="us")
-    return pd.DataFrame(values.T, index, list(readings))
+    return pd.DataFrame(values.T, grid.stamps(clock.shown), list(readings))
 
 
 def _describe_roles(

@@ -8,6 +8,7 @@ import pandas as pd
 from feedercast.meters import words
 
 ISSUED = "issued"  # the column that says when a forecast was made
+ALWAYS = pd.Timestamp("1900-01-01")  # as the issue of values that every forecast sees
 CIRCLE = 360
 _WIND = "wind|vind|vent|viento|tuul|wiatr"
 _HEADING = r"dir\b|direc[tc]ion|direzione|direcao|bearing|richt|ri[kc]tning|retning|suunta|kierunek"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from feedercast.core.errors import InputError
 from feedercast.core.wording import listing, plural
 from feedercast.meters.cells.open_meteo import is_sum
+from feedercast.meters.cells.sources import File
 from feedercast.meters.hours.intervals import commonest_step
 from feedercast.meters.hours.weather import (
     describe_weather,
@@ -19,7 +21,7 @@ from feedercast.meters.hours.weather import (
 )
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
-from feedercast.meters.reader import Meters, Source, read_series
+from feedercast.meters.reader import Meters, read_files
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import NumberReader, is_blank, is_numeric
 from feedercast.meters.table.store import Column, Table
@@ -40,7 +42,9 @@ def is_issued(name: object) -> bool:
     return _ISSUED.fullmatch(str(name).strip()) is not None
 
 
-def read_weather(source: Source, zoned: bool, **given: Any) -> Meters:
+def read_weather(
+    source: str | File | pd.DataFrame | pd.Series, zoned: bool, **given: Any
+) -> Meters:
     """An archive keeps its column `issued`, and has a row for each issue and hour.
 
     `zoned` says whether the loads have a time zone. The options are those of `read_meters`.
@@ -48,6 +52,7 @@ def read_weather(source: Source, zoned: bool, **given: Any) -> Meters:
     options, notes = Options(**given), Notes()
     if isinstance(source, pd.Series):
         source = source.to_frame("weather" if source.name is None else source.name)
+    source = Path(source) if isinstance(source, str) else source
     try:
         table = load_table(source, options, notes)
         made = [column for column in table.columns if is_issued(column.name)][:1]
@@ -64,8 +69,8 @@ def read_weather(source: Source, zoned: bool, **given: Any) -> Meters:
             weather = Meters(hourly, notes.summary(several_customers=False), notes.has_caveats)
     except InputError as error:
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
-        raise InputError(f"{origin}: {error}") from None
-    weather = weather or read_series(source, zoned=zoned, **given)
+        raise type(error)(f"{origin}: {error}") from None
+    weather = weather or read_files([source], options, Notes(), "series", zoned)
     return replace(weather, hourly=weather.hourly.dropna(axis=1, how="all"))
 
 

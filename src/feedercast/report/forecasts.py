@@ -8,7 +8,7 @@ from tabulate import tabulate
 
 from feedercast.core.wording import quoted
 from feedercast.forecasting.groups import TOTAL
-from feedercast.forecasting.scores import hourly_scores
+from feedercast.forecasting.scores import CLEAR_OF_ZERO, PEAK_COLUMNS, hourly_scores, peak_scores
 from feedercast.forecasting.table import levels_in
 
 _CUSTOMERS_LISTED = 12
@@ -41,7 +41,7 @@ def forecast_report(table: pd.DataFrame, sums: Sequence[str] = ()) -> str:
     return "\n".join(lines)
 
 
-def score_report(table: pd.DataFrame, baseline: str, sums: Sequence[str] = ()) -> str:
+def score_report(table: pd.DataFrame, baseline: str = "", sums: Sequence[str] = ()) -> str:
     """Scores for each customer, if there are few, for all together, and for the `sums`."""
     totals, keys = {}, [name for name in ("timestamp", "lead") if name in table]
     # A customer at a time, since scoring the whole table would take several times its memory.
@@ -50,8 +50,7 @@ def score_report(table: pd.DataFrame, baseline: str, sums: Sequence[str] = ()) -
         # Means compare only over the same hours, so leave out those that one model skipped.
         shared = part.groupby(keys)["model"].transform("size") == part["model"].nunique()
         if len(part := part[shared & part["observed"].notna()]):
-            terms = hourly_scores(part).groupby(part["model"], sort=False)
-            totals[name] = pd.concat({"sum": terms.sum(), "count": terms.count()}, axis=1)
+            totals[name] = _sums_and_counts(part)
     if not totals:
         return "No scores: no forecast hour has a reading."
     rows, of_sums = [], {name: totals.pop(name) for name in sums if name in totals}
@@ -67,8 +66,23 @@ def score_report(table: pd.DataFrame, baseline: str, sums: Sequence[str] = ()) -
     counted = "steps" if table["timestamp"][:4].dt.minute.any() else "hours"
     headers = ["customer", "model", counted, "MAE\nkW", "pinball\nkW", f"pinball vs\n{baseline}"]
     headers += ["MAPE\n%", *(f"inside\n{level}%" for level in levels_in(table))]
-    sides = ["left"] * 2 + ["right"] * (len(headers) - 2)
-    return tabulate(rows, headers, disable_numparse=True, colalign=sides)
+    headers += ["peak\nerror %", "peaks\ncovered %"]
+    shown = pd.DataFrame(rows, columns=headers)
+    shown = shown.loc[:, (shown != "").any()]
+    sides = ["left"] * 2 + ["right"] * (shown.shape[1] - 2)
+    return tabulate(shown, "keys", showindex=False, disable_numparse=True, colalign=sides)
+
+
+def _sums_and_counts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of one customer's scores, by model. They add up over customers, and so does a blank MAPE."""
+    steps = hourly_scores(rows).groupby(rows["model"], sort=False)
+    days = peak_scores(rows, ["model"]).groupby("model", sort=False)
+    sums, counts = steps.sum().join(days.sum()), steps.count().join(days.count())
+    observed = rows["observed"]
+    if not (observed * np.sign(observed.mean()) > CLEAR_OF_ZERO * observed.abs().mean()).all():
+        sums["mape"] = np.nan
+    sums[PEAK_COLUMNS], counts = sums[PEAK_COLUMNS].fillna(0), counts.fillna(0)
+    return pd.concat({"sum": sums, "count": counts}, axis=1)
 
 
 def _score_rows(label: str, total: pd.DataFrame, baseline: str) -> list[list[str]]:
@@ -80,5 +94,10 @@ def _score_rows(label: str, total: pd.DataFrame, baseline: str) -> list[list[str
         losses = [f"{x:,.0f}" if x >= 1000 else f"{x:#.4g}" for x in row[["mae", "pinball"]]]
         percents = row[["mape", *(name for name in row.index if name.startswith("coverage_"))]]
         shares = ["" if pd.isna(x) else f"{x:.1f}" for x in percents]
-        rows.append([label, model, f"{row['hours']:,.0f}", *losses, change, *shares])
+        error, covered = 100 * row[PEAK_COLUMNS]
+        peaks = [
+            "" if pd.isna(error) else f"{error:+.1f}",
+            "" if pd.isna(covered) else f"{covered:.0f}",
+        ]
+        rows.append([label, model, f"{row['hours']:,.0f}", *losses, change, *shares, *peaks])
     return rows

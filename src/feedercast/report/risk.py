@@ -3,13 +3,15 @@
 import pandas as pd
 from tabulate import tabulate
 
-from feedercast.ensemble.risk import Risk, most_at_risk
+from feedercast.ensemble.risk import RiskResult, most_at_risk
 from feedercast.grid.elements import VOLTAGE, with_kind
 
 _ELEMENTS_LISTED = 6
 
 
-def risk_report(risk: Risk) -> str:
+def risk_report(result: RiskResult) -> str:
+    risk = result.risk
+
     def chance(share: float) -> str:
         return f"{share:.1%}" if share >= 0.0005 else f"under {max(1 / risk.scenarios, 0.001):.1%}"
 
@@ -23,8 +25,11 @@ def risk_report(risk: Risk) -> str:
         rows.append([name, when, chance(row.probability), spread, limit])
     headers = ["most at risk", "worst hour", "chance", "median (95% interval)", "limit"]
     sides = ["left"] * 2 + ["right"] * 3
+    overall = chance(risk.any_violation)
+    if result.unknown:
+        overall = f"unknown, and {overall} without the load of the silent meters"
     return (
         f"{tabulate(rows, headers, disable_numparse=True, colalign=sides)}\n\n"
-        f"Chance of any violation in the period: {chance(risk.any_violation)}, of "
+        f"Chance of any violation in the period: {overall}, of "
         f"{risk.scenarios:,} scenarios. Without a power-flow solution: {risk.unsolved:,}."
     )

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from feedercast.core.errors import InputError
 from feedercast.core.wording import listing
@@ -22,7 +23,8 @@ Rows = Iterator[list[str]]
 Lines = list[list[str]]
 SAMPLE_ROWS = 400
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_DOCUMENTS = r"(?i)\.(pdf|docx?|rtf|md|png|jpe?g|ddy|stat|clm|wea|rain|pvsyst)$|read.?me|licen[cs]e"
+DOCUMENTS = r"(?i)\.(pdf|docx?|rtf|md|png|jpe?g|ddy|stat|clm|wea|rain|pvsyst)$|read.?me|licen[cs]e"
+_WORKBOOK_PART = "[Content_Types].xml"
 _FEWEST_NUMBERS = 100  # in the first 64 kB of a file of data
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,22 +34,52 @@ _MARKS = (
 )
 
 
-def load(path: Path, notes: Notes | None = None) -> bytes:
+class Member(NamedTuple):
+    """One of several files of data in a zip archive."""
+
+    archive: Path
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.archive}/{self.name}"
+
+
+File = Path | Member
+_DAMAGE = zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError
+
+
+def load(file: File, notes: Notes | None = None) -> bytes:
     """The bytes of a file, or of the one file of data in a gzip or zip archive."""
     try:
-        limits.check(path.stat().st_size, limits.BYTES, "bytes")
-        with path.open("rb") as file:
-            data = _bounded(file)
+        if isinstance(file, Member):
+            with zipfile.ZipFile(file.archive) as archive, archive.open(file.name) as member:
+                data = _bounded(member)
+        else:
+            limits.check(file.stat().st_size, limits.BYTES, "bytes")
+            with file.open("rb") as opened:
+                data = _bounded(opened)
         if data.startswith(b"\x1f\x8b"):
             return _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
         return _unzipped(data, notes or Notes()) if is_zip(data) else data
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise InputError("The archive is damaged or locked. Export it again.") from error
     except OSError as error:
         raise InputError(f"Cannot open it: {error.strerror}.") from error
 
 
-def _bounded(file: io.BufferedIOBase) -> bytes:
+def members_of(path: Path, notes: Notes) -> list[Member]:
+    """The files of data in a zip archive that has several. Any other file has none."""
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return []
+        with zipfile.ZipFile(path) as archive:
+            found = _data_files(archive, notes)
+    except (*_DAMAGE, OSError, InputError):  # `load` says what is wrong
+        return []
+    return [Member(path, name) for name in found] if len(found) > 1 else []
+
+
+def _bounded(file: IO[bytes] | gzip.GzipFile) -> bytes:
     data = io.BytesIO()
     while block := file.read(1 << 24):
         data.write(block)
@@ -57,29 +89,34 @@ def _bounded(file: io.BufferedIOBase) -> bytes:
 
 def _unzipped(data: bytes, notes: Notes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.check(sum(item.file_size for item in archive.infolist()), limits.BYTES, "bytes")
-        names = [
-            name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", name)
-        ]
-        if "[Content_Types].xml" in names:
+        found = _data_files(archive, notes)
+        if _WORKBOOK_PART in archive.namelist():
             return data
-        found = [x for x in names if len(names) == 1 or _may_hold_data(archive, x)]
-        found = [x for x in found if not re.search("(?i)meta.?dat", x)] or found
         if len(found) != 1:
-            raise InputError(
-                f"It is an archive of {listing(found or names)}. Unpack it, and give one file."
-            )
-        if others := [name for name in names if name not in found]:
-            notes.say("Ignored", f"{listing(others)}, beside {listing(found)} in the archive")
+            names = listing(found or archive.namelist())
+            raise InputError(f"It is an archive of {names}. Unpack it, and give one file.")
         return archive.read(found[0])
 
 
-def _may_hold_data(archive: zipfile.ZipFile, name: str) -> bool:
-    with archive.open(name) as file:
-        head = file.read(1 << 16)
-    is_binary = b"\0" in head
-    is_data = is_binary or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS
-    return is_data and not re.search(_DOCUMENTS, name)
+def _data_files(archive: zipfile.ZipFile, notes: Notes) -> list[str]:
+    """Those that are binary or full of numbers, and short ones under the same first line."""
+    limits.check(sum(item.file_size for item in archive.infolist()), limits.BYTES, "bytes")
+    names = [x for x in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", x)]
+    if _WORKBOOK_PART in names or "mimetype" in names:
+        return []
+    first_lines, found = {}, []
+    for name in (x for x in names if len(names) == 1 or not re.search(DOCUMENTS, x)):
+        with archive.open(name) as file:
+            head = file.read(1 << 16)
+        first_lines[name] = head.partition(b"\n")[0]
+        if b"\0" in head or len(re.findall(rb"\d+", head)) >= _FEWEST_NUMBERS:
+            found.append(name)
+    found = [x for x in found if not re.search("(?i)meta.?dat", x)] or found
+    heads = {first_lines[name] for name in found or first_lines}
+    found = [name for name, line in first_lines.items() if line in heads]
+    if others := [name for name in names if name not in found]:
+        notes.say("Ignored", f"{listing(others)}, beside {listing(found)} in the archive")
+    return found
 
 
 def is_zip(data: bytes) -> bool:

@@ -65,7 +65,8 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
     describing = [*roles.customers, *roles.labels]
     for name in options.told.keys() - {column.name for column in told}:
         if options.told[name].role != "ignore":  # which may name a customer of the result
-            check_label(name, describing if options.told[name].role in READING_ROLES else [], rest)
+            labels = describing if options.told[name].role in READING_ROLES else []
+            check_label(name, labels, rest, notes)
     for columns, role in (
         (roles.customers, "names the customer"),
         (roles.labels, "direction, tariff or unit"),
@@ -83,8 +84,11 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
     )
 
 
-def check_label(name: str, describing: list[Column], columns: list[Column]) -> None:
-    if not any(holds_any(column, [name]) for column in describing):
+def check_label(name: str, describing: list[Column], columns: list[Column], notes: Notes) -> None:
+    if any(holds_any(column, [name]) for column in describing):
+        return
+    notes.absent.add(name)
+    if not notes.among_others:
         cells = [cell for x in describing for cell in x.distinct[:9].to_pylist()]
         known = listing([x.name for x in columns] + cells, 20)
         raise InputError(f"It has no column or label {name!r}. --role can name {known}.")

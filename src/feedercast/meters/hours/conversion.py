@@ -32,7 +32,9 @@ class Converter:
         self._sums: dict[str, list[float]] = {}
         self._usual = intervals.commonest_step(clock.distinct)[0]
 
-    def convert_all(self, customers: dict[str, list[Channel]]) -> Readings:
+    def convert_all(
+        self, customers: dict[str, list[Channel]], last: registers.LastReadings
+    ) -> Readings:
         """Empties `customers` on the way. Leaves out one whose readings are over an hour apart."""
         self._find_registers(customers)
         readings: Readings = {}
@@ -41,7 +43,7 @@ class Converter:
         for name in list(customers):
             channels = customers.pop(name)
             try:
-                readings[name] = [(x.flow, self._convert(name, x)) for x in channels]
+                readings[name] = [(x.flow, self._convert(name, x, last)) for x in channels]
             except TooSparse as error:
                 sparse[name] = error
             else:
@@ -80,8 +82,14 @@ class Converter:
                 )
             if has_register and shown != "no" and not is_power:
                 self._registers.add(key)
+        if any(shown == "no" or is_power for _, shown, is_power in found.values()):
+            self._notes.shown["readings"] = "interval"
+        elif has_register:
+            self._notes.shown["readings"] = "cumulative"
+        else:  # all stand still, as a register does on an idle day
+            self._notes.guessed["readings"] = "interval"
 
-    def _convert(self, name: str, channel: Channel) -> Intervals:
+    def _convert(self, name: str, channel: Channel, last: registers.LastReadings) -> Intervals:
         """Sorted intervals that all have a value."""
         clock, notes, values = self._clock, self._notes, channel.values
         stamps, at_end = clock.stamps[channel.rows], bool(clock.at_end[channel.rows[0]])
@@ -119,6 +127,7 @@ class Converter:
             readings, self._options.duplicates, usual, clock.zone is None, name, notes
         )
         if cumulative:
+            readings = registers.continued(readings, (name, channel.label), last)
             readings = registers.differences(readings, name, notes)
         self._note_lengths(readings.length, regular)
         if channel.column.name in self._preceding:

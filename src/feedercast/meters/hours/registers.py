@@ -10,6 +10,7 @@ from feedercast.meters.time.dates import HOUR
 
 # "still" has never fallen, but has not risen enough to tell: it is a register among registers.
 Evidence = Literal["yes", "no", "doubt", "still"]
+LastReadings = dict[tuple[str, str], Intervals]  # of the earlier files, by meter and channel
 
 
 def evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
@@ -39,6 +40,15 @@ def evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
     if not is_ramp and len(rises) >= (2 if height > 2000 else 5) and height > 200:
         return "doubt"
     return "no" if falls else "still"
+
+
+def continued(readings: Intervals, key: tuple[str, str], last: LastReadings) -> Intervals:
+    """After the reading with which the file before ended, so that no step is lost between them."""
+    before, last[key] = last.get(key), readings.take(np.arange(len(readings.start))[-1:])
+    if before is None or not 0 < readings.start[0] - before.start[0] <= HOUR:
+        return readings
+    start, length, value = (np.append(before[at], readings[at]) for at in range(3))
+    return Intervals(start, length, value)
 
 
 def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:

@@ -1,13 +1,15 @@
 """The rows of the result, and whether readings are fine enough to fill them."""
 
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.wording import listing
 from feedercast.meters.hours.intervals import SETTLED, Intervals, show_length, show_time
-from feedercast.meters.notes import Notes
+from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR
@@ -27,12 +29,17 @@ class Grid(NamedTuple):
         """A message about hours, for these steps."""
         return text.replace("hour", _NAMES[self.step])
 
+    def stamps(self, zone: tzinfo | None) -> pd.DatetimeIndex:
+        start = pd.Timestamp(int(self.first), unit="s", tz="UTC").tz_convert(zone)
+        step = pd.Timedelta(seconds=self.step)
+        return pd.date_range(start, periods=self.size, freq=step, name="timestamp", unit="us")
+
 
 def grid_for(readings: Readings, clock: Clock, step: int) -> Grid:
     """From the local step of the first row to the end of the last, with or without a value."""
     parts = [part for channels in readings.values() for _, part in channels if len(part.start)]
     if not parts:
-        raise InputError("It has no usable readings: every value is missing.")
+        raise NoReadings("It has no usable readings: every value is missing.")
     first = min(part.start[0] for part in parts)
     last = max(part.start[-1] + part.length[-1] for part in parts)
     rows = [clock.stamps.argmin(), clock.stamps.argmax()]
@@ -44,6 +51,16 @@ def grid_for(readings: Readings, clock: Clock, step: int) -> Grid:
         first, last = np.fmin(first, ends[0]), np.fmax(last, ends[1] + 1)
     first -= _wall(first, clock) % step
     return Grid(first, int(np.ceil((last - first) / step)), step)
+
+
+def finest_grid(readings: Readings, clock: Clock, step: int) -> Grid:
+    """The shortest steps that the readings fill, up to `step`."""
+    parts = [part for channels in readings.values() for _, part in channels]
+    for finer in (x for x in sorted(_NAMES) if x < step):
+        grid = grid_for(readings, clock, finer)
+        if not any(_unfit(part, grid).any() for part in parts):
+            return grid
+    return grid_for(readings, clock, step)
 
 
 def _wall(instant: float, clock: Clock) -> float:

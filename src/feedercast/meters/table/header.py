@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from feedercast.core.errors import InputError
 from feedercast.meters import words
+from feedercast.meters.notes import NoReadings
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date, parts_of
 
@@ -24,7 +25,9 @@ def find_header(sample: list[list[str]]) -> Header:
     rows = {at: [cell.strip() for cell in row] for at, row in enumerate(sample)}
     rows = {at: row for at, row in rows.items() if any(row)}
     if not rows:
-        raise InputError("It is empty.")
+        raise NoReadings("It is empty.")
+    if len(rows) == 1 and not any(map(looks_like_date, *rows.values())):
+        raise NoReadings("It has a header but no readings.")
     first = _first_data_row(rows)
     above = [at for at in rows if at < first]
     while len(above) > 1 and _is_stray_reading(rows[above[-1]], rows[above[-2]]):

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ from feedercast.meters.cells import (
     sources,
     workbooks,
 )
-from feedercast.meters.notes import Notes
+from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.options import Options
 from feedercast.meters.table.beside import one_of_side_by_side
 from feedercast.meters.table.header import Header, find_header, stamps_run_across
@@ -42,7 +41,7 @@ _SERVICES = (
 )
 
 
-def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
+def load_table(source: sources.File | pd.DataFrame, options: Options, notes: Notes) -> Table:
     table = _as_saved(source, options, notes)
     if table.cleaned or table.service:
         return table
@@ -53,10 +52,10 @@ def load_table(source: str | Path | pd.DataFrame, options: Options, notes: Notes
     return one_row_per_reading(without_sections(one_of_side_by_side(table, notes), notes), notes)
 
 
-def _as_saved(source: str | Path | pd.DataFrame, options: Options, notes: Notes) -> Table:
+def _as_saved(source: sources.File | pd.DataFrame, options: Options, notes: Notes) -> Table:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, options)
-    data = sources.load(Path(source), notes)
+    data = sources.load(source, notes)
     if data.startswith(b"PAR1"):
         notes.say("File", "Parquet")
         return _from_frame(_parquet_frame(data), options)
@@ -142,7 +141,7 @@ def _body(rows: sources.Rows, header: Header) -> Table:
         line += len(batch)
         limits.check((line - header.first_row) * width, limits.CELLS, "cells")
     if not any(map(len, lines)):
-        raise InputError("It has a header but no readings.")
+        raise NoReadings("It has a header but no readings.")
     cells = pa.concat_arrays(batches)
     del batches
     columns = [
@@ -180,7 +179,7 @@ def _parquet_frame(data: bytes) -> pd.DataFrame:
 
 def _from_frame(frame: pd.DataFrame, options: Options) -> Table:
     if frame.empty:
-        raise InputError("It is empty.")
+        raise NoReadings("It is empty.")
     limits.check(frame.size, limits.CELLS, "cells")
     limits.check(frame.shape[1], limits.COLUMNS, "columns")
     index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]

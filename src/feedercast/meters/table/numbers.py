@@ -100,6 +100,8 @@ class NumberReader:
 
     def read(self, column: Column) -> np.ndarray:
         cells, decimal = self._cells[column], self._decimal_mark(column)
+        if self._shown[column] and not self._table.cleaned:
+            self._notes.shown["decimal"] = decimal
         if decimal == ",":
             self._notes.say("File", "decimal commas")
         values = _parsed(cells, decimal)

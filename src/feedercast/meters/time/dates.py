@@ -248,6 +248,7 @@ def _days(contexts: list[_Context], order: str | None, notes: Notes) -> np.ndarr
     if order is None:
         order = _likeliest_order(days_if, "/".join(open_dates[0]))
         _refuse_half_converted(contexts, order)
+        notes.shown["date_order"] = order
     notes.say("Time", f"dates are {_ORDERS[order]}")
     return days_if(order)
 

@@ -49,6 +49,7 @@ def settle_sides(
         shown = [proved.get(at, side) for at, side in enumerate(shown)]
         lead = shown.count(True) - shown.count(False)
         usual = lead > 0 if lead else _opens_late(clock.wall)
+        (notes.shown if lead else notes.guessed)["stamps"] = "end" if usual else "start"
         for rows, side in zip(rows_of, shown, strict=True):
             at_end[rows] = usual if side is None else side
         why = (

@@ -37,18 +37,18 @@ def as_index(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"))
 
 
-def _as_seconds(index: pd.DatetimeIndex) -> np.ndarray:
+def as_seconds(index: pd.DatetimeIndex) -> np.ndarray:
     return np.where(index.isna(), np.nan, index.as_unit("s").asi8)
 
 
 def to_wall(instants: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
-    return _as_seconds(as_index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None))
+    return as_seconds(as_index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None))
 
 
 def to_instants(wall: np.ndarray, zone: dt.tzinfo, first_pass: bool = True) -> np.ndarray:
     """NaN for a time that the zone skips. `first_pass` picks among the two of a repeated hour."""
     summer = np.full(len(wall), first_pass)
-    return _as_seconds(as_index(wall).tz_localize(zone, ambiguous=summer, nonexistent="NaT"))
+    return as_seconds(as_index(wall).tz_localize(zone, ambiguous=summer, nonexistent="NaT"))
 
 
 def zone_of(instants: np.ndarray, offsets: np.ndarray, notes: Notes) -> dt.tzinfo:

@@ -1,0 +1,232 @@
+"""Scoring the forecasts that were kept, against the readings that came later."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from feedercast.core.errors import InputError
+from feedercast.core.files import unescape_text
+from feedercast.core.notes import Note, info, warn, warning
+from feedercast.core.time_grid import ONE_HOUR
+from feedercast.core.wording import listing, plural, stamp
+from feedercast.forecasting import scores
+from feedercast.forecasting.frames import Readings, readings_of
+from feedercast.forecasting.groups import TOTAL, Pairs, groups_of, spellings
+from feedercast.forecasting.histories import check_zones
+from feedercast.forecasting.table import COLUMNS
+from feedercast.meters.cells import sources
+from feedercast.meters.cells.folders import Paths, files_in
+from feedercast.meters.notes import Notes
+from feedercast.meters.options import STEPS
+from feedercast.meters.reader import Meters, read_meters
+
+_KEYS = ["customer", "model", "issued", "timestamp"]
+
+
+def score(
+    table: pd.DataFrame | Paths,
+    by: str | Sequence[str] = ("customer", "model"),
+    *,
+    observed: Readings | Paths | None = None,
+    groups: Pairs | None = None,
+) -> pd.DataFrame:
+    """Mean scores of a forecast table for each group of rows, with the rows scored as `hours`.
+
+    MAE, pinball loss (averaged over the seven quantiles) and width are in kW. MAPE and coverage
+    are in percent. MAPE leaves out hours of exactly zero load, and means little near zero.
+
+    `peak_error` and `peak_covered` are shares, not percent. They are the mean signed error in the
+    size of a day's peak, and the share of days whose peak stays under their highest `upper_95`.
+
+    `table` can also be files of kept forecasts, or a folder. `observed` has the readings that came
+    later, as a frame or as meter files, and `groups` the members of the forecasts' groups.
+    """
+    notes: list[Note] = []
+    if not isinstance(table, pd.DataFrame):
+        table = joined(list(read_forecasts(table, notes).values()), notes)
+    elif observed is not None:
+        table = joined([table], notes)
+    if observed is not None:
+        if not isinstance(observed, pd.DataFrame | pd.Series | Meters):
+            observed = read_meters(observed, step=finest_step(table))
+        table = with_observed(table, observed, groups, notes)
+    found = scores_of(table, [by] if isinstance(by, str) else list(by))
+    if len(found) and not found["hours"].any():
+        text = "No row of the table has a reading, so all scores are blank. Give observed=..."
+        notes.append(warning("unscored", text))
+    warn(notes, stacklevel=3)
+    return found
+
+
+def scores_of(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    found = scores.score(table, keys)
+    if "timestamp" not in table:
+        return found.reindex(columns=[*found, *scores.PEAK_COLUMNS])
+    days = scores.peak_scores(table.reset_index(drop=True), keys)
+    peaks = days.groupby(keys, observed=True).mean().reindex(found.index)
+    return found.assign(**{name: peaks[name].to_numpy() for name in peaks})
+
+
+def read_forecasts(paths: Paths, notes: list[Note]) -> dict[Path, pd.DataFrame]:
+    """Each file's table, in the order of their names. A folder may hold other files too."""
+    tables, others = dict[Path, pd.DataFrame](), []
+    for file in files_in(paths, Notes()):
+        try:
+            table = _forecast_file(sources.load(file))
+        except (ValueError, OSError) as error:
+            raise InputError(f"{file}: {error}") from None
+        if table is None:
+            others.append(str(file))
+        else:
+            tables[Path(str(file))] = table
+    if not tables:
+        raise InputError(f"There is no forecast table in {listing(others)}. Give those of --out.")
+    if others:
+        notes.append(info("other_files", f"Left out, as no forecast table: {listing(others)}."))
+    return tables
+
+
+def _forecast_file(data: bytes) -> pd.DataFrame | None:
+    if data.startswith(b"PAR1"):
+        table = pd.read_parquet(io.BytesIO(data))
+        return table if set(COLUMNS) <= set(table) else None
+    if not all(name.encode() in data.partition(b"\n")[0] for name in COLUMNS):
+        return None
+    names = dict.fromkeys(["customer", "model"], unescape_text)  # as text: 007 and NA are names
+    table = pd.read_csv(io.BytesIO(data), converters=names, float_precision="round_trip")
+    if not set(COLUMNS) <= set(table) or table["forecast"].dtype.kind not in "fi":
+        raise InputError("It has been saved in another form. Give the file as it was written.")
+    return table
+
+
+def joined(tables: list[pd.DataFrame], notes: list[Note]) -> pd.DataFrame:
+    """One table with datetimes, `issued` and `lead`. Of an issue that was rerun, the last stays."""
+    if missing := [name for name in COLUMNS if any(name not in x for x in tables)]:
+        raise InputError(f"The forecast table has no column {', '.join(missing)}.")
+    parts = []
+    for table in tables:
+        stamps = _instants(table["timestamp"])
+        start_of_hour = stamps - scores.wall_clock(table["timestamp"]).dt.minute * (ONE_HOUR / 60)
+        issued = _instants(table["issued"]) if "issued" in table else start_of_hour
+        lead = (stamps - issued) // ONE_HOUR + 1
+        parts.append(table.assign(timestamp=stamps, issued=issued, lead=lead))
+    if len({part["timestamp"].dt.tz is None for part in parts}) > 1:
+        raise InputError("Only some of the forecasts have a time zone. Score each kind apart.")
+    table = pd.concat(parts, ignore_index=True).astype({"customer": str})
+    table.attrs = {}
+    if repeated := int(table.duplicated(_KEYS).sum()):
+        text = plural(repeated, "{} [forecast was|forecasts were] kept twice. The later counts.")
+        notes.append(info("repeated_issue", text))
+    return table.drop_duplicates(_KEYS, keep="last", ignore_index=True)
+
+
+def _instants(stamps: pd.Series) -> pd.Series:
+    """In UTC if they have offsets, which can change within a table."""
+    texts = stamps.iloc[:1].astype(str)
+    has_offset = bool(texts.str.contains(r":\d\d(?:Z|[-+]\d\d:?\d\d)$").any())
+    try:
+        return pd.to_datetime(stamps, format="ISO8601", utc=has_offset).dt.as_unit("us")
+    except ValueError:
+        raise InputError(
+            f"The forecasts' times must be like 2024-06-01 10:00, not {texts.iloc[0]!r}. Give the "
+            "files as they were written."
+        ) from None
+
+
+def _steps_per_hour(table: pd.DataFrame) -> pd.Series:
+    """Of each row's issue. A job may have changed its step from one morning to the next."""
+    minutes = (table["timestamp"] - table["issued"]) // (ONE_HOUR / 60)
+    steps = 1 + (minutes % 60 > 0) + 2 * (minutes % 30 > 0)
+    return steps.groupby([table["issued"], table["customer"]]).transform("max")
+
+
+def finest_step(table: pd.DataFrame) -> str:
+    return {count: name for name, count in STEPS.items()}[_steps_per_hour(table).max()]
+
+
+def with_observed(
+    table: pd.DataFrame,
+    observed: Readings,
+    groups: Pairs | None,
+    notes: list[Note],
+    days: int | None = None,
+) -> pd.DataFrame:
+    """A `joined` table with these readings, on their clock. `days` keeps only the last so many."""
+    per_hour, step = _steps_per_hour(table), finest_step(table)
+    notes += observed.notes if isinstance(observed, Meters) else ()
+    readings = readings_of(observed, step, notes)
+    stamps = pd.DatetimeIndex(readings.index)
+    check_zones(pd.DatetimeIndex(table["timestamp"]), stamps, "forecasts")
+    if stamps.tz is not None:
+        table = table.assign(**{x: table[x].dt.tz_convert(stamps.tz) for x in _KEYS[2:]})
+    length = ONE_HOUR / STEPS[step]
+    end = (readings.last_valid_index() or stamps[0]) + length
+
+    members = {name: [own] for name, own in spellings(readings.columns).items()}
+    members = groups_of(readings.columns, False, groups) | members
+    values = np.full(len(table), np.nan)
+    for count, rows in table.groupby(per_hour):
+        means = _means_from(readings, STEPS[step] // count)
+        for name, own in rows.groupby("customer"):
+            values[own.index] = _load_of(str(name), own, means, members, table)
+    table = table.assign(observed=np.where(np.isnan(values), table["observed"], values))
+    if days is not None:
+        last, clock = end.tz_localize(None).normalize(), scores.wall_clock(table["timestamp"])
+        table = table[clock.between(last - pd.Timedelta(days=days), last, inclusive="left")]
+    _check_coverage(table, end, readings.columns, notes)
+    return table
+
+
+def _means_from(readings: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """The mean of so many rows from each one on. As in the reader, half of them must be there."""
+    if rows == 1:
+        return readings
+    return readings[::-1].rolling(rows, min_periods=rows // 2).mean()[::-1]
+
+
+def _load_of(
+    name: str,
+    rows: pd.DataFrame,
+    readings: pd.DataFrame,
+    members: dict[str, list[str]],
+    table: pd.DataFrame,
+) -> np.ndarray:
+    """The total is the sum of the customers that its own issue had, since meters come and go."""
+    if name in members:
+        return readings[members[name]].sum(axis=1, skipna=False).reindex(rows["timestamp"]).values
+    if name != TOTAL:
+        return np.full(len(rows), np.nan)
+    at_steps, names = readings.reindex(rows["timestamp"]), spellings(readings.columns)
+    issued = pd.crosstab(table["issued"], table["customer"].map(names)).reindex(rows["issued"])
+    counts = issued.reindex(columns=readings.columns).to_numpy(float) > 0
+    return np.where(counts.any(axis=1), np.where(counts, at_steps, 0).sum(axis=1), np.nan)
+
+
+def _check_coverage(
+    table: pd.DataFrame, end: pd.Timestamp, meters: pd.Index, notes: list[Note]
+) -> None:
+    is_blank, is_due = table["observed"].isna(), table["timestamp"] < end
+    if is_blank.all():
+        span = "none in the days that were asked for"
+        if len(table):
+            span = (
+                f"of {listing(table['customer'].unique())}, from {stamp(table['timestamp'].min())}"
+            )
+        raise InputError(
+            f"No forecast has a reading yet. The readings, of {listing(meters)}, end at "
+            f"{stamp(end)}. The forecasts are {span}."
+        )
+    if count := int((is_blank & ~is_due).sum()):
+        text = plural(count, "{} [forecast is|forecasts are] for times after the readings end")
+        notes.append(info("not_yet_due", f"{text}, at {stamp(end)}, and not scored yet."))
+    lacking = is_blank[is_due].groupby(table["customer"], sort=False).mean()
+    if len(names := lacking.index[lacking == 1]):
+        text = f"No forecast of {listing(names)} has a reading. For a group, give --groups."
+        notes.append(warning("unscored", text, names))
+    if len(names := lacking.index[lacking.between(0, 1, inclusive="neither")]):
+        count = int((is_blank & is_due & table["customer"].isin(names)).sum())
+        text = f"Forecasts without a reading, not scored: {count:,} (in {listing(names)})."
+        notes.append(info("unscored", text, names))
