@@ -477,6 +477,10 @@ stages:
     - data/risk: *keep
     - figures/risk_reliability.png: *keep
     - figures/risk_reliability.pdf: *keep
+    - figures/risk_daily_reliability.png: *keep
+    - figures/risk_daily_reliability.pdf: *keep
+    - figures/risk_daily_trust.csv: *keep
+    - figures/risk_daily_trust.md: *keep
     - figures/risk_day.png: *keep
     - figures/risk_day.pdf: *keep
     - figures/risk_scores.csv: *keep

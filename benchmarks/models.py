@@ -4,6 +4,7 @@ import sys
 import warnings
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,15 +52,16 @@ def steps_against_hours(quarters: pd.DataFrame, **options: object) -> Result:
     return _compared(observed, both, seconds, hourly_seconds) | {"ratio": seconds / hourly_seconds}
 
 
-def total_against_plain(quarters: pd.DataFrame) -> Result:
-    """The time of the morning's job with a total over that without, both in this process."""
-    job = partial(forecast, quarters, step="15min", day=1, at="10:00", level=99, holidays="DE")
+def option_against_plain(quarters: pd.DataFrame, option: str, **inputs: Any) -> Result:
+    """The time of the morning's job with an option over that without, both in this process."""
+    morning = {"step": "15min", "day": 1, "at": "10:00", "level": 99, "holidays": "DE"}
+    job = partial(forecast, quarters, **morning, **inputs)
     with parallel_config(backend="sequential"), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         # In turns, so that a machine whose speed drifts favours neither.
-        runs = [(timed(job), timed(partial(job, total=True))) for _ in range(5)]
-    (_, plain), (_, with_total) = runs[0]
-    moved = (with_total[QUANTILE_COLUMNS][: len(plain)] - plain[QUANTILE_COLUMNS]).abs()
+        runs = [(timed(job), timed(partial(job, **{option: True}))) for _ in range(5)]
+    (_, plain), (_, with_option) = runs[0]
+    moved = (with_option[QUANTILE_COLUMNS][: len(plain)] - plain[QUANTILE_COLUMNS]).abs()
     baseline_seconds, seconds = np.median([[each for each, _ in run] for run in runs], axis=0)
     return {
         "ratio": seconds / baseline_seconds,

@@ -106,7 +106,13 @@ def _steps_vs_hours() -> Result:
 
 def _total_vs_plain() -> Result:
     quarters = read_districts(fetch(SOURCES["districts"], DOWNLOADS), 0.4, "15min").net
-    return models.total_against_plain(quarters.iloc[:, :4].loc[:"2016-07-10 09:45"])
+    return models.option_against_plain(quarters.iloc[:, :4].loc[:"2016-07-10 09:45"], "total")
+
+
+def _explain_vs_plain() -> Result:
+    loads, observed, _ = read_regions(fetch(SOURCES["regions"], DOWNLOADS))
+    quarters = loads.iloc[:, :2].loc[:"2017-06-01 09:00"].resample("15min").interpolate()
+    return models.option_against_plain(quarters, "explain", weather=observed)
 
 
 def _sarima_fit() -> Result:
@@ -146,6 +152,10 @@ BENCHMARKS = {
     "total_vs_plain": Benchmark(
         _total_vs_plain,
         "the morning's job for four meters, with a total over without (lower is better)",
+    ),
+    "explain_vs_plain": Benchmark(
+        _explain_vs_plain,
+        "the morning's job for two utilities, with --explain over without (lower is better)",
     ),
     "many_files": Benchmark(
         lambda: files.measure(days=400, meters=20),

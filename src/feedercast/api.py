@@ -1,11 +1,13 @@
 """The Python functions, on DataFrames."""
 
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from feedercast.core.errors import InputError
 from feedercast.core.notes import warn
 from feedercast.ensemble.tables import COUNT, scenario_table, with_totals
 from feedercast.forecasting import engine
@@ -50,6 +52,7 @@ def backtest(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    explain: bool = False,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
 
@@ -75,6 +78,9 @@ def backtest(
     to your own objects, as in `{"joint": "joint", "mine": RecentMean()}`. See `models.base.Model`.
     "chronos" and "blend" need `feedercast[pretrained]`, and `pretrained` names another network for
     them: one on Hugging Face, or a folder.
+
+    `explain` adds the columns `usual`, `from_calendar`, `from_weather` and `from_recent`, which add
+    up to `forecast`. They describe `joint` beyond the next hour, and are blank for other models.
 
     With `screen`, readings that are plainly wrong count as gaps. They stay in `observed`. After
     a lasting change, the history is restated at the new level. `changes` names those that you know
@@ -109,6 +115,7 @@ def forecast(
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
     issued: Start | None = None,
+    explain: bool = False,
 ) -> pd.DataFrame:
     """The forecast table for one issue, `delay` hours after the loads end, or next `at` that time.
 
@@ -154,8 +161,10 @@ def scenarios(
 
 def risk(
     loads: Readings,
-    case: "CaseSource",
+    case: "CaseSource | None" = None,
     *,
+    limits: Pairs | None = None,
+    summary: bool = False,
     buses: Pairs | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
@@ -192,18 +201,31 @@ def risk(
     case's limits, and `power_factor` that of its metered loads. With `unmetered="follow"`, the
     other loads rise and fall with the metered ones.
 
+    Without a case, `limits` rates customers and groups. It is a file, a frame, or a mapping to kW,
+    as in {"T1": 400, "T2": "630 kVA", "T3": (400, 250)}, where a second limit is for export.
+
+    With `summary`, the table has one row for each element in place of one for each step, the worst
+    first. Its `probability` is that of a violation at any time in the period.
+
     The table's `attrs` hold `any_violation`, the chance of one anywhere in the period, `unsolved`,
     the number of scenarios whose power flow does not converge, and a `summary`.
     """
-    from feedercast.ensemble.risk import feeder_of, next_risk  # a forecast needs no grid
+    from feedercast.ensemble.rated import check_grid_or_limits, rated_risk  # a forecast needs none
+    from feedercast.ensemble.risk import feeder_of, next_risk
     from feedercast.grid.elements import Elements
 
-    feeder = feeder_of(case)
-    elements = Elements(feeder, vmin, vmax, rating)
-    request = _request(locals(), usual_horizon=DAY)
-    result = next_risk(request, feeder, elements, buses, count, seed, None, power_factor, unmetered)
-    chances = {"any_violation": result.any_violation, "unsolved": result.risk.unsolved}
-    return _delivered(result, **chances, summary=result.summary)
+    check_grid_or_limits(locals())
+    if not isinstance(summary, bool):
+        raise InputError("`summary` is True or False. Save the table that it gives with to_csv.")
+    if limits is not None:
+        result = rated_risk(_request(locals(), DAY), limits, count, seed, power_factor)
+    else:
+        feeder = feeder_of(case)  # type: ignore[arg-type]
+        elements, options = Elements(feeder, vmin, vmax, rating), (None, power_factor, unmetered)
+        result = next_risk(_request(locals(), DAY), feeder, elements, buses, count, seed, *options)
+    attrs = {"any_violation": result.any_violation, "unsolved": result.risk.unsolved}
+    table = result.risk.by_element if summary else result.table
+    return _delivered(replace(result, table=table), **attrs, summary=result.summary)
 
 
 def _request(arguments: dict[str, Any], usual_horizon: int) -> Request:

@@ -133,10 +133,11 @@ def test_the_plot_goes_where_it_is_asked_to(run):
 
 def test_a_plot_of_many_customers_shows_a_few_and_says_so(run):
     loads = homes([f"home {n}" for n in range(1, 22)]) * 3.0 ** np.arange(21)
-    figure = plot_forecasts(feedercast.backtest(loads, models="persistence"), loads)
+    figure = plot_forecasts(feedercast.backtest(loads, models="persistence", level=99), loads)
     titles = [axes.get_title("left") for axes in figure.axes]
-    assert titles == [f"home {n}" for n in (21, 17, 13, 9, 5, 1)]
-    assert "last 7 days: 6 of 21 customers" in figure.get_suptitle()
+    assert titles == [f"home {n}" for n in range(21, 15, -1)]
+    assert "last 7 days: the 6 largest of 21 customers" in figure.get_suptitle()
+    assert len(figure.axes[0].collections) == 4  # every level
 
 
 @pytest.mark.parametrize(
@@ -209,8 +210,7 @@ def test_tomorrows_forecast_is_written_printed_and_drawn(run):
     assert list(table) == [*HEADER.split(","), "issued", "lead"]
     assert set(table["issued"]) == {table["timestamp"][0]} == {"2024-03-21 02:00:00"}
     assert table["lead"].tolist() == list(range(1, 25))
-    last = "{forecast:.2f} ({lower_80:.2f} to {upper_80:.2f})".format(**table.iloc[-1])
-    assert re.search(f"Fri 2024-03-22 01:00 +{re.escape(last)}", out)
+    assert re.search(f"'shop' +{table['forecast'].max():.2f} ", out)
 
 
 def test_overlapping_issues_are_all_scored_beside_yesterday(run):
@@ -269,7 +269,7 @@ def test_screening_is_noted_and_drawn_and_changes_no_reading(run, monkeypatch):
     assert code == 0 and "'a' is far outside its usual range at 2024-03-20 21:00" in notes
     table = pd.read_csv("f.csv")
     assert table["observed"].max() > 5000 and table["forecast"].max() < 20
-    assert "1 of 1 total and 5 of 7 customers" in figures[0].get_suptitle()
+    assert "1 of 1 total and the 5 largest of 7 customers" in figures[0].get_suptitle()
     (mark,) = (x for x in figures[0].axes[0].lines if x.get_label().startswith("Screened"))
     assert pd.Timestamp(mark.get_xdata()[0]) == loads.index[-3] and mark.get_ydata()[0] < 50
     assert "usual range" not in run(f"{line} --no-screen")[2]

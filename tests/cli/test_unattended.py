@@ -164,8 +164,9 @@ def without_numbers(text):
 
 
 @posix_only
-def test_the_page_every_morning_runs_as_written(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/every-morning.md").read_text(encoding="utf-8")
+def test_the_pages_on_mornings_and_decisions_run_as_written(tmp_path):
+    docs = Path(__file__).parents[2] / "docs"
+    page = "".join((docs / x).read_text("utf-8") for x in ("every-morning.md", "decisions.md"))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     printed, shown = "", 0
     for language, title, block in re.findall(r"(?ms)^```(\w+)(?: (\S+))?\n(.*?)^```", page):
@@ -179,5 +180,5 @@ def test_the_page_every_morning_runs_as_written(tmp_path):
         elif language in ("text", "json"):
             assert set(without_numbers(block)) <= set(without_numbers(printed)), printed
             shown += 1
-    assert shown >= 4 and len(list(tmp_path.glob("forecasts/*.csv"))) == 3
+    assert shown >= 6 and len(list(tmp_path.glob("forecasts/*.csv"))) == 3
     assert pd.read_csv(tmp_path / "scores.csv")["peak_covered"].notna().all()

@@ -161,7 +161,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, text, flag, options, 
 
 BAD = {
     "is empty": "",
-    "no rows with a date": "timestamp,a\n",
+    "a header but no readings": "timestamp,a\n",
     "not text": bytes(range(256)),
     "archive is damaged": b"PK\x03\x04 cut short",
     "readable Parquet": b"PAR1 cut short",

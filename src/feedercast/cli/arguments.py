@@ -42,7 +42,8 @@ _COMMANDS = {
         "feedercast scenarios hourly.csv --groups transformers.csv --total --out paths.parquet",
     ),
     "risk": (
-        "give the chance that a voltage or a line of a feeder goes beyond its limit",
+        "give the chance that a rated asset, a voltage or a line goes beyond its limit",
+        "feedercast risk hourly.csv --limits ratings.xlsx --out risk.csv --summary worst.csv",
         "feedercast risk hourly.csv --case case33bw.m --horizon 24 --out risk.csv --plot",
         "feedercast risk hourly.csv --case ieee8 --buses buses.csv --rating 8-7=1.5 --out risk.csv",
     ),
@@ -117,6 +118,17 @@ def build_parser() -> argparse.ArgumentParser:
                 type=float,
                 metavar="PERCENT",
                 help="add an interval, such as lower_99 and upper_99 (repeatable; up to 99)",
+            )
+        if name in ("backtest", "forecast"):
+            command.add_argument(
+                "--explain",
+                action="store_true",
+                help="add the kW that are usual, and from the calendar, the weather and the "
+                "latest readings",
+            )
+        if name in ("backtest", "forecast", "score", "risk"):
+            command.add_argument(
+                "--report", type=Path, metavar="HTML", help="also write one page to send to someone"
             )
         _add_unattended(command)
         add_reader_options(command)

@@ -1,4 +1,4 @@
-"""The options that describe the grid, for the command `risk`."""
+"""The options that describe the grid or the ratings, for the command `risk`."""
 
 import argparse
 from pathlib import Path
@@ -7,9 +7,21 @@ from pathlib import Path
 def add_grid_options(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--case",
-        required=True,
         help="a pandapower .json, MATPOWER .m or .mat, or PYPOWER .py file, or ieee8, ieee14, "
         "ieee24 or ieee123",
+    )
+    command.add_argument(
+        "--limits",
+        type=Path,
+        metavar="FILE",
+        help="in place of a case: each customer's or group's limit in kW, MW or kVA, and if you "
+        "like a second for export",
+    )
+    command.add_argument(
+        "--summary",
+        type=Path,
+        metavar="CSV",
+        help="also write each element's chance over the whole period, the worst first",
     )
     command.add_argument(
         "--buses",
@@ -33,7 +45,8 @@ def add_grid_options(command: argparse.ArgumentParser) -> None:
         "--power-factor",
         type=float,
         metavar="PF",
-        help="of what the metered loads draw, such as 0.95 (default: the case's, if plausible)",
+        help="of what the metered loads draw, such as 0.95 (default: the case's, if plausible), "
+        "or of limits in kVA",
     )
     command.add_argument(
         "--unmetered",

@@ -58,7 +58,7 @@ def _cells(column: pd.Series) -> list[str]:
         return ["" if text == "nan" else text for text in map(repr, column.tolist())]
     codes, values = pd.factorize(column)
     texts = [_name_cell(x) if isinstance(x, str) else x.isoformat(" ", "seconds") for x in values]
-    return [texts[code] for code in codes]
+    return [texts[code] if code >= 0 else "" for code in codes]
 
 
 def _name_cell(name: str) -> str:

@@ -26,6 +26,7 @@ class Status:
     issued: dt.datetime | None = None
     states: Mapping[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    understood: list[str] = field(default_factory=list)  # the reader's summaries
 
     @property
     def warnings(self) -> list[Note]:
@@ -49,6 +50,10 @@ class Status:
         with suppress(ArgumentError, InputError, OSError):
             args, others = parser.parse_known_args(words)
             self.start(Namespace(status=args.status, others=[x.split("=")[-1] for x in others]))
+
+    def read(self, summary: str) -> None:
+        print("\n" * bool(self.understood) + summary, flush=True)
+        self.understood.append(summary)
 
     def take(self, result: "Result") -> None:
         self.issued, self.states = result.issued, result.states

@@ -5,15 +5,17 @@ import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
 from feedercast.cli.outputs import check_outputs, write_table
 from feedercast.cli.status import Status
 from feedercast.core.errors import InputError
+from feedercast.core.files import write_text
 from feedercast.core.wording import plural, stamp
 from feedercast.forecasting.downloads import read_downloads
 from feedercast.forecasting.frames import request_of
@@ -23,7 +25,7 @@ from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.runner import Workers
 from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.table import extra_levels
+from feedercast.forecasting.table import PARTS, extra_levels
 from feedercast.meters import Meters, read_angles, read_meters, read_series, reader_options
 from feedercast.models.registry import check_models
 
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_MODEL = "joint"
+AnyResult = TypeVar("AnyResult", bound=Result)
+_FLAGS = {"files": "FILE", "forecasts": "FORECASTS", "screen": "--no-screen", "roles": "--role"}
 _NAMES_SHOWN = 3
 _QUIET_SECONDS = 30  # between two lines of progress in a log
 
@@ -54,7 +58,7 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
     check_files(args, [*inputs, args.changes, calendar, *others])
     meters = read_meters(args.files, step=args.step, **reader_options(args))
     status.states = dict.fromkeys(meters.hourly, "skipped")  # until they have a forecast
-    print(meters.summary, flush=True)
+    status.read(meters.summary)
     hours, holidays = meters.hourly.index, args.holidays
     zoned = hours.tz is not None
     if holidays is not None:
@@ -65,9 +69,9 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
         schedule,
         Workers(args.scheduler, progress=progress_line("Units finished")),
         models=models,
-        angles=_side_file(read_angles, args.angles, args),
-        extra=_side_file(partial(read_series, zoned=zoned), args.extra, args),
-        weather=_side_file(partial(read_downloads, zone=hours.tz), args.weather, args),
+        angles=_side_file(read_angles, args.angles, args, status),
+        extra=_side_file(partial(read_series, zoned=zoned), args.extra, args, status),
+        weather=_side_file(partial(read_downloads, zone=hours.tz), args.weather, args, status),
         holidays=holidays,
         total=args.total,
         groups=args.groups,
@@ -76,16 +80,26 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
         step=args.step,
         level=levels,
         issued=issued,
+        # The page of a single issue explains it, whether or not the table does.
+        explain=getattr(args, "explain", False) or bool(_page(args) and args.command != "backtest"),
     )
 
 
 def check_files(args: Namespace, inputs: list[Path | None]) -> None:
-    is_wide = args.command == "scenarios"
-    check_outputs(args.out, plot_path(args), inputs, parquet=is_wide, others=[args.status])
+    others = [args.status, page := _page(args), summary := getattr(args, "summary", None)]
+    check_outputs(args.out, plot_path(args), inputs, args.command == "scenarios", others)
+    if summary:
+        check_outputs(summary, None, inputs)
+    if page and page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"Cannot write {page}: the page is HTML. End its name in .html.")
+
+
+def _page(args: Namespace) -> Path | None:
+    return getattr(args, "report", None)
 
 
 def _side_file(
-    read: Callable[..., Meters], path: Path | list[Path] | None, args: Namespace
+    read: Callable[..., Meters], path: Path | list[Path] | None, args: Namespace, status: Status
 ) -> Meters | None:
     """The other reader flags describe the meter file alone."""
     if path is None:
@@ -96,34 +110,58 @@ def _side_file(
         shared = " Of the reader's options, only --timezone and --date-order reach this file."
         raise InputError(f"{error}{shared if ' --' in str(error) else ''}") from None
     title = " ".join(map(str, path[:_NAMES_SHOWN])) if isinstance(path, list) else path
-    print(f"\n{title}\n{series.summary}", flush=True)
+    status.read(f"{title}\n{series.summary}")
     return series
 
 
-def to_draw(request: Request) -> tuple[pd.DataFrame, list[str], pd.DataFrame]:
-    """The readings with their sums, the sums' names, and which readings were screened out."""
-    groups, loads = request.groups, request.loads
-
-    def with_sums(frame: pd.DataFrame) -> pd.DataFrame:
-        sums = (frame[x].sum(axis=1, skipna=False).rename(name) for name, x in groups.items())
-        return pd.concat([frame, *sums], axis=1)
-
-    readings, believed = (
-        with_sums(loads.by_step),
-        with_sums(request.all_believed(len(loads.hourly))),
+def deliver(result: Result, args: Namespace, status: Status, baseline: str = "") -> None:
+    """The table, the plot and the page of a forecast or a backtest."""
+    request, table = result.request, result.table
+    if baseline not in (args.model or ()):
+        table = table[table["model"] != baseline]
+    status.take(result := as_asked(result, args))
+    write_table(
+        table.drop(columns=PARTS) if request.explain and not args.explain else table, args.out
     )
-    return readings, list(groups), readings.notna() & believed.isna()
-
-
-def deliver(request: Request, result: Result, args: Namespace, status: Status) -> None:
-    table = result.table[result.table["model"].isin(list(request.forecasters))]  # no baseline
-    status.take(result)
-    write_table(table, args.out)
     if plot := plot_path(args):
-        from feedercast.plots.forecast import plot_forecasts  # seaborn is slow to load
+        from feedercast.plots.forecast import Drawn, plot_forecasts  # seaborn is slow to load
 
-        draw(partial(plot_forecasts, table, *to_draw(request)), plot)
+        draw(partial(plot_forecasts, table, *Drawn.of(request)), plot)
+    write_page(result, args, status, baseline)
     say_written(args, counted(request, table["customer"].unique()), table)
+
+
+def as_asked(result: AnyResult, args: Namespace) -> AnyResult:
+    """Without the note on a missing explanation, if only the page wanted one."""
+    if getattr(args, "explain", False):
+        return result
+    return replace(result, notes=tuple(x for x in result.notes if x.kind != "unexplained"))
+
+
+def write_page(
+    result: Result,
+    args: Namespace,
+    status: Status,
+    baseline: str = "",
+    overview: Callable[[], "Figure"] | None = None,
+) -> None:
+    if path := _page(args):
+        from feedercast.report.page import page_of
+
+        page = page_of(result, status.understood, _options(args), baseline, overview)
+        write_text(path, page)
+
+
+def _options(args: Namespace) -> dict[str, str]:
+    """Those that have a value, under their flags."""
+    options = {"feedercast": args.command}
+    for name, value in vars(args).items():
+        if name in ("command", "usual_horizon") or value is None or value is (name == "screen"):
+            continue
+        values = [] if isinstance(value, bool) else value if isinstance(value, list) else [value]
+        flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        options[flag] = " ".join(map(str, values))
+    return options
 
 
 def counted(request: Request, names: Iterable[str]) -> str:
@@ -136,8 +174,8 @@ def counted(request: Request, names: Iterable[str]) -> str:
 def say_written(args: Namespace, what: str, table: pd.DataFrame) -> None:
     first, last = stamp(table["timestamp"].min()), stamp(table["timestamp"].max())
     period = f"the hour from {first}" if first == last else f"{first} to {last}"
-    plot = plot_path(args)
-    print(f"\nWrote {args.out}{f' and {plot}' if plot else ''}: {what}, {period}")
+    paths = args.out, getattr(args, "summary", None), plot_path(args), _page(args)
+    print(f"\nWrote {' and '.join(str(path) for path in paths if path)}: {what}, {period}")
 
 
 def draw(figure: Callable[[], "Figure"], path: Path) -> None:

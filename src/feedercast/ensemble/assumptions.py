@@ -1,7 +1,7 @@
 """What a risk run took for granted: its summary, and notes where that may change the result."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from pypower.idx_bus import BUS_TYPE, PV
@@ -13,10 +13,12 @@ from feedercast.grid.elements import USUAL_VOLTAGES, VOLTAGE, Elements, with_kin
 from feedercast.grid.equipment import DEAD, LOAD
 from feedercast.grid.metering import USUAL_POWER_FACTOR, MeteredFlow
 from feedercast.grid.network import KW_PER_MW, abridge
+from feedercast.grid.places import Places
 from nngp_nigp.arrays import Array
 
 _NOTABLE_PU, _NOTABLE_PERCENT = 0.002, 2.0  # a smaller change decides nothing, even at a limit
 _MVAR_ROUNDING = 1e-6
+_SMALL = 0.01  # of a probe: its effect is scaled up from this much, which cannot collapse a grid
 _NAMES_SHOWN = 5
 
 
@@ -74,7 +76,33 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> Iterator[N
     yield from _reactive_notes(flow, demand, voltages)
 
 
-def has_moved(elements: Elements, states: Array, tried: Array) -> np.ndarray:
+def resting_on(
+    flow: MeteredFlow,
+    elements: Elements,
+    samples: Array,
+    placed: Mapping[str, str],
+    meters: Sequence[str],
+) -> list[str]:
+    """The judged elements that notably move when these meters draw more.
+
+    A silent meter's size is unknown. The probe is twice its power in the case, or the largest
+    load that any meter has in the `samples`, whichever is more.
+    """
+    if not (meters := [name for name in meters if name in placed]):
+        return []
+    find, demand = Places(flow.equipment).find, flow.demand(samples)
+    in_case = flow.at_nodes(abs(flow.equipment.devices["full_mva"].to_numpy())).real
+    nodes = [place.node for name in meters if (place := find(placed[name]))]
+    probe = np.zeros(len(in_case))
+    probe[nodes] = np.maximum(2 * in_case[nodes], abs(samples).max(initial=0) / KW_PER_MW)
+    states = elements.states(flow.solve(demand))
+    nudged = elements.states(flow.solve(demand + _SMALL * probe[:, None]))
+    effect = np.nan_to_num(nudged - states) / _SMALL
+    moves = _has_moved(elements, np.zeros_like(effect), effect).any(axis=1)
+    return [elements.names[row] for row in np.flatnonzero(moves & ~np.isnan(elements.high))]
+
+
+def _has_moved(elements: Elements, states: Array, tried: Array) -> np.ndarray:
     """Whether each state differs by enough to matter, or has no solution."""
     is_voltage = np.array(elements.quantities)[:, None] == VOLTAGE
     return ~(abs(tried - states) < np.where(is_voltage, _NOTABLE_PU, _NOTABLE_PERCENT))
@@ -174,7 +202,7 @@ def _deciding_notes(
             if change.any():
                 tried = elements.states(flow.solve(demand + change[:, None]))
                 has_turned = elements.violations(tried) != violations
-                turned |= (has_turned & has_moved(elements, states, tried)).any(axis=1)
+                turned |= (has_turned & _has_moved(elements, states, tried)).any(axis=1)
         if turned.any():
             names = [
                 with_kind(elements.kinds[x], elements.names[x]) for x in np.flatnonzero(turned)

@@ -30,7 +30,7 @@ class Record:
         shape = *steps.shape, believed.shape[1], len(QUANTILE_COLUMNS)
         self.issues, self.quantiles = issues, np.full(shape, np.nan, precision)
         for customer, forecasts in parts:
-            own, found, _ = forecasts.only(np.isin(forecasts.issues, issues))
+            own, found, *_ = forecasts.only(np.isin(forecasts.issues, issues))
             column = believed.columns.get_loc(customer)
             self.quantiles[issues.searchsorted(own), : found.shape[1], column] = np.sort(found)
 

@@ -1,8 +1,8 @@
 """Scenarios through the AC power flow: the chance that a voltage or a line is beyond its limit."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,49 +15,34 @@ from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.wording import listing, quoted
 from feedercast.data.sources import SOURCES, fetch
-from feedercast.ensemble.assumptions import caveats, summary
-from feedercast.ensemble.silent import blanked, resting_on, silence_notes
+from feedercast.ensemble.assumptions import caveats, resting_on, summary
+from feedercast.ensemble.chances import (
+    Risk,
+    RiskResult,
+    chances,
+    holiday_assumption,
+    most_at_risk,
+    risk_result,
+)
 from feedercast.ensemble.tables import COUNT, check_draws, next_issue
 from feedercast.forecasting.groups import Pairs, read_pairs, without_unit
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.result import Result
-from feedercast.forecasting.table import COLUMNS, QUANTILE_COLUMNS, level_columns
 from feedercast.grid.casefile import read_case
-from feedercast.grid.elements import VOLTAGE, Elements
+from feedercast.grid.elements import Elements
 from feedercast.grid.equipment import DEAD, equipment_of
 from feedercast.grid.feeders import FEEDERS, load_feeder
 from feedercast.grid.metering import MeteredFlow, check_metering
 from feedercast.grid.network import Feeder, abridge
 from feedercast.grid.pandapower_net import from_network, is_network, read_network
 from feedercast.grid.places import Places
-from feedercast.models.base import MEDIAN, QUANTILES
+from feedercast.models.base import MEDIAN
 from nngp_nigp.arrays import Array
+
+__all__ = ["CaseSource", "assess", "feeder_of", "most_at_risk", "next_risk"]
 
 CaseSource: TypeAlias = str | Path | Feeder | Mapping[str, Any]  # the last is a pandapower network
 _PIECE_ENTRIES = 1_000_000  # buses times scenarios in one power flow
 _SAMPLED = np.array([0.025, 0.5, 0.975])  # ranks by the total load
-_NARROWEST_BAND = 0.01  # pu, so that a limit of 1 pu allows something
-
-
-@dataclass(frozen=True)
-class Risk:
-    table: pd.DataFrame
-    any_violation: float  # the share of scenarios with one, at any hour and element
-    unsolved: int  # scenarios whose power flow does not converge at some hour
-    scenarios: int
-    samples: Array  # (meters, 3 for each hour): the loads of a light, a usual and a heavy scenario
-
-
-@dataclass(frozen=True, kw_only=True)
-class RiskResult(Result):
-    risk: Risk  # whose table is the result's
-    summary: str  # of what was assumed
-    unknown: tuple[str, ...] = ()  # elements that rest on a meter without a forecast
-
-    @property
-    def any_violation(self) -> float:
-        """Blank if an element is unknown. The `risk` then has the chance among the others."""
-        return np.nan if self.unknown else self.risk.any_violation
 
 
 def feeder_of(case: CaseSource) -> Feeder:
@@ -132,47 +117,21 @@ def assess(
     levels: tuple[float, ...] = (),
 ) -> Risk:
     """`draws` gives the loads at each stamp, (meters, scenarios). One stamp's states are held."""
-    parts, samples, violated, unsolved = [], [], np.array(False), np.array(False)
-    for done, (hour, loads) in enumerate(zip(hours, draws, strict=True), start=1):
-        width, count = max(_PIECE_ENTRIES // len(elements.buses), 1), loads.shape[1]
-        states = np.empty((len(elements.names), count))
-        for piece in (slice(first, first + width) for first in range(0, count, width)):
-            states[:, piece] = elements.states(flow.voltages(loads[:, piece]))
-        violations = elements.violations(states)
-        violated, unsolved = violated | violations.any(axis=0), unsolved | np.isnan(states[0])
-        parts.append(_rows(elements, hour, states, violations.mean(axis=1), level_columns(levels)))
-        samples.append(loads[:, loads.sum(axis=0).argsort()[(_SAMPLED * count).astype(int)]])
-        if progress:
-            progress(done, len(hours))
-    table = pd.concat(parts, ignore_index=True)
-    return Risk(
-        table, float(violated.mean()), int(unsolved.sum()), len(violated), np.hstack(samples)
-    )
+    samples = []
 
+    def solved() -> Iterator[Array]:
+        for done, loads in enumerate(draws, start=1):
+            width, count = max(_PIECE_ENTRIES // len(elements.buses), 1), loads.shape[1]
+            states = np.empty((len(elements.names), count))
+            for piece in (slice(first, first + width) for first in range(0, count, width)):
+                states[:, piece] = elements.states(flow.voltages(loads[:, piece]))
+            samples.append(loads[:, loads.sum(axis=0).argsort()[(_SAMPLED * count).astype(int)]])
+            if progress:
+                progress(done, len(hours))
+            yield states
 
-def _rows(
-    elements: Elements, hour: pd.Timestamp, states: Array, chance: Array, further: dict[str, float]
-) -> pd.DataFrame:
-    count, is_bus = states.shape[1], np.arange(len(states)) < len(elements.buses)
-    below, above = (side.sum(axis=1) for side in elements.beyond(states))
-    # A scenario without a solution ranks as the lowest voltage and the highest loading.
-    shift = np.isnan(states[0]).sum() * is_bus[:, None]
-    states.sort(axis=1)
-    place = np.append(QUANTILES, list(further.values())) * (count - 1)
-    low, high = (
-        np.take_along_axis(states, (side(place).astype(int) - shift) % count, axis=1)
-        for side in (np.floor, np.ceil)
-    )
-    quantiles = low + (high - low) * (place % 1)
-    median = quantiles[:, MEDIAN]
-    is_nearer = ~(median - elements.low > elements.high - median)
-    is_low = is_bus & np.where(below == above, is_nearer, below > above)
-    columns = {"timestamp": hour, "element": elements.names, "quantity": elements.quantities}
-    values = dict(zip([*QUANTILE_COLUMNS, *further], quantiles.T, strict=True))
-    columns |= {name: values[name] for name in COLUMNS if name in values}
-    columns["limit"] = np.where(is_low, elements.low, elements.high)
-    columns["probability"] = np.where(np.isnan(elements.high), np.nan, chance)
-    return pd.DataFrame(columns | {"kind": elements.kinds} | {x: values[x] for x in further})
+    risk = chances(elements, hours, solved(), levels)
+    return replace(risk, samples=np.hstack(samples))
 
 
 def next_risk(
@@ -202,10 +161,6 @@ def next_risk(
     flow = MeteredFlow(feeder, places, believed, power_factor, unmetered)
     draws = (each[drawn] for each in scenarios.draws(issue, count, seed))
     risk = assess(flow, elements, scenarios.stamps(issue), draws, progress, request.levels)
-    lacking = [name for name in placed if name not in customers[drawn]]
-    resting = partial(resting_on, flow, elements, risk.samples, placed)
-    unknown = resting(lacking)
-    notes += silence_notes(result, lacking, resting)
     if risk.unsolved:
         text = (
             f"The power flow does not converge in {risk.unsolved:,} of {count:,} scenarios. They "
@@ -214,26 +169,7 @@ def next_risk(
         notes.append(warning("unsolved", text))
     notes += caveats(flow, elements, risk.samples)
     lines = summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
-    if request.covariates.holidays is None:
-        lines.append(
-            "Assumed: no day is a holiday (--holidays). One would get a working day's risk"
-        )
-    risk = replace(risk, table=blanked(risk.table, unknown))
-    fields = vars(replace(result, table=risk.table, notes=tuple(notes)))
-    return RiskResult(**fields, risk=risk, summary="\n".join(lines), unknown=tuple(unknown))
-
-
-def most_at_risk(table: pd.DataFrame) -> pd.DataFrame:
-    """Each element's worst row, the worst first.
-
-    Equal chances go by the distance beyond the limit, as a share of what the limit allows: 0.90 pu
-    against 0.95 is as bad as a loading of 200%. Unlikely ones go by their interval's distance.
-    """
-    rows = table.dropna(subset="probability")
-    allowed = (rows["limit"] - 1).abs().clip(lower=_NARROWEST_BAND)
-    allowed = allowed.where(rows["quantity"] == VOLTAGE, rows["limit"])
-    distance, reach = (rows["forecast"] - rows["limit"]).abs(), rows["upper_95"] - rows["lower_95"]
-    beyond = distance.where(rows["probability"] >= 0.5, reach / 2 - distance) / allowed
-    worst = rows.assign(beyond=beyond.fillna(np.inf))  # a blank ranks among the unsolved
-    order = worst.sort_values(["probability", "beyond"], ascending=False)
-    return order.drop_duplicates("element").drop(columns="beyond")
+    lacking = [name for name in placed if name not in customers[drawn]]
+    resting = partial(resting_on, flow, elements, risk.samples, placed)
+    result = replace(result, notes=tuple(notes))
+    return risk_result(result, risk, lacking, resting, lines + holiday_assumption(request))

@@ -68,6 +68,7 @@ class Scenarios:
             screen=False,
             changes=(),
             safeguards=False,
+            explain=False,
         )
         # The sums are at the level that the first issue knew, so they serve until a member changes.
         delay, screening = request.schedule.delay, self.request.screening

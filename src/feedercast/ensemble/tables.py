@@ -12,6 +12,7 @@ from feedercast.ensemble.scenarios import Scenarios
 from feedercast.forecasting.engine import forecast
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, table_of
+from feedercast.forecasting.table import PARTS, with_parts
 from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Forecasts
 
@@ -42,7 +43,8 @@ def with_totals(result: Result) -> Result:
             if (kept := np.isfinite(own).any(axis=(1, 2))).any():
                 forecasts = Forecasts(issues, own, grid.steps_per_hour).only(kept)
                 summed = np.sum([request.loads.readings(member) for member in names], axis=0)
-                parts[name].append(table_of(request, name, model, forecasts, summed))
+                rows = table_of(request, name, model, forecasts, summed)
+                parts[name].append(with_summed_parts(rows, result.table, names))
     for name, places in zip(groups, members, strict=True):
         if absent[places].any():
             notes.append(_lacking_note(name, list(customers[places[absent[places]]])))
@@ -55,6 +57,16 @@ def with_totals(result: Result) -> Result:
         notes.append(info("gaps", text, gappy))
     tables = [result.table, *(table for each in parts.values() for table in each)]
     return replace(result, table=pd.concat(tables, ignore_index=True), notes=tuple(notes))
+
+
+def with_summed_parts(total: pd.DataFrame, table: pd.DataFrame, members: list[str]) -> pd.DataFrame:
+    """A total is explained by its members' parts, if the table has them."""
+    if "usual" not in table:
+        return total
+    keys = [name for name in ("model", "issued", "timestamp") if name in table]
+    own = table[table["customer"].isin(members)].groupby(keys)[PARTS[:-1]]
+    parts = own.sum(min_count=len(members)).reindex(pd.MultiIndex.from_frame(total[keys]))
+    return with_parts(total, parts.to_numpy())
 
 
 def check_draws(count: int, seed: int, fewest: int = 1) -> None:

@@ -10,7 +10,7 @@ from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info
 from feedercast.forecasting.issue_time import at_next_issue, without_loose_ends
 from feedercast.forecasting.lateness import late_notes, outage_notes
-from feedercast.forecasting.notes import gap_notes, unscored_notes
+from feedercast.forecasting.notes import gap_notes, unexplained_notes, unscored_notes
 from feedercast.forecasting.period import Start, backtest_rows
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, states_of, table_of
@@ -80,6 +80,8 @@ def run(
         reasons = [note.text for note in notes if note.kind == "skipped"]
         raise InputError("\n".join(["No customer could be forecast.", *reasons[:_REASONS_SHOWN]]))
     table, states = pd.concat(tables, ignore_index=True), states_of(request, served, notes)
+    if request.explain:
+        notes += unexplained_notes(table[table["model"].isin(list(asked))], request.schedule)
     return Result(request, table, tuple(notes), past, states)
 
 

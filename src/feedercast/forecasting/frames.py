@@ -50,6 +50,7 @@ def request_of(
     level: Levels | None = None,
     changes: Pairs | None = None,
     issued: Start | None = None,
+    explain: bool = False,
 ) -> Request:
     """The keywords are those of the Python functions."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
@@ -78,6 +79,7 @@ def request_of(
         workers=workers,
         input_notes=tuple(notes),
         issued=None if issued is None else parse_issued(issued, schedule.at, readings.index.tz),
+        explain=bool(explain),
         deliveries=loads.deliveries if isinstance(loads, Meters) else None,
     )
 

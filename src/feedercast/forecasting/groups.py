@@ -47,16 +47,16 @@ def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str,
     """Each distinct (customer, `what`). A row whose `what` is blank gives none."""
     if isinstance(source, str | Path):
         try:
-            rows = _in_order(_file_rows(Path(source)), what, spellings(customers))
+            rows = _in_order(file_rows(Path(source))[0], what, spellings(customers))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     elif isinstance(source, pd.DataFrame):
         cells = [source.columns, *source.itertuples(index=False)]
-        rows = _in_order([list(map(_text, row)) for row in cells], what, ())
+        rows = _in_order([list(map(cell_text, row)) for row in cells], what, ())
     elif isinstance(source, Mapping | pd.Series):
         if any(isinstance(x, Iterable) and not isinstance(x, str) for _, x in source.items()):
             raise InputError(f'Map each customer to one {what}, as in {{"house 1": "2"}}.')
-        rows = [(_text(customer), _text(value)) for customer, value in source.items()]
+        rows = [(cell_text(customer), cell_text(value)) for customer, value in source.items()]
     else:
         raise InputError(f"Give each customer's {what} as a file, a DataFrame or a mapping.")
     spelt = spellings(customers)
@@ -70,15 +70,16 @@ def spellings(customers: Iterable[str]) -> dict[str, str]:
     customers = list(customers)
     bare = Counter(map(without_unit, customers))
     found = {without_unit(name): name for name in customers if bare[without_unit(name)] == 1}
-    return found | {_text(name): name for name in customers}
+    return found | {cell_text(name): name for name in customers}
 
 
 def without_unit(name: str) -> str:
-    return _UNIT.sub("", _text(name)) or name
+    return _UNIT.sub("", cell_text(name)) or name
 
 
-def _file_rows(path: Path) -> list[list[str]]:
-    data, notes = sources.load(path), Notes()
+def file_rows(path: Path) -> tuple[list[list[str]], str | None]:
+    """The rows of a small table that are not empty, and its separator if it is text."""
+    data, notes, separator = sources.load(path), Notes(), None
     if workbooks.is_workbook(data):
         rows = workbooks.workbook_rows(data, None, notes)
     else:
@@ -86,8 +87,8 @@ def _file_rows(path: Path) -> list[list[str]]:
         lines = [line for line in text.splitlines() if line.strip()]
         separator = max("\t;|,", key=lambda each: sum(each.encode() in line for line in lines))
         rows = sources.text_rows(text, separator)
-    cells = ([_text(unescape_text(cell)) for cell in row] for row in rows)
-    return [row for row in cells if any(row)]
+    cells = ([cell_text(unescape_text(cell)) for cell in row] for row in rows)
+    return [row for row in cells if any(row)], separator
 
 
 def _in_order(rows: list[list[str]], what: str, customers: Container[str]) -> list[tuple[str, str]]:
@@ -107,7 +108,7 @@ def _in_order(rows: list[list[str]], what: str, customers: Container[str]) -> li
     return [(row[first], row[second]) for row in rows[is_header:]]
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():  # a column of numbers with a blank
         cell = int(cell)
     return "" if pd.isna(cell) else " ".join(str(cell).split())

@@ -8,6 +8,7 @@ import pandas as pd
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.time_grid import TimeGrid
 from feedercast.core.wording import listing, stamp
+from feedercast.forecasting.schedule import Schedule
 
 _NAMES_LISTED = 30
 _OF_BLOCKS = {
@@ -41,6 +42,15 @@ def unscored_notes(table: pd.DataFrame, grid: TimeGrid) -> Iterator[Note]:
     if len(names := unseen["customer"].unique()):
         text = f"Forecast {grid.step_name} without a reading, not scored: {len(unseen):,}"
         yield info("unscored", f"{text} (in {named(names)}).", names)
+
+
+def unexplained_notes(table: pd.DataFrame, schedule: Schedule) -> Iterator[Note]:
+    for model, rows in table[table["usual"].isna()].groupby("model", sort=False):
+        names, remedy = rows["customer"].unique(), "Only joint can, and not its fallback."
+        if schedule.next_hour_only:
+            remedy = "joint can from --horizon 2 on."
+        text = f"{model} cannot explain its forecast of {named(names)}, so its parts are blank."
+        yield info("unexplained", f"{text} {remedy}", names)
 
 
 def block_notes(events: Mapping[str, Events], hours: pd.Index, blocks: int) -> Iterator[Note]:

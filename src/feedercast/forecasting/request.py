@@ -61,6 +61,7 @@ class Request:
     input_notes: tuple[Note, ...] = ()  # on how the frames were read
     issued: pd.Timestamp | None = None  # of the next issue, or else that follows the readings
     deliveries: pd.DataFrame | None = None  # as in `Meters`
+    explain: bool = False  # the table then has the PARTS of each median
     old_fallback: bool = False  # a meter that has long been silent gets the fallback too
 
     @cached_property

@@ -10,7 +10,7 @@ import pandas as pd
 from feedercast.core.notes import Note
 from feedercast.core.quantiles import Quantiles
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.table import forecast_table, level_columns
+from feedercast.forecasting.table import forecast_table, level_columns, with_parts
 from feedercast.models.bounds import sign_limits
 from feedercast.models.forecaster import Forecasts
 from nngp_nigp.arrays import Array
@@ -50,7 +50,8 @@ def table_of(
     readings = (request.loads.readings(name) if readings is None else readings).ravel()
     issues, hours, wanted = request.targets(forecasts.issues)
     steps, issues = grid.steps_from(hours, 1).ravel(), issues.repeat(grid.steps_per_hour)
-    quantiles = forecasts.quantiles[wanted.repeat(grid.steps_per_hour, axis=1)]
+    wanted = wanted.repeat(grid.steps_per_hour, axis=1)
+    quantiles = forecasts.quantiles[wanted]
     table = forecast_table(grid.stamps[steps], name, model, readings[steps], quantiles)
     if schedule.has_leads:
         table = table.assign(issued=grid.hours[issues], lead=grid.row_of(steps) - issues + 1)
@@ -60,4 +61,4 @@ def table_of(
         table[list(columns)] = Quantiles(quantiles, floor, ceiling).at(
             np.array([*columns.values()])
         )
-    return table
+    return table if forecasts.parts is None else with_parts(table, forecasts.parts[wanted])

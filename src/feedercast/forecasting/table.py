@@ -22,6 +22,7 @@ QUANTILE_COLUMNS = [
 COLUMNS = ["timestamp", "customer", "model", "observed", "forecast"] + [
     f"{side}_{level}" for level in LEVELS for side in ("lower", "upper")
 ]
+PARTS = ["usual", "from_calendar", "from_weather", "from_recent"]  # which add up to the forecast
 
 
 def forecast_table(
@@ -50,6 +51,21 @@ def level_columns(levels: Iterable[float]) -> dict[str, float]:
     """Each column's name, and the chance of a load below it."""
     sides = {"lower": -1, "upper": 1}
     return {f"{side}_{x:g}": 0.5 + sign * x / 200 for x in levels for side, sign in sides.items()}
+
+
+def with_parts(table: pd.DataFrame, parts: Array) -> pd.DataFrame:
+    """`parts` has all of the PARTS but the last, which is what remains."""
+    columns = [*parts.T, table["forecast"] - parts.sum(axis=1)]
+    return table.assign(**dict(zip(PARTS, columns, strict=True)))
+
+
+def latest_issues(table: pd.DataFrame) -> pd.DataFrame:
+    """Where issues overlap, each step's latest forecast."""
+    if "lead" not in table:
+        return table
+    table = table.reset_index(drop=True)
+    by_lead = table.sort_values("lead", kind="stable")
+    return by_lead.drop_duplicates(["customer", "model", "timestamp"]).sort_index()
 
 
 def levels_in(table: pd.DataFrame) -> list[str]:

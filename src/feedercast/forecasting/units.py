@@ -102,4 +102,5 @@ class Units:
         network = self._batch.of(model.network(), unit.customer, part.issues)
         known = Known(history, readings, outlook, part.issues, horizon, hour_by_hour, network)
         with_past = bool(with_past and part.issues[0] == self.first_issue)
-        return partial(run_unit, model, known, request.safeguards and model.is_bounded, with_past)
+        bounded = request.safeguards and model.is_bounded
+        return partial(run_unit, model, known, bounded, with_past, request.explain)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
 
@@ -16,13 +17,33 @@ from feedercast.grid.network import Feeder, abridge
 
 Ratings: TypeAlias = float | Mapping[str, float]
 EVERY_LINE = "*"  # among the ratings: each line that is not named
-VOLTAGE, LOADING = "voltage_pu", "loading_percent"
+VOLTAGE, LOADING, LOAD_KW = "voltage_pu", "loading_percent", "load_kw"
 USUAL_VOLTAGES = (0.95, 1.05)
 _WIDEST_BAND = 0.5  # pu: a voltage limit so far from 1, such as 0 or 2, stands for none
 _ROUNDING = 1e-7  # a bus that is held exactly at its limit is not beyond it
 
 
-class Elements:
+@dataclass(eq=False)
+class Limits:
+    """Things that have a limit. `high` is NaN for one that is not judged."""
+
+    names: list[str]
+    kinds: list[str]
+    quantities: list[str]
+    low: np.ndarray
+    high: np.ndarray
+
+    def beyond(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each state is below its lower limit, and above its upper one."""
+        return states < self.low[:, None] - _ROUNDING, states > self.high[:, None] + _ROUNDING
+
+    def violations(self, states: np.ndarray) -> np.ndarray:
+        """A power flow without a solution violates every limit that there is."""
+        unsolved = np.isnan(states[0]) & ~np.isnan(self.high)[:, None]
+        return np.logical_or(*self.beyond(states)) | unsolved
+
+
+class Elements(Limits):
     """The buses and then the lines, which include the transformers.
 
     `low` and `high` are their limits, NaN for an unrated line. `vmin`, `vmax` and `ratings`, in
@@ -82,15 +103,6 @@ class Elements:
         """Voltages in per unit and loadings in percent, a row for each element."""
         loadings = self.flows(voltages) * (100 / self.ratings[:, None])
         return np.vstack([abs(voltages)[self._nodes], loadings])
-
-    def beyond(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each state is below its lower limit, and above its upper one."""
-        return states < self.low[:, None] - _ROUNDING, states > self.high[:, None] + _ROUNDING
-
-    def violations(self, states: np.ndarray) -> np.ndarray:
-        """A power flow without a solution violates every limit that there is."""
-        unsolved = np.isnan(states[0]) & ~np.isnan(self.high)[:, None]
-        return np.logical_or(*self.beyond(states)) | unsolved
 
     def _case_limits(self, buses: pd.DataFrame) -> np.ndarray:
         """NaN for a placeholder. Equal limits are one, unless a generator holds the bus there."""

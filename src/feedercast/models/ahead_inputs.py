@@ -3,6 +3,8 @@
 Each has a row for each issue and a column for each lead, and holds only what the issue knew.
 """
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -27,6 +29,7 @@ _ALIKE = 0.9  # the correlation from which weather series count as one
 _SMOOTHING = {"now": 0.0, "lately": 2.5, "for a day": 18.0}  # half-lives in hours
 _LAGS = range(7)  # hours by which a load may follow the weather, as far from the station
 _SWING_HOURS, _SHARPNESS = 3, 6  # a lag's weight is this power of the correlation of such swings
+_USUAL_WEEKS = 6  # half-life of the usual load on a weekday, in an explanation
 _CHANCE = 0.12  # a correlation that speaks for no lag
 _SEASON_FROM_DAYS = 300  # with less history, the season is a trend that would be extrapolated
 
@@ -39,28 +42,52 @@ class Inputs:
         self.centre, self.scale = location_and_scale(
             history.load[: outlook.last[outlook.first] + 1]
         )
-        self.load = (history.load - self.centre) / self.scale
-        self.observed = self.load[outlook.targets]
         self.last = outlook.last[:, None]
         self.same_hour = self.grid.latest_alike(outlook.targets, self.last)
-        self._day_before = self.grid.days_later(np.arange(len(self.load)), -1)
+        self._day_before = self.grid.days_later(np.arange(len(history.load)), -1)
         self.weekday, self._weekend = history.day_of_week, history.is_weekend
         self.resting = self._weekend | outlook.holidays
-        usual = self.average(self.load, USUAL_DAYS)
-        self._usual, self.expected = np.nan_to_num(usual), usual[self._day_before]
-        self.departure = self.load - self.expected  # from the usual load as known the day before
-        self.usual = self._usual[self.same_hour]
-        self.own = self._filled_out(self._loads() | self._context(history))
+        self._take_loads((history.load - self.centre) / self.scale, self._context(history))
         self.calendar = self._filled_out(self._calendar(history))
 
         known = outlook.settled[outlook.issues[0] : outlook.issues[outlook.first]]
         self._weather_centre, self._weather_scale = location_and_scale(known)
         self.groups = weather_groups(known)
-        means = self._standard(outlook.settled) @ self.groups
-        self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
-        self._lags = self._lag_weights(means)
-        self._smooth["lagged"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
+        self._lags = self._lag_weights(self._standard(outlook.settled) @ self.groups)
+        self._take_weather(outlook.settled)
         self._past_weather = self._filled_out(self._weather_behind_loads())
+
+    def _take_loads(self, load: Array, context: Columns) -> None:
+        self.load, self.observed = load, load[self.outlook.targets]
+        usual = self.average(load, USUAL_DAYS)
+        self._usual, self.expected = np.nan_to_num(usual), usual[self._day_before]
+        self.departure = load - self.expected  # from the usual load as known the day before
+        self.usual = self._usual[self.same_hour]
+        self.own = self._filled_out(self._loads() | context)
+
+    def _take_weather(self, settled: Array) -> None:
+        means = self._standard(settled) @ self.groups
+        self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
+        self._smooth["lagged"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
+
+    def with_usual_weather(self) -> "Inputs":
+        """A copy whose weather is the recent mean at each hour, but for that behind the loads."""
+        calm, usual = copy(self), self.average(self.outlook.settled, USUAL_DAYS)
+        calm.outlook = replace(self.outlook, settled=usual, forecasts=usual[self.same_hour])
+        vars(calm).pop("settled_weather", None)
+        calm._take_weather(usual)
+        return calm
+
+    def with_usual_past(self) -> "Inputs":
+        """The same, and each earlier load is what is usual on its weekday, or on a holiday."""
+        ordinary, rows = self.with_usual_weather(), np.arange(len(self.load))
+        holidays, week = self.outlook.holidays, self.grid.days_later(rows, -7)
+        weekly = self.average(np.where(holidays, np.nan, self.load), _USUAL_WEEKS, 7)[week]
+        is_odd = holidays | (self._weekend != self._weekend[week]) | (rows < WEEK)
+        load = np.where(is_odd | np.isnan(weekly), self.of_its_kind(rows, rows), weekly)
+        ordinary._take_loads(load, {x: np.zeros(1) for x in self.own if x.startswith("other ")})
+        ordinary._past_weather = ordinary._filled_out(ordinary._weather_behind_loads())
+        return ordinary
 
     def weather(self, paths: Array, issues: slice = slice(None)) -> Columns:
         """The inputs that follow from these issues' weather, (issues, horizon, series)."""

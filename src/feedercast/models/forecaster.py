@@ -18,10 +18,12 @@ class Forecasts(NamedTuple):
     issues: np.ndarray  # rows, rising
     quantiles: Array  # (issues, leads, 7)
     steps_per_hour: int = 1
+    parts: Array | None = None  # (issues, leads, 3): usual, from the calendar, from the weather
 
     def only(self, chosen: np.ndarray) -> "Forecasts":
         """`chosen` indexes the issues to keep."""
-        return self._replace(issues=self.issues[chosen], quantiles=self.quantiles[chosen])
+        parts = None if self.parts is None else self.parts[chosen]
+        return Forecasts(self.issues[chosen], self.quantiles[chosen], self.steps_per_hour, parts)
 
     def over(self, hours: int) -> "Forecasts":
         """Only the leads of the first hours."""
@@ -29,7 +31,9 @@ class Forecasts(NamedTuple):
 
     def then(self, later: "Forecasts") -> "Forecasts":
         issues, quantiles = (np.concatenate([self[at], later[at]]) for at in (0, 1))
-        return self._replace(issues=issues, quantiles=quantiles)
+        parts = [x.parts for x in (self, later) if x.parts is not None]
+        joined = np.concatenate(parts) if len(parts) == 2 else None
+        return Forecasts(issues, quantiles, self.steps_per_hour, joined)
 
 
 class Network(NamedTuple):
@@ -101,6 +105,14 @@ class Fitted(Protocol):
         The finer steps, the totals and the copula learn from the errors of these.
         """
         ...
+
+
+class Explaining:
+    """A `Fitted` that can say why."""
+
+    def effects(self) -> Array:
+        """(issues of `predict`, hours, 2): the kW that the calendar and the weather add."""
+        raise NotImplementedError
 
 
 class Forecaster:

@@ -1,35 +1,52 @@
 """A feeder coloured by risk, beside the forecast of the element that is most at risk."""
 
+import textwrap
+from collections import defaultdict
+from string import ascii_uppercase
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
+from feedercast.core.wording import printable
 from feedercast.grid.elements import LOADING, VOLTAGE, Elements, with_kind
 from feedercast.grid.equipment import TRANSFORMER
 from feedercast.grid.network import Feeder
 from feedercast.plots.colours import COLOURS
 from feedercast.plots.feeder import draw_feeder
+from feedercast.plots.forecast import draw_fan
 from feedercast.plots.style import WIDTH
 
-_BANDS = {95: 0.15, 80: 0.2, 50: 0.3}
+_NAMED, _RED = 8, 0.5  # so many elements are named, from this share of the colour scale on
+_LINE_WIDTH = 72
 _SCALE = LinearSegmentedColormap.from_list("risk", ["#DDE3E8", "#F5B841", "#D7301F", "#4A0000"])
 
 
-def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: Elements) -> Figure:
-    """`worst` is the row of the risk table whose element is drawn over time."""
+def plot_risk(
+    table: pd.DataFrame,
+    worst: pd.Series,
+    feeder: Feeder,
+    elements: Elements,
+    chances: pd.Series | None = None,
+) -> Figure:
+    """`worst` has the element that is drawn over time, with its `limit` and `quantity`.
+
+    `chances` are the elements' over the whole period. Without them, each has its worst step's.
+    """
+    when = "at the worst time" if chances is None else "at some time"
+    if chances is None:
+        chances = table.groupby("element", sort=False)["probability"].max()
     figure = Figure(figsize=(WIDTH, 3.6), layout="constrained")
     network, fan = figure.subplots(1, 2, width_ratios=[6, 5])
-    peak = 100 * table.groupby("element", sort=False)["probability"].max()
+    peak = 100 * chances
     look = {"cmap": _SCALE, "norm": Normalize(0, max(peak.max(), 5))}
-    is_bus, size = worst["quantity"] == VOLTAGE, min(6.5, 60 / len(feeder.buses) ** 0.5)
+    size = min(6.5, 60 / len(feeder.buses) ** 0.5)
     draw_feeder(network, feeder)
-    row = elements.names.index(worst["element"])
-    ends = [elements.sites[row]] if is_bus else elements.ends[row - len(elements.buses)]
-    name = with_kind(elements.kinds[row], worst["element"])
-    place = np.mean([feeder.coordinates[bus] for bus in ends], axis=0)
+    place, name = _place_and_name(worst["element"], feeder, elements)
     network.scatter(
         *place, 220, "none", edgecolors=COLOURS["joint"], zorder=4, label="Most at risk"
     )
@@ -52,28 +69,45 @@ def plot_risk(table: pd.DataFrame, worst: pd.Series, feeder: Feeder, elements: E
         x, y = np.transpose(middles)
         network.scatter(x, y, max(size, 4) ** 2, lines[transformers], **marks, **look)
         network.scatter([], [], 60, "white", label="Transformer", **marks)
-    label = "Chance of being beyond a limit, at the worst time (%)"
+    label = f"Chance of being beyond a limit {when} (%)"
     figure.colorbar(dots, ax=network, location="bottom", shrink=0.8, aspect=30, label=label)
     network.set_title(
         feeder.name + " (thin lines have no rating)" * (len(lines) < len(elements.lines))
     )
 
-    rows = table[table["element"] == worst["element"]]
-    if len(rows) == 1:  # a band needs two ends
-        rows = pd.concat([rows, rows.assign(timestamp=rows["timestamp"] + pd.Timedelta(hours=1))])
-    clock, colour = pd.DatetimeIndex(rows["timestamp"]).tz_localize(None), COLOURS["joint"]
-    fan.plot(
-        clock, rows["forecast"], color=colour, lw=1, label="Median, and 50, 80 and 95% intervals"
-    )
-    for level, opacity in _BANDS.items():
-        band = rows[f"lower_{level}"], rows[f"upper_{level}"]
-        fan.fill_between(clock, *band, color=colour, alpha=opacity, lw=0)
-    fan.axhline(worst["limit"], color="#D7301F", ls="--", lw=1, label="Limit")
+    _name_the_red(network, peak[peak >= _RED * max(peak.max(), 5)], feeder, elements)
+
+    draw_fan(fan, table[table["element"] == worst["element"]], worst["limit"])
+    fan.margins(x=0)
     fan.set(
-        title=f"{name[0].upper()}{name[1:]}:\na chance of up to {worst['probability']:.1%}",
+        title=f"{name[0].upper()}{name[1:]}:\na chance of {chances[worst['element']]:.0%} {when}",
         ylabel={VOLTAGE: "Voltage (pu)", LOADING: "Loading (% of the rating)"}[worst["quantity"]],
-        xlim=(clock.min(), clock.max()),
     )
     fan.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))
-    figure.legend(loc="outside upper center", ncols=4, markerscale=0.6)
+    figure.legend(loc="outside upper center", ncols=5, markerscale=0.6)
     return figure
+
+
+def _place_and_name(element: str, feeder: Feeder, elements: Elements) -> tuple[np.ndarray, str]:
+    row, buses = elements.names.index(element), len(elements.buses)
+    ends = [elements.sites[row]] if row < buses else elements.ends[row - buses]
+    place = np.mean([feeder.coordinates[bus] for bus in ends], axis=0)
+    return place, printable(with_kind(elements.kinds[row], element))
+
+
+def _name_the_red(axes: Axes, percent: pd.Series, feeder: Feeder, elements: Elements) -> None:
+    """A letter on the map, and the name in a list, since long names would cover each other."""
+    names, letters = [], defaultdict(list)
+    for letter, (element, chance) in zip(
+        ascii_uppercase, percent.nlargest(_NAMED).items(), strict=False
+    ):
+        place, name = _place_and_name(str(element), feeder, elements)
+        letters[tuple(place)].append(letter)
+        names.append(f"{letter}: {name} ({chance:.0f}%)")
+    for (x, y), own in letters.items():
+        text = ",".join(own)
+        axes.annotate(text, (x, y), (5, 5), textcoords="offset points", color="#A50F15", zorder=5)
+    if len(percent) > _NAMED:
+        names.append(f"and {len(percent) - _NAMED:,} more")
+    lines = textwrap.wrap("; ".join(x.replace(" ", "\xa0") for x in names), _LINE_WIDTH)
+    axes.text(0, 0, "\n".join(lines), transform=axes.transAxes, va="top", fontsize=7)

@@ -1,86 +1,93 @@
-"""Forecasts and their scores, for the terminal."""
+"""Forecasts and their scores, as lines of text for the terminal and the page."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
+from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import quoted
-from feedercast.forecasting.groups import TOTAL
+from feedercast.forecasting.result import Result
 from feedercast.forecasting.scores import CLEAR_OF_ZERO, PEAK_COLUMNS, hourly_scores, peak_scores
 from feedercast.forecasting.table import levels_in
+from feedercast.report.peaks import by_urgency, peak_lines, peaks_of, time_format
 
 _CUSTOMERS_LISTED = 12
-_CUSTOMERS_SIDE_BY_SIDE = 3
-_HOURS_LISTED = 48
+_CUSTOMERS_AT_ONCE = 50
 
 
-def forecast_report(table: pd.DataFrame, sums: Sequence[str] = ()) -> str:
-    """The first model's medians and 80% intervals: a line for each step, or for each customer."""
-    model = table["model"].iloc[0]
-    table = table[table["model"] == model]
-    names = sorted(table["customer"].unique(), key=lambda x: (x != TOTAL, x not in sums))
-    hours = table["timestamp"].nunique()
-    most = _CUSTOMERS_LISTED if hours == 1 else _CUSTOMERS_SIDE_BY_SIDE
-    cells = {}
-    for name in names[:most]:
-        rows = table[table["customer"] == name].iloc[:_HOURS_LISTED]
-        values = rows[["forecast", "lower_80", "upper_80"]].to_numpy()
-        # Three digits of the customer's largest value, so that its column lines up.
-        digits = int(np.clip(2 - np.floor(np.log10(np.abs(values).max() or 1)), 0, 6))
-        texts = [[f"{x:z,.{digits}f}" for x in row] for row in values]
-        cells[quoted(name)] = ["{} ({} to {})".format(*row) for row in texts]
-    shown = pd.DataFrame(cells, [f"{hour:%a %Y-%m-%d %H:%M}" for hour in rows["timestamp"]])
-    shown = shown.T if hours == 1 else shown
-    lines = [f"Forecast by {model} in kW, with its 80% interval:"]
-    sides = ["left"] + ["right"] * shown.shape[1]
-    lines.append(tabulate(shown, "keys", disable_numparse=True, colalign=sides))
-    if len(names) > most or hours > _HOURS_LISTED:
-        lines.append("The file has the other customers and times.")
-    return "\n".join(lines)
+def forecast_report(result: Result) -> str:
+    """A line for each customer and model, the most urgent and the largest first."""
+    peaks = peaks_of(result.table, ONE_HOUR / result.request.grid.steps_per_hour)
+    sizes, models = peaks.groupby("customer")["peak"].first(), peaks["model"].unique()
+    names = by_urgency(sizes, result.notes, list(result.request.groups))
+    peaks = peaks.set_index("customer").loc[names].reset_index()
+    lines = peak_lines(peaks, time_format(result.table["timestamp"]))
+    title = f"Forecast by {' and '.join(models)}"
+    title += ", and the kW that make up each peak:" if "usual" in peaks else ":"
+    return f"{title}\n{_tabulated(lines.rename(quoted))}"
 
 
 def score_report(table: pd.DataFrame, baseline: str = "", sums: Sequence[str] = ()) -> str:
-    """Scores for each customer, if there are few, for all together, and for the `sums`."""
-    totals, keys = {}, [name for name in ("timestamp", "lead") if name in table]
-    # A customer at a time, since scoring the whole table would take several times its memory.
-    for name, places in table.groupby("customer", sort=False).indices.items():
-        part = table.take(places)
+    lines = score_lines(table, baseline, sums, _CUSTOMERS_LISTED, quoted)
+    return "No scores: no forecast hour has a reading." if lines is None else _tabulated(lines)
+
+
+def _tabulated(lines: pd.DataFrame) -> str:
+    sides = ["left", *("left" if name == "model" else "right" for name in lines)]
+    return tabulate(lines, "keys", disable_numparse=True, colalign=sides)
+
+
+def score_lines(
+    table: pd.DataFrame,
+    baseline: str,
+    sums: Sequence[str],
+    most: int | None,
+    label: Callable[[str], str] = str,
+) -> pd.DataFrame | None:
+    """Scores for each customer unless they are over `most`, for all together, and for the sums."""
+    totals: dict[str, pd.DataFrame] = {}
+    keys = ["customer", *(name for name in ("timestamp", "lead") if name in table)]
+    # Some customers at a time, since scoring the whole table would take several times its memory.
+    places = list(table.groupby("customer", sort=False).indices.values())
+    for first in range(0, len(places), _CUSTOMERS_AT_ONCE):
+        part = table.take(np.concatenate(places[first : first + _CUSTOMERS_AT_ONCE]))
         # Means compare only over the same hours, so leave out those that one model skipped.
-        shared = part.groupby(keys)["model"].transform("size") == part["model"].nunique()
+        models = part.groupby("customer")["model"].transform("nunique")
+        shared = part.groupby(keys)["model"].transform("size") == models
         if len(part := part[shared & part["observed"].notna()]):
-            totals[name] = _sums_and_counts(part)
+            by_customer = _sums_and_counts(part).groupby("customer", sort=False)
+            totals |= {name: own.droplevel("customer") for name, own in by_customer}
     if not totals:
-        return "No scores: no forecast hour has a reading."
+        return None
     rows, of_sums = [], {name: totals.pop(name) for name in sums if name in totals}
-    if len(totals) <= _CUSTOMERS_LISTED:
+    if most is None or len(totals) <= most:
         for name, total in totals.items():
-            rows += _score_rows(quoted(name), total, baseline)
+            rows += _score_rows(label(name), total, baseline)
     if len(totals) > 1:
         models = max(totals.values(), key=len).index
         complete = [total for total in totals.values() if total.index.equals(models)]
         rows += _score_rows(f"all {len(complete):,}", sum(complete), baseline)
-    for name, total in list(of_sums.items())[-_CUSTOMERS_LISTED:]:
-        rows += _score_rows(quoted(name), total, baseline)
+    for name, total in list(of_sums.items())[-(most or 0) :]:
+        rows += _score_rows(label(name), total, baseline)
     counted = "steps" if table["timestamp"][:4].dt.minute.any() else "hours"
     headers = ["customer", "model", counted, "MAE\nkW", "pinball\nkW", f"pinball vs\n{baseline}"]
     headers += ["MAPE\n%", *(f"inside\n{level}%" for level in levels_in(table))]
     headers += ["peak\nerror %", "peaks\ncovered %"]
-    shown = pd.DataFrame(rows, columns=headers)
-    shown = shown.loc[:, (shown != "").any()]
-    sides = ["left"] * 2 + ["right"] * (shown.shape[1] - 2)
-    return tabulate(shown, "keys", showindex=False, disable_numparse=True, colalign=sides)
+    lines = pd.DataFrame(rows, columns=headers).set_index("customer")
+    return lines.loc[:, (lines != "").any()]
 
 
 def _sums_and_counts(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of one customer's scores, by model. They add up over customers, and so does a blank MAPE."""
-    steps = hourly_scores(rows).groupby(rows["model"], sort=False)
-    days = peak_scores(rows, ["model"]).groupby("model", sort=False)
+    """Of the scores, by customer and model. They add up, and so does a blank MAPE."""
+    keys = ["customer", "model"]
+    steps = hourly_scores(rows).groupby([rows[key] for key in keys], sort=False)
+    days = peak_scores(rows, keys).groupby(keys, sort=False)
     sums, counts = steps.sum().join(days.sum()), steps.count().join(days.count())
-    observed = rows["observed"]
-    if not (observed * np.sign(observed.mean()) > CLEAR_OF_ZERO * observed.abs().mean()).all():
-        sums["mape"] = np.nan
+    loads = rows["observed"].groupby(rows["customer"])
+    is_clear = np.maximum(loads.min(), -loads.max()) > CLEAR_OF_ZERO * loads.mean().abs()
+    sums.loc[~is_clear[sums.index.get_level_values("customer")].to_numpy(), "mape"] = np.nan
     sums[PEAK_COLUMNS], counts = sums[PEAK_COLUMNS].fillna(0), counts.fillna(0)
     return pd.concat({"sum": sums, "count": counts}, axis=1)
 

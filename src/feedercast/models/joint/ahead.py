@@ -10,16 +10,17 @@ from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import History
 from feedercast.models.bounds import within_signs
 from feedercast.models.calibration import tracked
-from feedercast.models.forecaster import Forecasts, OnePass
+from feedercast.models.forecaster import Explaining, Forecasts, OnePass
 from feedercast.models.joint.analogs import analog_quantiles
 from feedercast.models.joint.combination import combine, widened
+from feedercast.models.joint.explanation import effects
 from feedercast.models.joint.members import Members
 from feedercast.models.joint.settings import Settings
 from feedercast.models.outlook import HINDCAST_DAYS, Outlook
-from nngp_nigp.arrays import DAY
+from nngp_nigp.arrays import DAY, Array
 
 
-class DaysAhead(OnePass):
+class DaysAhead(OnePass, Explaining):
     """The fitted model. Its `members` can be asked again, with other weather."""
 
     def __init__(
@@ -42,6 +43,9 @@ class DaysAhead(OnePass):
         quantiles = tracked(quantiles, observed, known_from, unit, rates, day)
         quantiles = within_signs(inputs.in_kw(quantiles), history.load, outlook.last[wanted])
         super().__init__(Forecasts(outlook.issues[wanted], quantiles), first_issue)
+
+    def effects(self) -> Array:
+        return effects(self.members)[~self._is_past]
 
 
 def members_of(history: History, outlook: Outlook) -> dict[str, np.ndarray]:

@@ -1,5 +1,7 @@
 """`joint`'s GPs for days ahead: one for each lead."""
 
+from copy import copy
+
 import numpy as np
 
 from feedercast.models.ahead_inputs import Columns, Inputs, stacked
@@ -39,6 +41,12 @@ class LeadGps:
     def predict(self, weather: Columns, issues: slice) -> Array:
         x, prior_mean = self._points(weather, self._regression.predict(weather, issues), issues)
         return prior_mean + self._posteriors.predict(self._standard(x))
+
+    def given(self, inputs: Inputs, regression: Regression) -> "LeadGps":
+        """The same posteriors, to `predict` from other inputs."""
+        other = copy(self)
+        other._inputs, other._regression = inputs, regression
+        return other
 
     def _points(self, weather: Columns, linear: Array, issues: slice) -> tuple[Array, Array]:
         inputs, usual = self._inputs, self._inputs.usual[issues]

@@ -42,14 +42,15 @@ class Members:
     """
 
     def __init__(self, inputs: Inputs, wanted: slice, settings: Settings) -> None:
-        self._inputs, self._wanted = inputs, wanted
+        self.inputs, self.wanted = inputs, wanted
         regression = Regression(inputs, settings.regression)
         kinds: dict[str, Any] = {
             "lead_gps": partial(LeadGps, regression=regression, wanted=wanted),
             "recent_gp": RecentGp,
             "first_hours": FirstHours,
         }
-        self._fitted, self._shares, mixed = {"regression": regression}, {}, regression.settled
+        self._fitted: dict[str, Any] = {"regression": regression}
+        self._shares, mixed = {}, regression.settled
         for member in settings.members:
             name = member.name
             self._fitted[name] = fitted = kinds[name](inputs, getattr(settings, name))
@@ -60,19 +61,35 @@ class Members:
 
     def predict(self, paths: Array) -> Means:
         """For the wanted issues, with this weather."""
-        wanted, weather = self._wanted, self._inputs.weather(paths, self._wanted)
+        return self.with_weather(self.inputs.weather(paths, self.wanted))
+
+    def with_weather(self, weather: Columns) -> Means:
+        wanted = self.wanted
         means = {name: each.predict(weather, wanted) for name, each in self._fitted.items()}
         mixed = means["regression"]
         for name, share in self._shares.items():
             mixed = _towards(mixed, means[name], share[wanted])
         return Means(means, mixed, weather)
 
+    def level_with(self, inputs: Inputs) -> Array:
+        """The mix of the regression and the lead GPs, from other inputs for the wanted issues.
+
+        The other members follow the latest readings, which are part of their fit.
+        """
+        wanted, regression = self.wanted, self._fitted["regression"].given(inputs)
+        weather = inputs.weather(inputs.outlook.forecasts[wanted], wanted)
+        mean = regression.predict(weather, wanted)
+        if (gps := self._fitted.get("lead_gps")) is None:
+            return mean
+        other = gps.given(inputs, regression).predict(weather, wanted)
+        return _towards(mean, other, self._shares["lead_gps"][wanted])
+
     def weather_variance(self) -> Array:
         """NIGP's term ((f(w + s) - f(w - s)) / 2)^2, for each group of weather w with error s."""
-        outlook = self._inputs.outlook
-        paths, spread = outlook.forecasts[self._wanted], outlook.spread[self._wanted]
+        outlook = self.inputs.outlook
+        paths, spread = outlook.forecasts[self.wanted], outlook.spread[self.wanted]
         variance = np.zeros(paths.shape[:2])
-        for in_group in self._inputs.groups.T > 0:
+        for in_group in self.inputs.groups.T > 0:
             if (step := spread * in_group).any():
                 above, below = (self.predict(paths + x).mixed for x in (step, -step))
                 variance += ((above - below) / 2) ** 2

@@ -1,5 +1,7 @@
 """`joint`'s regression for days ahead, which each issue brings up to date."""
 
+from copy import copy
+
 import numpy as np
 
 from feedercast.models.ahead_inputs import Columns, Inputs
@@ -68,19 +70,9 @@ class Regression:
     """
 
     def __init__(self, inputs: Inputs, settings: RegressionSettings) -> None:
-        self._inputs, self._fading_hours = inputs, settings.fading_hours
-        outlook, weather = inputs.outlook, inputs.settled_weather
-        self._fixed = self._without_weather()
-        self._usual: dict[str, tuple[Array, Array]] = {}
-        for number in range(inputs.groups.shape[1]):
-            steps = inputs.by_row(weather[f"weather {number} step"])[:, None]
-            series = {
-                x: bends(inputs.smooth_weather(x)[:, number], x == "lagged") for x in _WEATHER
-            }
-            for name, settled in (series | {"step": steps}).items():
-                usual = np.nan_to_num(inputs.average(settled, USUAL_DAYS))
-                self._usual[f"weather {number} {name}"] = usual, settled - usual
-        x, y = self._design(weather, slice(None)), inputs.observed - inputs.usual
+        self._fading_hours, outlook = settings.fading_hours, inputs.outlook
+        self._take(inputs)
+        x, y = self._design(inputs.settled_weather, slice(None)), inputs.observed - inputs.usual
         size = error_size(outlook, y, USUAL_DAYS, reach=3)
         typical = size[: outlook.first].mean()
         weights = robust_weights(y, size, typical)
@@ -99,6 +91,25 @@ class Regression:
 
     def predict(self, weather: Columns, issues: slice) -> Array:
         return self._mean(self._design(weather, issues), issues)
+
+    def given(self, inputs: Inputs) -> "Regression":
+        """The same slopes, to `predict` from other inputs."""
+        other = copy(self)
+        other._take(inputs)
+        return other
+
+    def _take(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._fixed = self._without_weather()
+        self._usual: dict[str, tuple[Array, Array]] = {}
+        for number in range(inputs.groups.shape[1]):
+            steps = inputs.by_row(inputs.settled_weather[f"weather {number} step"])[:, None]
+            series = {
+                x: bends(inputs.smooth_weather(x)[:, number], x == "lagged") for x in _WEATHER
+            }
+            for name, settled in (series | {"step": steps}).items():
+                usual = np.nan_to_num(inputs.average(settled, USUAL_DAYS))
+                self._usual[f"weather {number} {name}"] = usual, settled - usual
 
     def _mean(self, x: Array, issues: slice) -> Array:
         mean = np.array(self._inputs.usual[issues])
