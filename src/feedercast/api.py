@@ -52,6 +52,7 @@ def backtest(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    weather_timezone: str | None = None,
     explain: bool = False,
 ) -> pd.DataFrame:
     """Forecast each hour of a past period from the hours before it. Returns the forecast table.
@@ -64,8 +65,9 @@ def backtest(
     Each issue forecasts `horizon` hours (1), without the loads of the last `delay` hours. They are
     `every` hours apart: by default the horizon, and at most 24. `weather` is a frame or a file of
     series known ahead, and with a column `issued` an archive of forecasts. So is a folder or a list
-    of files with the time of issue in their names. `holidays` is a code such as "AU-VIC", a file
-    of dates, or the dates.
+    of files with the time of issue in their names. `weather_timezone` is the zone of its stamps,
+    and of `extra`'s. `holidays` is a code such as "AU-VIC", a file of dates, or a list of dates,
+    which may hold those too.
 
     `step` is "15min", "30min" or "1h". `day` replaces the horizon by the calendar day so many days
     after the issue's, and `at`, as in "10:00", is the time of each day's issue. `level`, one or
@@ -114,6 +116,7 @@ def forecast(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    weather_timezone: str | None = None,
     issued: Start | None = None,
     explain: bool = False,
 ) -> pd.DataFrame:
@@ -149,6 +152,7 @@ def scenarios(
     at: ClockTime | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    weather_timezone: str | None = None,
     issued: Start | None = None,
 ) -> pd.DataFrame:
     """`count` equally likely paths of all customers, over the steps that `forecast` gives.
@@ -191,6 +195,7 @@ def risk(
     level: Levels | None = None,
     pretrained: str | Path | None = None,
     changes: Pairs | None = None,
+    weather_timezone: str | None = None,
     issued: Start | None = None,
 ) -> pd.DataFrame:
     """Each bus's voltage and each line's loading in those scenarios, and the chance of a violation.

@@ -256,3 +256,55 @@ def test_pandapower_is_needed_only_for_its_own_networks(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     with pytest.raises(InputError, match=r"feedercast\[pandapower\]"):
         feeder_of(tmp_path / "grid.json")
+
+
+def clipped(net):
+    net.sgen[["q_mvar", "min_q_mvar", "max_q_mvar"]] = -0.03, -0.002, 0.002
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+
+
+def by_power(net):
+    net.ext_grid["vm_pu"], net.trafo["vn_lv_kv"] = 1.05, 0.42
+    pp.set_user_pf_options(net, trafo_loading="power")
+
+
+def with_own_columns(net):
+    net.bus["bus_id"] = net.load["bus_name"] = 7
+    net["alarms"] = pd.DataFrame({"bus": [1], "in_service": [True]})
+
+
+@pytest.mark.parametrize("change", [clipped, by_power, with_own_columns])
+def test_a_networks_options_and_own_columns_are_as_in_runpp(net, change):
+    change(net)
+    found = state(net, {"shop": 20})["forecast"]
+    pp.runpp(net, numba=False)
+    np.testing.assert_allclose(found[:4], net.res_bus["vm_pu"], atol=1e-7)
+    np.testing.assert_allclose(found.iloc[-1], net.res_trafo["loading_percent"], atol=1e-4)
+
+
+def test_an_option_that_is_not_honoured_is_named(net):
+    pp.create_gen(net, 3, 0.01, 1.03, min_q_mvar=-0.001, max_q_mvar=0.001)
+    pp.set_user_pf_options(net, enforce_q_lims=True, ac=False)
+    notes = sure_risk(net, shares_of(net)).attrs["notes"]
+    warned = " ".join(note["text"] for note in notes if note["severity"] == "warning")
+    assert "enforce_q_lims" in warned and "ac=False" in warned
+
+
+def test_a_tap_table_applies_without_a_type(net):
+    net.trafo[["tap_pos", "tap_dependency_table", "id_characteristic_table"]] = 1, True, 0
+    net.trafo["tap_changer_type"] = None
+    row = {"id_characteristic": 0, "step": 1, "voltage_ratio": 1.05, "angle_deg": 0.0}
+    net["trafo_characteristic_table"] = pd.DataFrame(
+        [row | {"vk_percent": 6.0, "vkr_percent": 1.0}]
+    )
+    assert state(net, {"shop": 20})["forecast"].iloc[1] < 0.96 and not feeder_of(net).notes
+
+
+def test_a_mat_export_keeps_shunts_that_differ_by_end(net, tmp_path):
+    from pandapower.converter.matpower import to_mpc
+
+    pp.create_impedance(net, 1, 3, 0.5, 0.5, 1, gf_pu=0.01, bf_pu=0.02, gt_pu=0.03, bt_pu=-0.05)
+    pp.runpp(net, numba=False)
+    to_mpc(copy.deepcopy(net), str(tmp_path / "street.mat"), init="flat")
+    found = state(tmp_path / "street.mat", {"3": 20})["forecast"]
+    np.testing.assert_allclose(found[:4], net.res_bus["vm_pu"], atol=1e-6)

@@ -9,7 +9,7 @@ import pytest
 
 from feedercast import InputError, backtest, forecast, score
 from feedercast.forecasting.table import QUANTILE_COLUMNS
-from feedercast.models.base import QUANTILES
+from feedercast.models import network
 from feedercast.models.network import network_version
 from feedercast.models.pretrained import Chronos
 
@@ -65,8 +65,22 @@ def test_chronos_is_the_librarys_own_forecast(tmp_path, generation):
         "future_covariates": {"rest": resting[-30:]},
     }
     pipeline = chronos.BaseChronosPipeline.from_pretrained(tmp_path)
-    expected = pipeline.predict_quantiles([task], 30, list(QUANTILES))[0][0].numpy()
-    np.testing.assert_allclose(table[QUANTILE_COLUMNS], np.sort(expected).reshape(60, 7), atol=1e-5)
+    options = {"snap_integers": False, "context_upsampling": False} if generation == 3 else {}
+    own = np.sort(pipeline.predict_quantiles([task], 30, pipeline.quantiles, **options)[0][0])
+    deciles = table[["lower_80", "forecast", "upper_80"]]
+    np.testing.assert_allclose(deciles, own.reshape(60, -1)[:, [1, 5, 9]], atol=1e-5)
+
+
+def test_whole_numbers_are_not_rounded(tmp_path):
+    table = forecast((10 * waves()).round(), models="chronos", pretrained=save_tiny(tmp_path, 3))
+    assert (table["forecast"] % 1).all()
+
+
+def test_other_weights_under_the_pinned_name_are_refused(tiny, monkeypatch):
+    monkeypatch.setattr(network, "_kept", lambda name, revision: None)
+    monkeypatch.setattr(network, "_fetched", lambda name, revision: tiny)
+    with pytest.raises(InputError, match="newest weights are others"):
+        network_version("amazon/chronos-2")
 
 
 @pytest.mark.parametrize(

@@ -228,7 +228,16 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
         "with that time in their names, is an archive of forecasts (repeatable)",
     )
     command.add_argument(
-        "--holidays", metavar="CODE", help="a calendar such as US, NL or AU-VIC, or a file of dates"
+        "--weather-timezone",
+        metavar="ZONE",
+        help="of the stamps in --weather and --extra, such as UTC (default: what the file says, or "
+        "else --timezone)",
+    )
+    command.add_argument(
+        "--holidays",
+        action="append",
+        metavar="CODE",
+        help="a calendar such as US, NL or AU-VIC, a file of dates, or one date (repeatable)",
     )
     command.add_argument(
         "--model",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -17,9 +17,9 @@ from feedercast.cli.status import Status
 from feedercast.core.errors import InputError
 from feedercast.core.files import write_text
 from feedercast.core.wording import plural, stamp
-from feedercast.forecasting.downloads import read_downloads
+from feedercast.forecasting.downloads import clock_options, read_downloads
 from feedercast.forecasting.frames import request_of
-from feedercast.forecasting.holidays import holiday_dates
+from feedercast.forecasting.holidays import holiday_dates, with_files_read
 from feedercast.forecasting.issue_time import parse_issued
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
@@ -53,25 +53,31 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
     )
     if (issued := getattr(args, "issued", None)) is not None:
         status.issued = parse_issued(issued, schedule.at)
-    calendar = None if args.holidays is None else Path(args.holidays)
+    calendars = map(Path, args.holidays or ())
     inputs = [*args.files, *(args.weather or ()), args.angles, args.extra, args.groups]
-    check_files(args, [*inputs, args.changes, calendar, *others])
+    check_files(args, [*inputs, args.changes, *calendars, *others])
     meters = read_meters(args.files, step=args.step, **reader_options(args))
     status.states = dict.fromkeys(meters.hourly, "skipped")  # until they have a forecast
     status.read(meters.summary)
-    hours, holidays = meters.hourly.index, args.holidays
-    zoned = hours.tz is not None
-    if holidays is not None:
-        dates = holiday_dates(holidays, range(hours[0].year, hours[-1].year + 2), args.date_order)
-        holidays = dates if Path(holidays).is_file() else holidays  # a code has weekends too
+    hours, holidays = meters.hourly.index, None
+    clock = clock_options(args.weather_timezone, hours.tz)
+    if args.holidays:
+        holidays = with_files_read(args.holidays, args.date_order)
+        holiday_dates(
+            holidays, range(hours[0].year, hours[0].year + 1)
+        )  # to refuse a wrong code now
     return request_of(
         meters,
         schedule,
         Workers(args.scheduler, progress=progress_line("Units finished")),
         models=models,
-        angles=_side_file(read_angles, args.angles, args, status),
-        extra=_side_file(partial(read_series, zoned=zoned), args.extra, args, status),
-        weather=_side_file(partial(read_downloads, zone=hours.tz), args.weather, args, status),
+        angles=_side_file(read_angles, args.angles, args, status, {}),
+        extra=_side_file(
+            partial(read_series, zoned=hours.tz is not None), args.extra, args, status, clock
+        ),
+        weather=_side_file(
+            partial(read_downloads, zone=hours.tz), args.weather, args, status, clock
+        ),
         holidays=holidays,
         total=args.total,
         groups=args.groups,
@@ -99,15 +105,19 @@ def _page(args: Namespace) -> Path | None:
 
 
 def _side_file(
-    read: Callable[..., Meters], path: Path | list[Path] | None, args: Namespace, status: Status
+    read: Callable[..., Meters],
+    path: Path | list[Path] | None,
+    args: Namespace,
+    status: Status,
+    clock: dict[str, Any],
 ) -> Meters | None:
     """The other reader flags describe the meter file alone."""
     if path is None:
         return None
     try:
-        series = read(path, timezone=args.timezone, date_order=args.date_order)
+        series = read(path, **{"timezone": args.timezone, "date_order": args.date_order} | clock)
     except InputError as error:
-        shared = " Of the reader's options, only --timezone and --date-order reach this file."
+        shared = " Of the reader's options, only the zones and --date-order reach this file."
         raise InputError(f"{error}{shared if ' --' in str(error) else ''}") from None
     title = " ".join(map(str, path[:_NAMES_SHOWN])) if isinstance(path, list) else path
     status.read(f"{title}\n{series.summary}")

@@ -66,6 +66,7 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> Iterator[N
     demand = flow.demand(samples)
     voltages = flow.solve(demand)
     yield from (info("case", text) for text in flow.feeder.notes)
+    yield from (warning("case_option", text) for text in flow.feeder.warnings)
     if flow.reversed:
         yield warning(
             "reversed_generator",
@@ -226,9 +227,10 @@ def _reactive_notes(flow: MeteredFlow, demand: np.ndarray, voltages: np.ndarray)
     binds = ((mvar < low - _MVAR_ROUNDING) | (mvar > high + _MVAR_ROUNDING)).any(axis=1)
     if binds.any():
         names = abridge([with_kind("bus", feeder.buses[row]) for row in held[binds]])
-        yield info(
+        despite = ", despite enforce_q_lims," if feeder.asks_for_q_limits else ","
+        yield (warning if feeder.asks_for_q_limits else info)(
             "reactive_limits",
-            f"Generators' reactive limits are not enforced, and would bind at {names}. The "
+            f"Generators' reactive limits are not enforced{despite} and would bind at {names}. The "
             "voltages there are held better than they can be. To see the effect, give such a "
             "generator its limit as a fixed output.",
         )

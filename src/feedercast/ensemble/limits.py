@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from feedercast.core.errors import InputError
+from feedercast.core.frames import as_pandas
 from feedercast.core.wording import listing, quoted
 from feedercast.forecasting.groups import Pairs, cell_text, file_rows
 from feedercast.meters.notes import Notes
@@ -37,7 +38,7 @@ def read_limits(
 ) -> tuple[dict[str, Rating], list[str]]:
     """Each name's rating, and a line on how each limit was read. `known` has the meters' names."""
     try:
-        rows, separator = _rows_of(source)
+        rows, separator = _rows_of(as_pandas(source))
         header, columns = _columns_of(rows, known)
         table = Table(columns, np.arange(len(columns[0].codes)) + header + 1, separator=separator)
         names = _name_column(columns, known)

@@ -1,5 +1,6 @@
 """A weather download from each morning, as one archive of forecasts."""
 
+import re
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
@@ -15,8 +16,10 @@ from feedercast.meters.cells.sources import File
 from feedercast.meters.merging import common_zone
 from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.reader import Meters
-from feedercast.meters.variables import ALWAYS, ISSUED
+from feedercast.meters.variables import ALWAYS, ISSUED, RUN_DELAY_HOURS
 from feedercast.meters.weather import read_weather
+
+_IS_RUN = re.compile(r"(?i)(?<![a-z])(run|init)(?![a-z])")
 
 
 def read_downloads(paths: Paths, zone: tzinfo | None, **options: Any) -> Meters:
@@ -49,13 +52,24 @@ def read_downloads(paths: Paths, zone: tzinfo | None, **options: Any) -> Meters:
     return replace(of_newest, hourly=table, summary=summary, has_caveats=has_caveats, notes=found)
 
 
+def clock_options(weather_timezone: str | None, zone: tzinfo | None) -> dict[str, Any]:
+    """The reader's options for weather that is on a clock of its own. `zone` is the meters'."""
+    if weather_timezone is None:
+        return {}
+    if zone is None:
+        raise InputError("--weather-timezone needs the meters' zone too. Give --timezone.")
+    return {"weather_timezone": weather_timezone, "timezone": zone}
+
+
 def _archive(frames: dict[File, pd.DataFrame], zone: tzinfo | None, notes: Notes) -> pd.DataFrame:
     indexes = {file: pd.DatetimeIndex(frame.index) for file, frame in frames.items()}
     if all(index.tz is not None for index in indexes.values()):
         clock = zone or next(iter(indexes.values())).tz  # instants agree on any clock
     else:
         clock = common_zone(indexes)  # None, unless only some have a zone, which is an error
-    times = {file: _issue_of(file, clock) for file, frame in frames.items() if ISSUED not in frame}
+    times = {
+        file: _issue_of(file, clock, notes) for file, frame in frames.items() if ISSUED not in frame
+    }
     undated = [file for file, time in times.items() if time is None]
     _describe([time for time in times.values() if time is not None], undated, notes)
 
@@ -74,10 +88,16 @@ def _archive(frames: dict[File, pd.DataFrame], zone: tzinfo | None, notes: Notes
     return table
 
 
-def _issue_of(file: File, clock: tzinfo | None) -> pd.Timestamp | None:
+def _issue_of(file: File, clock: tzinfo | None, notes: Notes) -> pd.Timestamp | None:
     time = time_in_name(file)
     if time is None:
         return None
+    if _IS_RUN.search(Path(file.name).name):
+        time += pd.Timedelta(hours=RUN_DELAY_HOURS)
+        delay = (
+            f"a name with run or init has a model's initial time, {RUN_DELAY_HOURS} hours before"
+        )
+        notes.say("Assumed", f"{delay} its issue")
     if time.tz is None:
         return time.tz_localize(clock, ambiguous=False, nonexistent="shift_forward")
     if clock is None:

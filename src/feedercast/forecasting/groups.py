@@ -10,6 +10,7 @@ import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.files import unescape_text
+from feedercast.core.frames import as_pandas
 from feedercast.core.wording import listing, quoted
 from feedercast.meters.cells import sources, workbooks
 from feedercast.meters.notes import Notes
@@ -45,7 +46,7 @@ def groups_of(customers: pd.Index, total: bool, source: Pairs | None) -> dict[st
 
 def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str, str]]:
     """Each distinct (customer, `what`). A row whose `what` is blank gives none."""
-    if isinstance(source, str | Path):
+    if isinstance(source := as_pandas(source), str | Path):
         try:
             rows = _in_order(file_rows(Path(source))[0], what, spellings(customers))
         except InputError as error:

@@ -72,9 +72,10 @@ class Histories:
 def check_zones(hours: pd.DatetimeIndex, of_loads: pd.DatetimeIndex, what: str) -> None:
     if (hours.tz is None) != (of_loads.tz is None):
         zoned, local = (what, "loads") if of_loads.tz is None else ("loads", what)
+        flag = "--weather-timezone" if local in ("weather", "extra series") else "--timezone"
         raise InputError(
             f"The stamps of the {zoned} have a time zone and those of the {local} have none, so "
-            f"their hours cannot be matched. Give the zone of the {local} (--timezone)."
+            f"their hours cannot be matched. Give the zone of the {local} ({flag})."
         )
 
 

@@ -12,13 +12,18 @@ import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.notes import Note, info, warning
+from feedercast.forecasting.clocks import holiday_clock_notes
 from feedercast.forecasting.period import Start, parse_start
 from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.models.base import WEEKEND
 
-Holidays: TypeAlias = str | Path | Iterable[Start]
+Holidays: TypeAlias = str | Path | Iterable[Start | Path]
 _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
+# Besides `public`, the package's categories whose days are off in practice. Elsewhere, `optional`
+# and `bank` hold many ordinary working days.
+_OFF_IN_PRACTICE = {"BR": "optional", "DK": "optional", "JP": "bank", "KR": "bank"}
+_REMEDY = "The holidays must be a code, a file, or dates like 2024-12-25."
 _MIDWEEK = 2
 _REGIONS_SAMPLED, _MOSTLY_REGIONAL = 8, 1.3  # a region's holidays over the whole country's
 
@@ -33,7 +38,7 @@ def holiday_dates(
     holidays: Holidays, years: range, date_order: str | None = None
 ) -> pd.DatetimeIndex:
     if not isinstance(holidays, str | Path):
-        return _given(holidays, years)
+        return _given(holidays, years, date_order)
     if Path(holidays).is_file():
         return _from_file(Path(holidays), date_order)
     if (calendar := _calendar(holidays, years)) is None:
@@ -58,10 +63,17 @@ def days_of_week(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray | No
     return numbers[days.get_indexer(dates)]
 
 
-def holiday_notes(holidays: Holidays, found: np.ndarray, year: int) -> Iterator[Note]:
+def holiday_notes(holidays: Holidays, found: np.ndarray, hours: pd.DatetimeIndex) -> Iterator[Note]:
+    """`hours` end with the first issue."""
     if not found.any():
         yield info("holidays", "None of the holidays falls within the data or the forecasts.")
-    calendar = _calendar(holidays, range(year, year + 1)) if isinstance(holidays, str) else None
+    year = hours[-1].year
+    calendar = _calendar(holidays, range(year, year + 1))
+    if country := getattr(calendar, "country", None):
+        yield from holiday_clock_notes(str(country), hours)
+    calendar = (
+        None if calendar is holidays else calendar
+    )  # one of the user's own is as they want it
     if calendar is not None and calendar.subdivisions and not calendar.subdiv:
         regions = calendar.subdivisions[:_REGIONS_SAMPLED]
         usual = np.median([len(type(calendar)(subdiv=x, years=year)) for x in regions])
@@ -74,22 +86,45 @@ def holiday_notes(holidays: Holidays, found: np.ndarray, year: int) -> Iterator[
             )
 
 
-def _given(holidays: Iterable[Start], years: range) -> pd.DatetimeIndex:
+def with_files_read(holidays: list[str], date_order: str | None) -> list[Start]:
+    """Codes stay, since they bring a weekend too."""
+    found = (_from_file(Path(x), date_order) if Path(x).is_file() else [x] for x in holidays)
+    return [each for part in found for each in part]
+
+
+def _given(
+    holidays: Iterable[Start | Path], years: range, date_order: str | None = None
+) -> pd.DatetimeIndex:
+    """Dates, among which a code or a file stands for all of its own."""
     if isinstance(holidays, dict):  # a calendar of the `holidays` package fills a year on request
         for year in years:
             holidays.get(dt.date(year, 1, 1))
-    try:
-        days = [parse_start(day).tz_localize(None) for day in holidays]
-    except (InputError, TypeError):
-        raise InputError("The holidays must be a code, a file, or dates like 2024-12-25.") from None
+    if not isinstance(holidays, Iterable):
+        raise InputError(_REMEDY)
+    days: list[pd.Timestamp] = []
+    for each in holidays:
+        if isinstance(each, Path) or (isinstance(each, str) and not _is_date(each)):
+            days += list(holiday_dates(each, years, date_order))
+        else:
+            try:
+                days.append(parse_start(each).tz_localize(None))
+            except InputError:
+                raise InputError(_REMEDY) from None
     return pd.DatetimeIndex(days).normalize()
 
 
+def _is_date(text: str) -> bool:
+    return re.fullmatch(r"\s*\d[-\d./:+ TZ]*", text) is not None and not Path(text).is_file()
+
+
 def _calendar(holidays: Holidays, years: range) -> Any:
-    """The `holidays` package's, if that or its code was given."""
+    """The `holidays` package's, if that or its code was given. Of several codes, the first."""
+    if hasattr(holidays, "weekend_workdays"):
+        _given(holidays, years)  # type: ignore[arg-type]
+        return holidays
     if not isinstance(holidays, str | Path):
-        _given(holidays, years)
-        return holidays if hasattr(holidays, "weekend_workdays") else None
+        codes = (_calendar(each, years) for each in holidays if isinstance(each, str))
+        return next((calendar for calendar in codes if calendar is not None), None)
     if Path(holidays).is_file() or not (code := _CODE.fullmatch(str(holidays).strip())):
         return None
     from holidays import country_holidays
@@ -110,7 +145,11 @@ def _calendar(holidays: Holidays, years: range) -> Any:
             f"The holiday calendar of {country} has no region {region!r}. "
             + (choice if regions else f"Give {country} alone.")
         )
-    return country_holidays(country, region and regions[_plain(region)], years)
+    wanted = "public", "de_facto", _OFF_IN_PRACTICE.get(whole.country)
+    categories = [name for name in whole.supported_categories if name in wanted]
+    return country_holidays(
+        country, region and regions[_plain(region)], years, categories=categories
+    )
 
 
 def _plain(name: str) -> str:

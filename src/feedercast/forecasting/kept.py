@@ -9,6 +9,7 @@ import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.files import unescape_text
+from feedercast.core.frames import as_pandas
 from feedercast.core.notes import Note, info, warn, warning
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, plural, stamp
@@ -45,6 +46,7 @@ def score(
     later, as a frame or as meter files, and `groups` the members of the forecasts' groups.
     """
     notes: list[Note] = []
+    table, observed = as_pandas(table), as_pandas(observed)
     if not isinstance(table, pd.DataFrame):
         table = joined(list(read_forecasts(table, notes).values()), notes)
     elif observed is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from feedercast.core.notes import Note, info
 from feedercast.core.time_grid import TimeGrid
 from feedercast.forecasting.angles import select_angles
+from feedercast.forecasting.clocks import radiation_notes
 from feedercast.forecasting.histories import Histories, align
 from feedercast.forecasting.holidays import days_of_week, holiday_notes, on_holiday
 from feedercast.forecasting.notes import gap_notes
@@ -55,10 +56,13 @@ class Knowledge:
         if given.weather is not None:
             self.weather = Weather(given.weather, hours, extra, request.screen)
             self.weather.check(*request.targets(issues)[:2], schedule, notes)
+            past = pd.DataFrame(self.weather.settled(issues[0]), hours, self.weather.names)[:known]
+            total = loads[:known].sum(axis=1, min_count=1).to_numpy()
+            notes.extend(radiation_notes(past, total))
         if given.holidays is not None:
             self.holidays = on_holiday(given.holidays, hours)
             self.weekdays = days_of_week(given.holidays, hours)
-            notes.extend(holiday_notes(given.holidays, self.holidays, hours[issues[0]].year))
+            notes.extend(holiday_notes(given.holidays, self.holidays, hours[: issues[0] + 1]))
         self._outlook = lru_cache(_OUTLOOKS_KEPT)(self._new_outlook)  # customers share them
         self._history = lru_cache(2)(self.histories.of)  # and a customer's units these
 

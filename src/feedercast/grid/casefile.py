@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from feedercast.core.errors import InputError
 from feedercast.core.wording import plural
 from feedercast.grid.layout import place_buses
-from feedercast.grid.matpower_binary import FROM_PANDAPOWER, add_conductance, read_mat
+from feedercast.grid.matpower_binary import FROM_PANDAPOWER, SHUNTS, add_shunts, read_mat
 from feedercast.grid.matpower_text import parse_matpower
 from feedercast.grid.network import COLUMNS, Case, Feeder, abridge
 from feedercast.grid.pypower_text import parse_pypower
@@ -79,8 +79,8 @@ def _feeder(name: str, fields: Case) -> Feeder:
         raise InputError(f"It has {len(bus):,} buses. Give a feeder of at most {_MAX_BUSES:,}.")
     _check_numbers(bus, gen, branch)
     notes: tuple[str, ...] = ()
-    if "branch_g" in fields:
-        notes = add_conductance(bus, branch, base_mva * np.ravel(fields["branch_g"]))
+    for key in (key for key in SHUNTS if key in fields):
+        notes += add_shunts(bus, branch, key, np.ravel(base_mva * np.real(fields[key])))
     bus, gen, branch = _in_service(bus, gen, branch)
 
     numbers = bus[:, BUS_I].copy()

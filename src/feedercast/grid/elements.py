@@ -92,9 +92,9 @@ class Elements(Limits):
         Where the ratings are currents, this is the current, as the MVA at the rated voltage.
         """
         flows = np.zeros((len(self.lines), voltages.shape[1]))
-        for branches, nodes, currents in self._terminals:
+        for branches, nodes, currents, by_power in self._terminals:
             flow = abs(currents @ voltages)
-            if not self._feeder.rated_by_current:
+            if by_power or not self._feeder.rated_by_current:
                 flow *= abs(voltages[nodes])
             flows[branches] = np.maximum(flows[branches], flow)
         return self._feeder.case["baseMVA"] * flows

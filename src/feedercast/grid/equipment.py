@@ -28,6 +28,7 @@ class Terminals(NamedTuple):
     branches: np.ndarray | slice
     nodes: np.ndarray
     currents: sparse.csr_matrix
+    by_power: bool = False  # these are rated by their power, even where the others are by current
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from io import BytesIO
 
 import numpy as np
 from pypower.idx_brch import BR_STATUS, F_BUS, T_BUS, TAP
-from pypower.idx_bus import BUS_I, GS
+from pypower.idx_bus import BS, BUS_I, GS
 
 from feedercast.core.errors import InputError
 from feedercast.grid.network import CASE_FIELDS, Case
@@ -12,6 +12,12 @@ from feedercast.grid.network import CASE_FIELDS, Case
 FROM_PANDAPOWER = "internal"  # a field that only its export has
 # What that export keeps beside MATPOWER's tables, and a plain power flow would miss.
 _UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "branch_dc", "branch_r_asym", "branch_x_asym")
+# Its admittances beside the tables, in per unit: each one's column, and the ends that have half.
+SHUNTS = {
+    "branch_g": (GS, (F_BUS, T_BUS)),
+    "branch_g_asym": (GS, (T_BUS,)),
+    "branch_b_asym": (BS, (T_BUS,)),
+}
 
 
 def read_mat(content: bytes) -> Case:
@@ -35,19 +41,19 @@ def read_mat(content: bytes) -> Case:
         fields = {name: np.atleast_2d(np.real(case[name])).astype(float) for name in tables}
     except (TypeError, ValueError):
         raise InputError("Its tables hold other things than numbers. Save the case anew.") from None
-    return fields | {name: case[name] for name in (FROM_PANDAPOWER, "branch_g") if name in case}
+    return fields | {name: case[name] for name in (FROM_PANDAPOWER, *SHUNTS) if name in case}
 
 
-def add_conductance(bus: np.ndarray, branch: np.ndarray, mw: np.ndarray) -> tuple[str, ...]:
-    """Iron losses, which pandapower's export keeps apart, as shunts. Returns notes."""
-    if len(mw) != len(branch):  # it also lists the branches that it left out
+def add_shunts(bus: np.ndarray, branch: np.ndarray, name: str, mva: np.ndarray) -> tuple[str, ...]:
+    """One of the SHUNTS, such as the iron losses, added to the buses. Returns notes."""
+    if len(mva) != len(branch):  # it also lists the branches that it left out
         return (
-            "The case's iron losses (branch_g) do not match its branches, and are left out. "
-            "pandapower's own .json file has them.",
+            f"The case's iron losses or shunts ({name}) do not match its branches, and are left "
+            "out. pandapower's own .json file has them.",
         )
-    halves, ratio = mw * branch[:, BR_STATUS] / 2, np.where(branch[:, TAP], branch[:, TAP], 1)
-    order = np.argsort(bus[:, BUS_I])
-    for end, shunt in ((F_BUS, halves / ratio**2), (T_BUS, halves)):
+    halves, ratio = mva * branch[:, BR_STATUS] / 2, np.where(branch[:, TAP], branch[:, TAP], 1)
+    (column, ends), order = SHUNTS[name], np.argsort(bus[:, BUS_I])
+    for end in ends:
         rows = order[np.searchsorted(bus[:, BUS_I], branch[:, end], sorter=order)]
-        np.add.at(bus[:, GS], rows, shunt)
+        np.add.at(bus[:, column], rows, halves / ratio**2 if end == F_BUS else halves)
     return ()

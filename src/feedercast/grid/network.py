@@ -42,6 +42,8 @@ class Feeder:
     equipment: "Equipment | None" = None  # of a network that has more to it than the case
     rated_by_current: bool = False  # a rating then holds at the rated voltage, and sinks with it
     notes: tuple[str, ...] = ()  # on what the case leaves out of the user's file
+    warnings: tuple[str, ...] = ()  # on options of that file that are not honoured
+    asks_for_q_limits: bool = False  # that file wants generators' reactive limits enforced
 
     def __repr__(self) -> str:
         return f"Feeder({self.name!r}, {len(self.buses)} buses, {len(self.customers)} customers)"

@@ -2,8 +2,10 @@
 
 import copy
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -31,6 +33,7 @@ from feedercast.grid.pandapower_tables import (
 
 _MODELLED = {"line", "trafo", "trafo3w", "impedance", "ext_grid", "shunt", *DEVICE_TABLES}
 _REFUSED_OPTIONS = ("distributed_slack", "tdpf", "enforce_p_lims")
+_Q_LIMITS = ["min_q_mvar", "max_q_mvar"]
 
 
 def is_network(case: object) -> bool:
@@ -78,6 +81,7 @@ def read_network(path: str | Path) -> Feeder:
 def from_network(net: Net, name: str = "") -> Feeder:
     """The network as `runpp` sees it. `net` is not changed."""
     _refuse_unmodelled(net)
+    options = net.get("user_pf_options") or {}
     net, name = _converted(net), name or str(net.get("name") or "the network")
     case = net["_ppc"]
     # pandapower puts the nodes that no slack feeds last.
@@ -107,13 +111,24 @@ def from_network(net: Net, name: str = "") -> Feeder:
     missing = case["baseMVA"] * (admittance - feeder.admittance).diagonal()
     feeder.case["bus"][:, [GS, BS]] += np.column_stack([missing.real, missing.imag])
     equipment = Equipment(buses, branches, devices_of(net, buses), terminals)
-    return replace(feeder, equipment=equipment, rated_by_current=True, notes=_notes(net))
+    return replace(
+        feeder,
+        equipment=equipment,
+        rated_by_current=True,
+        notes=_notes(net, options),
+        warnings=tuple(_unhonoured(net, options)),
+        asks_for_q_limits=bool(options.get("enforce_q_lims")),
+    )
 
 
 def _converted(net: Net) -> Net:
     """A copy after `runpp`, whose solution, if it finds one, serves as our first guess."""
     pandapower, net = import_pandapower(), copy.deepcopy(net)
-    net["user_pf_options"] = dict(net.get("user_pf_options") or {}, enforce_q_lims=False)
+    options = net.get("user_pf_options") or {}
+    if options.get("enforce_q_lims"):  # which also clips the static generators
+        limits = net.sgen.reindex(columns=_Q_LIMITS).astype(float)
+        net.sgen["q_mvar"] = net.sgen["q_mvar"].clip(*(limits[name] for name in _Q_LIMITS))
+    net["user_pf_options"] = dict(options, enforce_q_lims=False, ac=True, mode="pf")
     slacks = net.ext_grid, net.gen[net.gen["slack"].astype(bool)]
     in_use = net.bus.index[net.bus["in_service"].astype(bool)]
     if not any((x["in_service"].astype(bool) & x["bus"].isin(in_use)).any() for x in slacks):
@@ -137,9 +152,8 @@ def _refuse_unmodelled(net: Net) -> None:
     options = net.get("user_pf_options") or {}
     if given := [name for name in _REFUSED_OPTIONS if options.get(name)]:
         raise InputError(f"The power-flow option {abridge(given)} is not supported. Turn it off.")
-    for key, table in net.items():
-        is_connected = isinstance(table, pd.DataFrame) and any("bus" in str(x) for x in table)
-        if is_connected and "in_service" in table and key not in _MODELLED:
+    for key in sorted(_element_tables() - _MODELLED):
+        if "in_service" in net.get(key, ()):
             _refuse(net, key, True, "cannot be modelled", "Use a load or a generator instead")
     if options.get("voltage_depend_loads", True):
         is_dependent = net.load.filter(regex=r"^const_[zi]_").fillna(0).any(axis=1)
@@ -153,6 +167,14 @@ def _refuse_unmodelled(net: Net) -> None:
         _refuse(net, key, is_blank, "must have a p_mw, a q_mvar and a scaling", "Give 0 for none")
 
 
+@cache
+def _element_tables() -> frozenset[str]:
+    """Those of things at a bus, as pandapower makes them. A user's own columns do not count."""
+    tables = import_pandapower().create_empty_network(add_stdtypes=False).items()
+    frames = ((key, table) for key, table in tables if isinstance(table, pd.DataFrame))
+    return frozenset(key for key, table in frames if any("bus" in str(name) for name in table))
+
+
 def _refuse(net: Net, key: str, is_wrong: Any, cause: str, remedy: str) -> None:
     if len(rows := net[key][net[key]["in_service"].astype(bool) & is_wrong]):
         raise InputError(
@@ -160,8 +182,25 @@ def _refuse(net: Net, key: str, is_wrong: Any, cause: str, remedy: str) -> None:
         )
 
 
-def _notes(net: Net) -> tuple[str, ...]:
+def _unhonoured(net: Net, options: dict[str, Any]) -> Iterator[str]:
+    if options.get("run_control") and net.controller["in_service"].any():
+        yield "The option run_control is not honoured. Run the controllers, and save the result."
+    if not options.get("ac", True):
+        yield "The option ac=False is not honoured: the power flow is always AC."
+    if options.get("enforce_q_lims") and len(net.get("q_capability_characteristic", ())):
+        yield (
+            "The option enforce_q_lims is not honoured for capability curves. Give min_q_mvar and "
+            "max_q_mvar in their place."
+        )
+
+
+def _notes(net: Net, options: dict[str, Any]) -> tuple[str, ...]:
     notes = []
+    if options.get("enforce_q_lims") and net.sgen.reindex(columns=_Q_LIMITS).notna().any(axis=None):
+        notes.append(
+            "By enforce_q_lims, each static generator's kvar is clipped as the case has it. One "
+            "with a meter keeps that ratio to its kW, and can pass its limit at a higher output."
+        )
     if count := int(net.controller["in_service"].sum()):
         notes.append(
             f"The network's controllers ({count}) are not run: taps and set points stay as saved."
@@ -175,6 +214,9 @@ def _notes(net: Net) -> tuple[str, ...]:
         table = net[key][net[key]["in_service"].astype(bool)]
         taps = table.reindex(columns=["tap_pos", "tap_neutral", "tap_changer_type"])
         is_moved = (taps["tap_pos"].astype(float) - taps["tap_neutral"].astype(float)).abs() > 0
+        is_moved &= (
+            table.reindex(columns=["tap_dependency_table"]).iloc[:, 0].ne(True)
+        )  # which applies
         if len(idle := table[is_moved & taps["tap_changer_type"].isna()]):
             notes.append(
                 f"The tap of {abridge(described(key, idle))} is off neutral, but counts as "

@@ -109,13 +109,17 @@ def branches_of(
         rows = np.arange(*net["_pd2ppc_lookups"]["branch"][key]).reshape(-1, len(table))
         sides = [(rows[0], 0), *((each, 1) for each in (rows[1:] if key == "trafo3w" else rows))]
         kv = [case["bus"][ends[own, side], BASE_KV] for own, side in sides]
+        by_power = kind == TRANSFORMER and net["_options"]["trafo_loading"] == "power"
+        if by_power:  # then a winding's rated voltage plays no part
+            windings = ("hv", "lv") if key == "trafo" else ("hv", "mv", "lv")
+            kv = [_column(table, f"vn_{at}_kv") for at in windings]
         mva, shares = _ratings(key, table, kv)
         is_kept = is_on[rows].any(axis=0)
         for (own, side), share in zip(sides, shares, strict=True):
             on = is_on[own]
             scaled = sparse.diags(1 / share[on]) @ currents[side][place[own[on]]]
             branches = count + np.flatnonzero(on[is_kept])
-            terminals.append(Terminals(branches, ends[own[on], side], scaled.tocsr()))
+            terminals.append(Terminals(branches, ends[own[on], side], scaled.tocsr(), by_power))
         limit = _column(table, "max_loading_percent")
         is_placeholder = (mva >= NO_LIMIT_MVA) | (_column(table, "max_i_ka") >= _NO_LIMIT_KA)
         drawn = rows[is_on[rows].argmax(axis=0), np.arange(len(table))]

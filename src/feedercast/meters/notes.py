@@ -4,6 +4,7 @@ import shlex
 from collections import defaultdict
 
 from feedercast.core.errors import InputError
+from feedercast.core.notes import Note
 from feedercast.core.wording import listing, plural, quoted
 
 _TOPICS = ("File", "Layout", "Columns", "Ignored", "Unit", "Time", "Clock", "Interval", "Span")
@@ -20,6 +21,7 @@ class Notes:
         self.among_others = among_others  # the file is one of several
         self.shown: dict[str, str] = {}  # options that the file settles, which the others may need
         self.guessed: dict[str, str] = {}  # and those that it leaves open
+        self.found: list[Note] = []  # that a forecast passes on
         self.absent: set[str] = set()  # names in the options that only other files can have
         self._said: dict[str, dict[str, None]] = {topic: {} for topic in _TOPICS}
         self._counts: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
@@ -45,6 +47,11 @@ class Notes:
         self.has_caveats |= is_caveat or topic in ("Assumed", "Weather")
         self._said.setdefault(topic, {})[text] = None
 
+    def pass_on(self, topic: str, note: Note) -> None:
+        if note not in self.found:
+            self.found.append(note)
+            self.say(topic, note.text.rstrip("."), is_caveat=True)
+
     def count(self, topic: str, template: str, customer: str, amount: float) -> None:
         """Add to a total over customers, which `plural` puts into the template."""
         if amount:
@@ -55,6 +62,7 @@ class Notes:
         """Another file's notes, but for its span."""
         self.has_caveats |= other.has_caveats
         self._roles |= other._roles
+        self.found += [note for note in other.found if note not in self.found]
         for topic in (topic for topic in other._said if topic != "Span"):
             self._said.setdefault(topic, {}).update(other._said[topic])
         for (topic, template), counts in other._counts.items():

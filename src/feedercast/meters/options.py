@@ -21,7 +21,7 @@ _CHOICES = {
 }
 _REPEATABLE = ("columns", "time_column", "customer_column")
 _HELP = {
-    "unit": "unit of the values: W, kW, MW, GW, Wh, kWh, MWh or GWh",
+    "unit": "unit of the values: W, kW, MW, GW, Wh, kWh, MWh or GWh, or with a scale, '1000 kW'",
     "stamps": "whether a stamp marks the start or the end of its interval",
     "date_order": "order of day, month and year in dates such as 01/02/2024",
     "timezone": "zone of the file's clock, such as Europe/Paris; UTC stamps are converted to it",
@@ -60,6 +60,7 @@ class Options:
     readings: str | None = None
     duplicates: str | None = None
     roles: Mapping[str, str] | Sequence[str] | None = None
+    weather_timezone: str | None = None  # of a weather file's stamps, which `timezone` converts
 
     @cached_property
     def told(self) -> dict[str, Told]:
@@ -113,7 +114,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords for `read_meters`."""
     given = {field.name: getattr(args, field.name, None) for field in fields(Options)}
-    return {name: value for name, value in given.items() if value is not None}
+    return {name: x for name, x in given.items() if x is not None and name != "weather_timezone"}
 
 
 def _flag(name: str) -> str:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.errors import InputError
-from feedercast.core.notes import Note
+from feedercast.core.frames import as_pandas
+from feedercast.core.notes import Note, warning
 from feedercast.core.wording import listing, plural, quoted
 from feedercast.meters import limits, merging, variables
 from feedercast.meters.cells.folders import Paths, files_in
@@ -25,12 +26,19 @@ from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter
 from feedercast.meters.hours.registers import LastReadings
-from feedercast.meters.hours.steps import Grid, Readings, finest_grid, grid_for, keep_fitting
+from feedercast.meters.hours.steps import (
+    Grid,
+    Readings,
+    finest_grid,
+    grid_for,
+    is_straddled,
+    keep_fitting,
+)
 from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.table.loading import load_table
-from feedercast.meters.table.numbers import NumberReader, plain_numbers
+from feedercast.meters.table.numbers import NumberReader, plain_numbers, with_flags_as_numbers
 from feedercast.meters.table.store import Table
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
@@ -122,7 +130,7 @@ def read_series(source: Source, **options: Any) -> Meters:
 def _read(
     source: Source, options: Options, kind: Kind, zoned: bool = True, step: int = HOUR
 ) -> Meters:
-    if isinstance(source, pd.Series):
+    if isinstance(source := as_pandas(source), pd.Series):
         source = source.to_frame(kind if source.name is None else source.name)
     notes = Notes()
     files = [source] if isinstance(source, pd.DataFrame) else files_in(source, notes)
@@ -142,7 +150,7 @@ def read_files(
     def read(file: File, options: Options, last: LastReadings) -> merging.Piece:
         return _piece(file, options, kind, zoned, step, Notes(among_others=True), last)
 
-    found, deliveries = list[Note](), None
+    deliveries = None
     if len(files) == 1:
         hourly, grid, *_ = _piece(files[0], options, kind, zoned, step, notes, {})
     else:
@@ -153,12 +161,12 @@ def read_files(
         for piece in pieces.values():
             notes.add(piece.notes)
         for note in found:
-            notes.say("Several files", note.text.rstrip("."), is_caveat=True)
+            notes.pass_on("Several files", note)
     if kind in ("load", "pv"):
         hourly.attrs[FRAME_MARK] = json.dumps(list(hourly.columns))
     _describe(hourly, grid, kind, notes)
     summary = notes.summary(several_customers=hourly.shape[1] > 1)
-    return Meters(hourly, summary, notes.has_caveats, tuple(found), deliveries)
+    return Meters(hourly, summary, notes.has_caveats, tuple(notes.found), deliveries)
 
 
 def _piece(
@@ -173,6 +181,7 @@ def _piece(
     is_power = kind in ("load", "pv")
     try:
         table = load_table(source, options, notes)
+        table = with_flags_as_numbers(table) if kind == "series" else table
         if notes.among_others:
             options = _that_apply(options, table, notes)
         table, clock = read_clock(table, options, notes)
@@ -268,6 +277,13 @@ def _averaged(
     )
     if grid.step < HOUR:
         keep_fitting(readings, grid, clock, notes)
+    elif kind != "series" and is_straddled(readings, grid):
+        text = (
+            f"The hourly readings do not start with the hours of {clock.shown or 'the clock'}. So "
+            "each hour is a mean of parts of two, which flattens peaks. If you can, give finer "
+            "readings, or a --timezone whose hours start with them, such as UTC."
+        )
+        notes.pass_on("Interval", warning("split_hours", text))
     values = np.empty((len(readings), grid.size))
     for row, (name, channels) in zip(values, readings.items(), strict=True):
         if kind == "angles":

@@ -9,6 +9,7 @@ from feedercast.meters import words
 
 ISSUED = "issued"  # the column that says when a forecast was made
 ALWAYS = pd.Timestamp("1900-01-01")  # as the issue of values that every forecast sees
+RUN_DELAY_HOURS = 6  # a global weather model comes out 4 to 6 hours after its initial time
 CIRCLE = 360
 _WIND = "wind|vind|vent|viento|tuul|wiatr"
 _HEADING = r"dir\b|direc[tc]ion|direzione|direcao|bearing|richt|ri[kc]tning|retning|suunta|kierunek"

@@ -1,6 +1,7 @@
 """Reading series that are known ahead: one value for each hour, or an archive of forecasts."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,23 +24,42 @@ from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
 from feedercast.meters.reader import Meters, read_files
 from feedercast.meters.table.loading import load_table
-from feedercast.meters.table.numbers import NumberReader, is_blank, is_numeric
+from feedercast.meters.table.numbers import (
+    NumberReader,
+    is_blank,
+    is_numeric,
+    with_flags_as_numbers,
+)
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time import zones
 from feedercast.meters.time.candidates import find_candidates
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
-from feedercast.meters.variables import ISSUED, between, combined, is_code, is_direction
+from feedercast.meters.variables import (
+    ISSUED,
+    RUN_DELAY_HOURS,
+    between,
+    combined,
+    is_code,
+    is_direction,
+)
 
 __all__ = ["ISSUED", "is_code", "is_direction", "is_issued", "read_weather"]
 
-_ISSUED = re.compile(r"(?i)(issued?|init|reference|model.run)([ _]?(at|on|time|date))?(\W+utc\W*)?")
+_RUN = r"((forecast|model)[ _])?(init(iali[sz]ation|ial)?|reference|ref|run|base|analysis)"
+_ISSUED = re.compile(rf"(?i)(issued?|{_RUN})([ _]?(at|on|time|date|datetime))?([\W_]+utc\W*)?")
+_PREVIOUS = re.compile(r"_previous_day(\d)")
 _LEAD = re.compile(r"(?i)(lead|horizon|step)([ _]?(time|hours?|h))?")
 _LONGEST_STEP = 6  # hours between the values of a forecast that are joined by a line
 
 
 def is_issued(name: object) -> bool:
-    return _ISSUED.fullmatch(str(name).strip()) is not None
+    name = str(name).strip()
+    return _ISSUED.fullmatch(name) is not None and name.lower() not in ("base", "ref", "analysis")
+
+
+def is_archive(names: Iterable[object]) -> bool:
+    return any(is_issued(name) or _PREVIOUS.search(str(name)) for name in names)
 
 
 def read_weather(
@@ -54,7 +74,7 @@ def read_weather(
         source = source.to_frame("weather" if source.name is None else source.name)
     source = Path(source) if isinstance(source, str) else source
     try:
-        table = load_table(source, options, notes)
+        table = with_flags_as_numbers(load_table(source, options, notes))
         made = [column for column in table.columns if is_issued(column.name)][:1]
         rest = [column for column in table.columns if column not in made]
         timed, clock = read_clock(replace(table, columns=rest), options, notes)
@@ -71,7 +91,39 @@ def read_weather(
         origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
         raise type(error)(f"{origin}: {error}") from None
     weather = weather or read_files([source], options, Notes(), "series", zoned)
-    return replace(weather, hourly=weather.hourly.dropna(axis=1, how="all"))
+    hourly, notes = weather.hourly.dropna(axis=1, how="all"), Notes()
+    if empty := [x.name for x in rest if x.name and is_blank(x)]:
+        notes.say("Ignored", f"{listing(empty)}, with no values", is_caveat=True)
+    if ISSUED not in hourly and is_archive(hourly):
+        hourly = _from_previous_runs(hourly, notes)
+    summary = "\n".join(filter(None, [weather.summary, notes.lines()]))
+    return Meters(hourly, summary, weather.has_caveats or notes.has_caveats)
+
+
+def _from_previous_runs(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """`x_previous_day1` is x as forecast a day before its hour. Plain x is all but observed."""
+    by_age: dict[int, dict[str, pd.Series]] = {}
+    for name in hourly:
+        days = int(found[1]) if (found := _PREVIOUS.search(name)) else 0
+        by_age.setdefault(days, {})[_PREVIOUS.sub("", name)] = hourly[name]
+    ahead = list(dict.fromkeys(name for days in by_age if days for name in by_age[days]))
+    if not ahead:
+        raise InputError("It has only previous_day0, which is no forecast. Add previous_day1.")
+    if unknown := [name for name in by_age.get(0, ()) if name not in ahead]:
+        notes.say("Ignored", f"{listing(unknown)}, with no column of previous days")
+    notes.say(
+        "Weather",
+        "it is an archive of Previous Runs. A column previous_dayN counts as issued N days before "
+        "its hour ends, though its run may have come out hours later. The others are observations",
+    )
+    ends = hourly.index + pd.Timedelta(hours=1)
+    parts = (
+        pd.DataFrame(columns, columns=ahead, index=hourly.index, dtype=float).assign(
+            **{ISSUED: (ends - pd.Timedelta(days=days)).where([days > 0] * len(ends))}
+        )
+        for days, columns in by_age.items()
+    )
+    return pd.concat(parts)
 
 
 def _by_issue(
@@ -88,6 +140,13 @@ def _by_issue(
     made = (
         np.zeros(len(values)) if issued is None else _moments(table, issued, clock, options, notes)
     )
+    if issued is not None and not issued.name.lower().startswith("issue"):
+        made = made + RUN_DELAY_HOURS * HOUR
+        notes.say(
+            "Assumed",
+            f"{issued.name!r} is a model run's initial time, and the run came out "
+            f"{RUN_DELAY_HOURS} hours later. If it is the time of issue, name the column issued",
+        )
     made = np.nan_to_num(made, nan=np.inf)
     stamps = clock.stamps
     if clock.zone is not None and not clock.absolute:
@@ -148,7 +207,7 @@ def _moments(
     if clock.zone is None:
         if np.isfinite(offset).any():
             raise InputError(
-                "Its issues have a time zone and its hours have none. Give --timezone."
+                "Its issues have a time zone and its hours have none. Give --weather-timezone."
             )
         return found.wall
     # Of the two readings of a time near a clock change, the later lets no forecast in too early.

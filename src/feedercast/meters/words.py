@@ -64,7 +64,8 @@ NEVER_LOAD = _set("""forecast forecasted predicted prognose prevision reactive r
 QUALITY = _set("quality qualitat status flag flags valid validated validatiestatus")
 NOT_LOAD = QUALITY | _set("""cost costs price prices charge charges tariff rate rates bill tax vat
     eur euro usd gbp aud chf dkk nok sek pence cent cents kosten preis prix cout prijs precio coste
-    lmp voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz
+    lmp smp rrp lbmp mcp spot
+    voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz
     pf factor temp temperature temperatur humidity pressure wind windspeed irradiance irradiation
     radiation ghi dni dhi rain precipitation cloud dew dewpoint drybulb weather celsius degc degf
     co2 carbon emissions soc percent estimated note notes comment comments remark remarks
@@ -76,7 +77,7 @@ GENERIC = _set("""value values valeur wert waarde valor valore volume reading re
     energie energia power leistung puissance vermogen active actief activa electricity electric
     elec interval amount quantity menge messwert state total global hh per half hour hourly mean
     average avg in grid general data metered actual p e sum energi volum mangd maara ilosc
-    cumulative register""")
+    cumulative register netz""")
 TARIFF = _set("""t tariff tariffs tarif tarief tarifa rate tou band peak offpeak onpeak off on mid
     shoulder day night dag nacht tag jour nuit ht nt hp hc heures pleines creuses high low normal
     hoog laag dal piek normaal punta llano valle""")
@@ -93,6 +94,13 @@ ELECTRICITY = _set("""electricity electricite electricidad eletricidade elettric
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")
 REGISTER = _set("""cumulative cumulated accumulated register counter odometer index zahlerstand
     meterstand stand lifetime""")
+PLANT = _set("""coal lignite oil nuclear hydro hydroelectric thermal wind onshore offshore biomass
+    geothermal pumped storage battery batterie akku charge charging discharge discharging kohle
+    kernenergie wasserkraft nucleaire hydraulique eolien solaire charbon eolica hidraulica
+    水电 火电 风电 核电 光伏 水力 火力 風力 原子力 太陽光""")
+PER = _set("""h q qh en el ac dc je pro par por na za viertelstunde intervall kwartier measured
+    gemessen consumption""")  # which may stand in a unit's brackets, as in "kWh je Viertelstunde"
+GRID = _set("grid netz")
 ANGLE = _set("angle angles theta va ang deg degree degrees rad radian radians")
 DEGREES, RADIANS = _set("deg degree degrees"), _set("rad radian radians")
 
@@ -109,7 +117,8 @@ _FLOWS = {
         opwek vyroba"""),
     Flow.CONTROLLED: _set("controlled cl"),
     Flow.LOAD: _set("""consumption consumed load usage use used demand gc verbrauch verbruik
-        consommation consumo forbruk forbrug forbrukning kulutus zuzycie spotreba"""),
+        consommation consumo forbruk forbrug forbrukning kulutus zuzycie spotreba
+        demanda zapotrzebowanie"""),
 }
 FLOW = frozenset().union(*_FLOWS.values())
 # These give a direction only where nothing else is said, as in "kWh out".
@@ -120,18 +129,21 @@ _VOLUMES = r"[ns]m[3³]|m³|m\^3|ft[3³]|[chm]cf|therms?|thm|gallons?|lit(?:re|e
 _SHORT_VOLUMES = r"m3|smc|k?l|k?gal|cf|[mg]j|k?btu|dth"
 _AMOUNTS = _set("""usage use consumption volume amount quantity value reading flow in gas water
     verbrauch verbruik consommation consumo menge""")
+_SIGNED = r"(?<![\w+-])(?:[aep]{0}(?!\w)|{0}[aep](?![^\W\d]))"  # as in A-, or -A
 _PHRASES = [
     (re.compile(pattern), word)
     for pattern, word in (
-        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|^[aep]-(?= |$)", " export "),
-        (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|^[aep]\+(?= |$)", " import "),
+        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|" + _SIGNED.format("[-−–]"), " export "),
+        (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|" + _SIGNED.format(r"\+"), " import "),
+        (r"(?<=[a-z]{3})(?<!down)(demand|load|verbrauch|verbruik|einspeisung|bezug)\b", r" \1"),
+        (r"负荷|負荷|需要|부하|수요|нагрузка|потребление", " load "),
         (r"multipl[iy]\w*", " multiplier "),
         (r"sub.?meter\w*", " submetering "),
         (r"\b([kmg]?w)h ?/ ?h\b", r" \1 "),
         (r"\b(k(?= wh?\b)|[mg](?= wh\b)) ", r"\1"),
-        (r"\bквт\W*ч(ас)?\b|\bквт\W*год\b", "kwh"),
-        (r"kilo.?watt|\bквт\b", "kw"),
-        (r"mega.?watt", "mw"),
+        (r"kilo.?watt|\bквт|千瓦", " kw"),
+        (r"mega.?watt|\bмвт|兆瓦", " mw"),
+        (r"(?<=w)\W*(ч(ас)?|год|[时時])\b", "h"),
         (r"\bwatt", "w"),
         (r"\b([kmg]?w)(?:[ -]?hours?|[ .-]h)\b", r"\1h"),
         (r"\b([km]?wh?)s\b", r"\1"),
@@ -222,6 +234,11 @@ def without_angle_unit(name: str) -> str:
 
 def flow_in(name: str) -> Flow | None:
     return next((flow for flow, vocabulary in _FLOWS.items() if has(name, vocabulary)), None)
+
+
+def is_signed(name: str) -> bool:
+    """Whether a sign or an OBIS code gives its direction, which no customer's name does."""
+    return re.search(_SIGNED.format("[-−–+]") + r"|\b[12]\.(8|29)\.\d", name.lower()) is not None
 
 
 def is_duration(cell: str) -> bool:

@@ -3,6 +3,7 @@
 Only a configuration and safetensors are read, so that a model's files can run no code.
 """
 
+import hashlib
 import json
 import re
 import warnings
@@ -20,6 +21,15 @@ from nngp_nigp.quantiles import QUANTILES
 
 _CONFIG, _WEIGHTS = "config.json", "model.safetensors"
 _FAMILY = ("Chronos2Pipeline", "Chronos3Pipeline")  # the earlier ones take no known inputs
+# The revision that the study's scores are from, and the SHA-256 of its weights.
+_PINNED = {
+    "amazon/chronos-2": (
+        "915ec4364a8c2ad819c5cbfaf17fb092943969b0",
+        "ddcda3c7508bf2528087723e98a20707cc04b7f370ae275a9fd88078ddba4f42",
+    )
+}
+# Chronos-3 would round the quantiles of a series of whole numbers, and stretch a short context.
+_AS_IT_IS = {"Chronos3Pipeline": {"snap_integers": False, "context_upsampling": False}}
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 # Settings by which `transformers` would fetch code, or read other weights.
 _UNSAFE = re.compile("auto_map|implementation|quantization_config|transformers_weights")
@@ -48,21 +58,32 @@ def run_network(name: str, as_of: str, loads: Array, observed: Array, known: Arr
         "past_covariates": others | {key: x[:past] for key, x in ahead.items()},
         "future_covariates": {key: x[past:] for key, x in ahead.items()},
     }
-    levels = QUANTILES.clip(min(pipeline.quantiles), max(pipeline.quantiles))
+    levels, options = list(pipeline.quantiles), _AS_IT_IS.get(type(pipeline).__name__, {})
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "We recommend keeping prediction length")
             context = min(past, pipeline.model_context_length)
             (found,), _ = pipeline.predict_quantiles(
-                [task], len(known) - past, levels.tolist(), context_length=context
+                [task], len(known) - past, levels, context_length=context, **options
             )
     except ValueError as error:
         raise InputError(f"The pretrained model {name} failed: {_first_line(error)}.") from None
-    quantiles = np.sort(found.numpy().astype(float))
-    # A network that lacks the outer levels gets a Gaussian's tails.
-    stretch = np.divide(ndtri(QUANTILES), ndtri(levels), np.ones(len(levels)), where=levels != 0.5)
-    median = quantiles[..., QUANTILES == 0.5]
-    return median + stretch * (quantiles - median)
+    return at_our_levels(np.sort(found.numpy().astype(float)), np.sort(levels))
+
+
+def at_our_levels(quantiles: Array, levels: Array) -> Array:
+    """From a network's own levels, along the last axis, to QUANTILES. A Gaussian's stay exact.
+
+    Between two levels we interpolate in the normal score. The library does so in the level, which
+    from 1% and 5% gives a 95% interval that is 6% too wide. Beyond them, the tails are Gaussian.
+    """
+    own, wanted = ndtri(levels), ndtri(QUANTILES)
+    inner = wanted.clip(own[0], own[-1])
+    found = quantiles @ np.array([np.interp(inner, own, row) for row in np.eye(len(own))])
+    median = found[..., QUANTILES == 0.5]
+    return median + np.divide(wanted, inner, np.ones(len(inner)), where=inner != 0) * (
+        found - median
+    )
 
 
 def _require_extra() -> None:
@@ -106,19 +127,42 @@ def _folder(name: str) -> Path:
 
 
 def _downloaded(name: str) -> Path:
-    """Weights that are already here serve without the network, and stay as they are."""
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
-
+    """A pinned model must have its own weights, under whatever revision a mirror serves them."""
     if not _HUB_NAME.fullmatch(name):
         raise InputError(
             f"The pretrained model {name!r} is neither a folder nor a name on Hugging Face, such "
             "as amazon/chronos-2."
         )
+    revision, digest = _PINNED.get(name, ("main", ""))
+    folder = _kept(name, revision) or _kept(name, "main")
+    if folder is None or (digest and folder.name != revision and _digest(folder) != digest):
+        folder = _fetched(name, revision)
+    if digest and folder.name != revision and _digest(folder) != digest:
+        raise InputError(
+            f"Revision {revision} of {name} is not served, and its newest weights are others. To "
+            f"use those, give --pretrained {folder}."
+        )
+    return folder
+
+
+def _kept(name: str, revision: str) -> Path | None:
+    """Weights that are already here serve without the network, and stay as they are."""
+    from huggingface_hub import try_to_load_from_cache
+
+    kept = try_to_load_from_cache(name, _WEIGHTS, revision=revision)
+    is_whole = isinstance(kept, str) and Path(kept).with_name(_CONFIG).is_file()
+    return Path(kept).parent if is_whole else None
+
+
+def _fetched(name: str, revision: str) -> Path:
+    from huggingface_hub import hf_hub_download
+    from huggingface_hub.errors import RevisionNotFoundError
+
     try:
-        kept = try_to_load_from_cache(name, _WEIGHTS)
-        if isinstance(kept, str) and Path(kept).with_name(_CONFIG).is_file():
-            return Path(kept).parent
-        folder = Path(hf_hub_download(name, _CONFIG)).parent
+        try:
+            folder = Path(hf_hub_download(name, _CONFIG, revision=revision)).parent
+        except RevisionNotFoundError:
+            folder = Path(hf_hub_download(name, _CONFIG)).parent
         return Path(hf_hub_download(name, _WEIGHTS, revision=folder.name)).parent
     except Exception as error:  # its HTTP library's errors share no base with its own
         raise InputError(
@@ -126,6 +170,12 @@ def _downloaded(name: str) -> Path:
             f"({_first_line(error)}). Check the name and the connection. Or copy its {_CONFIG} and "
             f"{_WEIGHTS} into a folder here, and give --pretrained FOLDER."
         ) from None
+
+
+@lru_cache(2)
+def _digest(folder: Path) -> str:
+    with (folder / _WEIGHTS).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @lru_cache(1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
@@ -14,6 +15,7 @@ from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from feedercast.core.errors import InputError
+from feedercast.core.time_grid import TimeGrid
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import QUANTILES, History, gaussian_quantiles
 from feedercast.models.lags import shifted
@@ -59,15 +61,17 @@ class Sarima:
     def predict(self, history: History, start: int) -> Array:
         history, start = history.recent(start, self.window_days * DAY)
         scale = location_and_scale(history.load[:start])[1]
-        yesterday = shifted(fill_from_past(history.load), DAY)[DAY:]
-        change, start = (history.load[DAY:] - yesterday) / scale, start - DAY
+        load, wall = _on_the_wall_clock(history.load, history.hours)
+        yesterday = shifted(fill_from_past(load), DAY)[DAY:]
+        change, wanted = (load[DAY:] - yesterday) / scale, wall[start:] - DAY
+        start = int(wall[start - 1]) + 1 - DAY
         filtered = np.array([_filter(change, start, order, self._fit) for order in self.members])
         means, variances = filtered[:, 0], filtered[:, 1]
         evidence = np.nan_to_num(-(np.log(variances) + (change - means) ** 2 / variances) / 2)
         weights = softmax(lfilter([0, 1], [1, -self.forgetting], evidence), axis=0)
         mean = (weights * means).sum(0)
         variance = (weights * (variances + (means - mean) ** 2)).sum(0)
-        return gaussian_quantiles(yesterday + scale * mean, scale**2 * variance)[start:]
+        return gaussian_quantiles(yesterday + scale * mean, scale**2 * variance)[wanted]
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
         last, targets = outlook.last[outlook.first :], outlook.targets[outlook.first :]
@@ -75,9 +79,13 @@ class Sarima:
         window = slice(oldest, last[0] + 1)
         scale = location_and_scale(history.load[window])[1]
         explained, to_come = _regression(history, outlook, window)
-        rest = ((history.load - explained) / scale)[oldest : last[-1] + 1]
-        filled, last = fill_from_past(rest), last - oldest
-        change, steps = rest[DAY:] - filled[:-DAY], outlook.delay + outlook.horizon
+        rest, wall = _on_the_wall_clock(
+            ((history.load - explained) / scale)[oldest:], history.hours[oldest:]
+        )
+        last, rest = wall[last - oldest], rest[: wall[last[-1] - oldest] + 1]
+        ahead = np.maximum(wall[targets - oldest] - last[:, None] - 1, 0)  # steps after the first
+        filled, steps = fill_from_past(rest), int(ahead.max()) + 1
+        change = rest[DAY:] - filled[:-DAY]
         paths = [_paths(change, last - DAY, steps, order, self._fit) for order in self.members]
         means, variances, evidence = map(np.array, zip(*paths, strict=True))
         weights = softmax(lfilter([1], [1, -self.forgetting], evidence)[:, last - DAY], axis=0)
@@ -86,10 +94,22 @@ class Sarima:
         levels = np.hstack([filled[last[:, None] + np.arange(1 - DAY, 1)], mean])
         for step in range(steps):
             levels[:, DAY + step] += levels[:, step]
-        mean = to_come + scale * levels[:, -outlook.horizon :]
-        variance = scale**2 * variance[:, -outlook.horizon :]
+        mean = to_come + scale * np.take_along_axis(levels[:, DAY:], ahead, axis=1)
+        variance = scale**2 * np.take_along_axis(variance, ahead, axis=1)
         quantiles = gaussian_quantiles(mean.ravel(), variance.ravel())
         return quantiles.reshape(*targets.shape, len(QUANTILES))
+
+
+def _on_the_wall_clock(values: Array, hours: pd.DatetimeIndex) -> tuple[Array, np.ndarray]:
+    """The series with 24 places a day, as people keep their hours, and each row's place in it.
+
+    The hour that spring skips is a gap, and the one that autumn repeats has its first value.
+    """
+    grid = TimeGrid(hours)
+    wall = grid.wall - grid.wall[0]
+    series = np.full(wall[-1] + 1, np.nan)
+    series[wall[grid.distinct_rows]] = values[grid.distinct_rows]
+    return series, wall
 
 
 def _regression(history: History, outlook: Outlook, window: slice) -> tuple[Array, Array]:

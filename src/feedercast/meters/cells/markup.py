@@ -42,8 +42,10 @@ def table_rows(text: bytes, sheet: str | None, notes: Notes) -> Rows:
         sheets = {title: partial(iter, rows) for title, rows in _worksheets(text)}
         return sheet_rows(sheets, sheet, notes)
     if not re.search(rb"(?i)<td\b", text):
+        root = re.search(rb"<(?:\w+:)?([A-Za-z][\w.-]{0,60})", text)
         raise InputError(
-            "It is XML or HTML with no table and no Green Button readings. Export it as CSV."
+            f"It is XML or HTML{f' of the kind {root[1].decode()}' if root else ''}, with no table "
+            "and no Green Button readings. Export it as CSV."
         )
     notes.say("File", "an HTML table")
     return _html_rows(text.decode())

@@ -98,9 +98,7 @@ def customer_columns(
     naming = words.CUSTOMER | {"id"}
     texts = [x for x in texts if len(x.distinct) <= max(rows / 2, 1) or words.has(x.name, naming)]
     texts = [x for x in texts if len(x.distinct) < rows or rows == 1]
-    texts = [
-        x for x in texts if not words.is_not_load(x.name) or _is_tariff(x) or _is_resolution(x)
-    ]
+    texts = [x for x in texts if not words.is_not_load(x.name) or is_tariff(x) or _is_resolution(x)]
     texts = [
         x
         for x in texts
@@ -112,7 +110,7 @@ def customer_columns(
     chosen = named[:1]
     codes = combine_codes(stamps, labels + chosen)
     more: list[Column] = []
-    for column in named[1:] + sorted((x for x in texts if x not in named), key=_is_tariff):
+    for column in named[1:] + sorted((x for x in texts if x not in named), key=is_tariff):
         if not (before := repeats(codes)):
             break
         split = combine_codes(codes, [column])
@@ -134,7 +132,7 @@ def is_phase(column: Column) -> bool:
     return words.only(column.name, words.PHASE) and 1 < len(column.distinct) <= 4
 
 
-def _is_tariff(column: Column) -> bool:
+def is_tariff(column: Column) -> bool:
     cells = [cell for cell in column.distinct[:_MOST_LABELS].to_pylist() if cell]
     vocabulary = words.TARIFF | words.SUM
     is_named = words.has(column.name, words.TARIFF) and all(len(cell) < 3 for cell in cells)
@@ -144,9 +142,9 @@ def _is_tariff(column: Column) -> bool:
 def is_numbered_label(column: Column) -> bool:
     """OBIS codes, minutes of an interval, or the numbers of tariffs or phases."""
     cells = column.distinct[:9]
-    is_tariff = words.only(column.name, _TARIFF_NUMBER) and matching(cells, r"^\d$").all()
+    is_numbered = words.only(column.name, _TARIFF_NUMBER) and matching(cells, r"^\d$").all()
     is_obis = matching(cells, r"^\d\d?\.\d\d?\.\d$").all()
-    return bool(is_tariff or is_obis or _is_resolution(column) or is_phase(column))
+    return bool(is_numbered or is_obis or _is_resolution(column) or is_phase(column))
 
 
 def _is_resolution(column: Column) -> bool:
@@ -169,7 +167,7 @@ def _refuse_if_directions(column: Column, value: Column, meter_is_named: bool) -
 def refuse_turning_direction(column: Column, value: Column) -> None:
     """One row a stamp, under two labels that change where the reading passes through zero."""
     turns = np.flatnonzero(np.diff(column.codes)) if len(column.distinct) == 2 else np.arange(0)
-    if len(turns) < _FEWEST_TURNS or not column.filled().all():
+    if len(turns) < _FEWEST_TURNS or not column.filled().all() or is_tariff(column):
         return
     sizes = np.nan_to_num(plain_numbers(value))
     usual = min(np.median(sizes[column.codes == code]) for code in (0, 1))
@@ -190,7 +188,7 @@ def _is_part_of_a_meter(column: Column, stamps: np.ndarray, value: Column) -> bo
     """T1 and T2 may be two transformers, but tariffs take turns."""
     if _is_resolution(column):
         return True
-    if not _is_tariff(column):
+    if not is_tariff(column):
         return False
     active = stamps[value.matches("[1-9]")]
     return words.has(column.name, words.TARIFF | _CHANNEL) or repeats(active) <= 0.15 * len(active)

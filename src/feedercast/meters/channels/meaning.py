@@ -283,7 +283,8 @@ class Family:
             self._ask(free, "belong to one meter. If one is no load, its role is export or ignore")
             return
         for load in (x for x in loads if not words.has(x.name, words.TOTAL)):
-            owner = load.owner - words.ELECTRICITY
+            is_only_load = len(loads) == 1 and len(family) <= _FEW and not load.channels[0].unit
+            owner = set() if is_only_load else load.owner - words.ELECTRICITY
             others = [x for x in free if not x.flow and x is not load and owner <= x.owner]
             others = [x for x in others if x not in self._asked]
             is_plain = len(others) < _FEW - 1 or not any(x.unit for x in load.channels)

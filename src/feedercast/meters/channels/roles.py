@@ -119,7 +119,7 @@ def _detected(
     stamps = pd.factorize(clock.stamps)[0]
     stamps_repeat = repeats(stamps) > len(stamps) / 4
     codes = [x for x in free if kind == "series" and is_code(x.name)]
-    numeric = [x for x in free if is_numeric(x)]
+    numeric = [x for x in free if is_numeric(x) and not words.only(x.name, words.UNIT)]
     numeric = [x for x in numeric if x in codes or not _is_identifier(x, stamps_repeat)]
     numeric = [x for x in numeric if not is_numbered_label(x)]
     if stamps_repeat and not customers and not table.stacked:
@@ -149,6 +149,7 @@ def _detected(
         elif (
             is_power
             and len(values) == 1
+            and all(len(x.distinct) == 1 or not holds_any(x, options.told) for x in texts)
             and not (options.columns or words.is_not_load(column.name))
         ):
             refuse_turning_direction(column, values[0])
@@ -237,6 +238,7 @@ def _without_codes(
         if len(column.distinct) > min(4, len(column.codes) / 12) and not is_blank(column):
             return len(column.distinct) == 1 and column.cell(0) == "0"
         is_whole = bool(matching(column.distinct, CODE).all()) or is_blank(column)
+        is_whole |= len(column.distinct) == 1  # such as a factor of 0.001
         return is_whole and not words.unit_in(column.name) and not words.flow_in(column.name)
 
     codes = set(filter(is_flat, values))
@@ -245,6 +247,7 @@ def _without_codes(
         return values
     owners = {words.owner_in(column.name) for column in live}
     is_one_meter = owners == {()} or (len(owners) == 1 and describes_rows)
+    is_one_meter |= len(live) == 1 and all(0 < plain_numbers(x)[0] < 1 for x in codes)
     before_the_time = set(table.columns[: min(map(table.columns.index, clock.columns))])
     stems = set(map(_stem, live))
     return [

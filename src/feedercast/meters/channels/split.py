@@ -12,8 +12,15 @@ from feedercast.core.files import unescape_text
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import limits, words
 from feedercast.meters.channels import amounts, grouping, units
+from feedercast.meters.channels.balance import as_one_site
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.channels.labels import is_phase, label_flow, names_rows, unknown_direction
+from feedercast.meters.channels.labels import (
+    is_phase,
+    is_tariff,
+    label_flow,
+    names_rows,
+    unknown_direction,
+)
 from feedercast.meters.channels.meaning import Family, Series
 from feedercast.meters.channels.repeated import counted_once
 from feedercast.meters.channels.roles import Kind, Roles
@@ -137,6 +144,7 @@ def customers_of(
         count = len(family)
         if is_power and count > 1:
             family = Family(family, clock, notes).meters(is_chosen, is_one_meter, are_named)
+            family = family if is_chosen or are_named else as_one_site(family, clock, notes)
         unexplained = sum(x.told.role != "customer" for x in family)
         if is_power and several and by_columns and unexplained > 1:
             names = listing(column.name for column in columns)
@@ -207,8 +215,8 @@ def _is_other_quantity(
     for label in [*labels, *names]:
         if words.has(label, words.NEVER_LOAD) or re.fullmatch(r"[QK]\d|V|A", label):
             return True
-        is_tariff = words.only(label, words.TARIFF, numbers=True)
-        if words.is_not_load(label) and not words.flow_in(label) and not is_tariff:
+        is_a_tariff = words.only(label, words.TARIFF, numbers=True)
+        if words.is_not_load(label) and not words.flow_in(label) and not is_a_tariff:
             return True
     return False
 
@@ -225,7 +233,9 @@ def _if_only_export(
     flows = {x.flow or words.flow_in(x.column.name) for x in channels}
     if not flows <= set(OUTWARD):
         return channels
-    if flows == {Flow.EXPORT} and not chosen and not words.owner_in(channels[0].column.name):
+    title = channels[0].column.name
+    owner = {word for word in words.owner_in(title) if not word.isdigit()} - words.METER
+    if flows == {Flow.EXPORT} and (words.is_signed(title) or not (chosen or owner)):
         channels = [replace(channel, flow=Flow.EXPORT) for channel in channels]
     what = "export" if Flow.EXPORT in flows else "generation"
     sign = "so its net load is negative" if channels[0].flow else "which keeps the file's sign"
@@ -239,13 +249,14 @@ def _refuse_unknown_directions(channels: list[Channel], labels: list[Column]) ->
     for channel in sorted(channels, key=lambda x: x.unit is not None):
         rivals = [x for x in channels if x.column is channel.column and x is not channel]
         said = set(words.words(channel.row_label)) - vocabulary
-        said = {word for word in said if len(word) > 3 and not word.isdigit()}
+        said = {word for word in said - words.PHASE if not word.isdigit()}
         is_own = any(said - set(words.words(rival.row_label)) for rival in rivals)
+        is_own &= any(len(word) > 3 for word in said)
         is_duration = any(map(words.is_duration, channel.row_label.split()))
         has_outward = any(rival.flow in OUTWARD for rival in rivals)
         if channel.flow is None and is_own and not (is_duration or has_outward):
             rows = [x.rows[0] for x in [channel, *rivals]]
-            cells = (dict.fromkeys(map(column.cell, rows)) for column in labels)
+            cells = (dict.fromkeys(map(x.cell, rows)) for x in labels if not is_tariff(x))
             raise unknown_direction([cell for x in cells if len(x) > 1 for cell in x])
 
 
@@ -260,9 +271,22 @@ def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
     return [replace(x, flow=Flow.IMPORT) if x.flow is Flow.LOAD else x for x in channels]
 
 
+def _with_grid_found(channels: list[Channel], clock: Clock) -> list[Channel]:
+    """Beside load and generation, "Grid" is the measured net load. Makers differ on its sign."""
+    grid = [x for x in channels if x.flow is None and words.has(x.label, words.GRID)]
+    sides = [[x for x in channels if x.flow is flow] for flow in (Flow.LOAD, Flow.GENERATION)]
+    if len(grid) != 1 or not all(sides) or not (grid[0].values < 0).any():
+        return channels
+    drawn = replace(grid[0], values=grid[0].values.clip(min=0))
+    load, generation, size, positive = amounts.aligned([*sides, grid, [drawn]], clock)
+    sign = np.copysign(1, (load - generation) @ (2 * positive - size))
+    net = replace(grid[0], flow=Flow.NET, values=sign * grid[0].values)
+    return [net if x is grid[0] else x for x in channels]
+
+
 def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Channel]:
     """The channels that add up to net load, with nothing counted twice."""
-    channels = _with_import_found(channels, clock)
+    channels = _with_grid_found(_with_import_found(channels, clock), clock)
     flows = {channel.flow for channel in channels}
     if Flow.NET in flows:
         wanted: set[Flow | None] = {Flow.NET}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,14 +15,50 @@ from feedercast.meters.table.store import Column, Table, matching
 from feedercast.meters.words import Unit
 
 _OTHER_SERVICE = r"(?i)\b(?:service|commodity|fuel|type)\W+(?:natural )?(gas|water)\b"
+_BRACKETS = r"[(\[（]([^][()（）]*)[)\]）]"
+_SCALED = "(?i)" + "|".join(
+    [
+        r"(?:^|[\W_]|wh?)[x×*] ?(?:10+|0[.,]\d+)(?!\d)",  # x1000
+        r"\b10 ?[\^²³⁴⁶]|\b1e-?\d",  # 10^4
+        r"(?:[万萬億亿百千만천]|'000s?|\b0[.,]\d+|\bin 10+|/ ?10+"  # or words before the unit
+        r"|\b(?:thousands?|millions?|hundreds?|tenths?|tsd|mio|tys|тыс|млн)\.?(?: of)?)"
+        r" ?(?:[kmg]?wh?\b|[км]вт|千瓦)",
+        r"\b1000+ ?[kmg]?wh\b|^10+ ?[kmg]?wh?$",  # but "Charger 100 kW" is a name
+        r"wh? ?/ ?(?:10+|d|day|month|year)\b(?! ?min)",
+        r"\btwh?\b|(?-i:\bmWh?\b)",  # terawatts, or milliwatts that may be meant as megawatts
+    ]
+)
+# An interval or an OBIS code.
+_HARMLESS = (
+    r"(?i)(\d+|[¼½]|1/[24]) ?-?(min\w*|m|h|hrs?|hours?|std|分)\b|[\d:-]*\d\.\d\d?\.\d|\b[tl]\d\b"
+)
+_BESIDE_A_UNIT = words.PER.union(
+    *(words.UNITS, words.UNIT, words.GENERIC, words.FLOW, words.TARIFF, words.SUM, words.PHASE),
+    *(words.CALENDAR, words.REGISTER, words.EXTREME, words.ELECTRICITY, words.GRID),
+)
 
 
 def given_unit(name: str) -> Unit:
-    unit = words.UNITS.get(str(name).strip().lower())
-    if unit is None:
+    """Such as "kWh", or with a scale, "10000 kW"."""
+    scale, symbol = re.split(r"\s*(?=[A-Za-z]*$)", str(name).strip(), maxsplit=1)
+    unit = words.UNITS.get(symbol.lower())
+    if unit is None or not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)?|", scale):
         known = ", ".join(unit.name for unit in words.UNITS.values())
         raise InputError(f"--unit {name!r} is not known. Give one of {known}.")
-    return unit
+    return Unit(f"{scale} {unit.name}".strip(), unit.to_kilo * float(scale or 1), unit.is_energy)
+
+
+@lru_cache(maxsize=4096)
+def refuse_leftovers(text: str) -> None:
+    """A unit with a scale, or with anything else in its brackets that is not understood."""
+    parts = (x for inner in re.findall(_BRACKETS, text) for x in re.split(r"[;,](?!\d)", inner))
+    with_unit = (re.sub(_HARMLESS, " ", part) for part in parts if words.unit_in(part))
+    left = {word for part in with_unit for word in words.words(part)} - _BESIDE_A_UNIT
+    if left or re.search(_SCALED, text):
+        raise InputError(
+            f"The unit in {quoted(text)} has a scale, or something else that is not understood. "
+            "Give --unit, with any scale before it, as in --unit kWh or --unit '1000 kW'."
+        )
 
 
 def refuse_other_units(texts: Iterable[str], are_units: bool = False) -> None:
@@ -78,6 +115,10 @@ def preamble_unit(table: Table) -> Unit | None:
         for before, cell in zip(["", *cells], cells, strict=False):
             text = re.sub(r"(?i)\d\s*[kmg]?wh?\b|[kmg]?w\s*/\s*m\S*", "", cell)
             unit = words.unit_in(text)
+            if words.has(before + " " + cell, words.UNIT) and words.unit_in(
+                re.sub(r"\d", " ", cell)
+            ):
+                refuse_leftovers(f"({cell.rpartition(':')[2]})" if text != cell else cell)
             if unit is None or words.is_not_load(text):
                 continue
             is_amount = len(cells) <= 3 and any(map(looks_like_number, cells))
@@ -85,6 +126,7 @@ def preamble_unit(table: Table) -> Unit | None:
                 r"(?i)unit|einheit|eenheid|uom|\bin w\b|[(\[]w|watt", before + cell
             )
             if says_unit or not (is_amount or (unit.name == "W" and text != "W")):
+                refuse_leftovers(cell)
                 found.add(unit)
     if len(found) > 1:
         names = " and ".join(sorted(unit.name for unit in found))

@@ -165,6 +165,8 @@ class Converter:
                 "Unit", f"{unit.name} as given" + ", which overrides the file" * differs
             )
             return unit
+        units.refuse_leftovers(channel.column.name)
+        units.refuse_leftovers(channel.row_label)
         return channel.unit or self._preamble_unit
 
     @cached_property
@@ -204,10 +206,11 @@ class Converter:
         starts[rows] = np.where(np.isin(on_old_clock, starts), np.nan, on_old_clock)
         skipped = np.isnan(starts) & (np.nan_to_num(values) != 0)
         if skipped.any():
-            raise InputError(
-                f"It has a reading at {show_time(stamps[skipped][0])}, a time that {zone} skips. "
-                "Check --stamps, or give a fixed --timezone such as +01:00."
-            )
+            remedy = "Check --stamps, or give a fixed --timezone such as +01:00"
+            if self._kind == "series":
+                remedy = "Give the zone of its own clock, as in --weather-timezone UTC"
+            when = show_time(stamps[skipped][0])
+            raise InputError(f"It has a reading at {when}, a time that {zone} skips. {remedy}.")
         return starts
 
     def _note_lengths(self, lengths: np.ndarray, regular: bool) -> None:
@@ -237,5 +240,5 @@ def _wall_starts(stamps: np.ndarray, back: np.ndarray) -> np.ndarray:
 
 
 def _in_kilowatts(readings: Intervals, unit: words.Unit) -> Intervals:
-    value = readings.value * unit.to_kilo if unit.to_kilo >= 1 else readings.value / 1000
+    value = readings.value / 1000 if unit.to_kilo == 1e-3 else readings.value * unit.to_kilo
     return readings._replace(value=value * (HOUR / readings.length) if unit.is_energy else value)

@@ -85,6 +85,12 @@ def keep_fitting(readings: Readings, grid: Grid, clock: Clock, notes: Notes) -> 
         raise _too_coarse(coarse, readings, grid, clock)
 
 
+def is_straddled(readings: Readings, grid: Grid) -> bool:
+    """Whether most readings of a channel last a whole step, and cross the edge of one."""
+    parts = (part for channels in readings.values() for _, part in channels)
+    return any(2 * (_unfit(x, grid) & (x.length == grid.step)).sum() > len(x.start) for x in parts)
+
+
 def _unfit(part: Intervals, grid: Grid) -> np.ndarray:
     """Readings that would have to be spread over steps whose own means are unknown."""
     if part.uneven:  # samples of power, each of which holds until the next

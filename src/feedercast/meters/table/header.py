@@ -41,6 +41,8 @@ def find_header(sample: list[list[str]]) -> Header:
     first_row, depth = above[len(lines) - 1] + 1, _header_depth(lines, rows[first])
     names = _stacked_names(lines[-depth:])
     names[0] = names[0].lstrip("# ") or names[0]
+    if _lacks_first_cell(names, [row for at, row in rows.items() if at >= first]):
+        names.insert(0, "")
     if (
         all(parts_of(rows[first][0]))
         and words.has(names[0], words.IDENTIFIER)
@@ -48,6 +50,17 @@ def find_header(sample: list[list[str]]) -> Header:
     ):
         names[0] = "time"  # that cell names its row, as in "Meter ID"
     return Header(lines[:-depth], names, first_row)
+
+
+def _lacks_first_cell(names: list[str], rows: list[list[str]]) -> bool:
+    """As R and pandas may write it, above the stamps or the rows' numbers."""
+    if any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    if all(row[0].isdigit() and looks_like_date(row[1]) for row in rows):
+        return True
+    # Or else a decimal comma may have split a number in two.
+    may_be_split = all(row[-1].isdigit() and row[-2].lstrip("-").isdigit() for row in rows)
+    return not _names_time(names[:1]) and (bool(words.unit_in(names[0])) or not may_be_split)
 
 
 def _header_depth(lines: list[list[str]], data: list[str]) -> int:
@@ -171,7 +184,8 @@ def _is_remark(row: list[str], above: list[str]) -> bool:
 
 
 def _is_title(row: list[str], data: list[str]) -> bool:
-    return _filled(row) == 1 < _filled(data) and bool(row[0])
+    names_the_one_column = len(row) == len(data) - 1 == 1 and row[0].endswith(("Wh)", "W)"))
+    return _filled(row) == 1 < _filled(data) and bool(row[0]) and not names_the_one_column
 
 
 def _continues(row: list[str], above: list[str]) -> bool:

@@ -1,10 +1,11 @@
 """Turning a file or a DataFrame into a table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from feedercast.core.wording import plural
 from feedercast.meters import cleaned, limits
 from feedercast.meters.cells import (
     climate,
+    dwd,
     green_button,
     markup,
     nem12,
@@ -34,11 +36,35 @@ from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.preamble import named_zone
 
 _CELLS_PER_BATCH = 20_000
-_SERVICES = (
-    (open_meteo.NAME, open_meteo.is_download, open_meteo.one_table),
-    ("EPW", climate.is_epw, climate.epw_table),
-    ("PVGIS", climate.is_pvgis, climate.pvgis_table),
-)
+# Formats that are known by their first bytes, and are not read.
+_UNREAD = {
+    "an EDIFACT message, such as MSCONS": rb"(\xef\xbb\xbf)?\s*UN(A.{6}\s*UNB|[BH]\+)",
+    "an ANSI X12 message, such as an 867": rb"\s*ISA\W\d\d\W",
+    "in the California Metering Exchange Protocol (CMEP)": rb"\s*\"?MEPMD\d\d",
+    "a PDF document": rb"%PDF",
+    "an OpenDocument spreadsheet": rb"PK.{28}mimetypeapplication/vnd\.oasis",
+    "NetCDF or HDF5": rb"CDF[\x01\x02\x05]|\x89HDF",
+    "GRIB": rb"GRIB",
+    "a Feather or Arrow file": rb"ARROW1|FEA1",
+    "an SQLite database": rb"SQLite format",
+    "a MATLAB file": rb"MATLAB \d",
+    "a 7z, RAR, bzip2 or xz archive": rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ",
+}
+
+
+class _Format(NamedTuple):
+    is_mine: Callable[[bytes], object]
+    load: Callable[[bytes, Options, Notes], Table]
+
+
+class _Service(NamedTuple):
+    """A source of weather, whose rows are rewritten as the lines above, a header and a body."""
+
+    name: str
+    is_mine: Callable[[sources.Lines], bool]
+    rewritten: Callable[
+        [Iterable[list[str]], Notes], tuple[sources.Lines, list[str], sources.Lines]
+    ]
 
 
 def load_table(source: sources.File | pd.DataFrame, options: Options, notes: Notes) -> Table:
@@ -56,29 +82,65 @@ def _as_saved(source: sources.File | pd.DataFrame, options: Options, notes: Note
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, options)
     data = sources.load(source, notes)
-    if data.startswith(b"PAR1"):
-        notes.say("File", "Parquet")
-        return _from_frame(_parquet_frame(data), options)
-    if workbooks.is_workbook(data):
-        return _from_rows(
-            partial(workbooks.workbook_rows, data, options.sheet, notes), options, notes
-        )
-    if cleaned.is_cleaned(data):
-        rows = sources.text_rows(sources.decode(data, "utf-8", notes), ",")
-        names = [unescape_text(name) for name in next(rows)]
-        return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
-    if open_meteo.is_json(data):
-        return _from_rows(partial(open_meteo.json_rows, data), options, notes)
-    if climate.is_pvgis_json(data):
-        return _from_rows(partial(climate.pvgis_json_rows, data), options, notes)
-    data = sources.decode(data, options.encoding, notes)
-    if markup.is_markup(data):
-        if green_button.is_green_button(data):
-            return _from_frame(green_button.long_table(data, notes), options)
-        return _from_rows(partial(markup.table_rows, data, options.sheet, notes), options, notes)
-    separator = sources.find_separator(data, notes)
-    table = _from_rows(partial(sources.text_rows, data, separator), options, notes)
+    for name, start in _UNREAD.items():
+        if re.match(start, data, re.DOTALL):
+            raise InputError(f"It is {name}, which is not read. Export or convert it to CSV.")
+    if not (found := next((x for x in _AS_BYTES if x.is_mine(data)), None)):
+        data = sources.decode(data, options.encoding, notes)
+        found = next(x for x in _AS_TEXT if x.is_mine(data))
+    return found.load(data, options, notes)
+
+
+def _parquet(data: bytes, options: Options, notes: Notes) -> Table:
+    notes.say("File", "Parquet")
+    return _from_frame(_parquet_frame(data), options)
+
+
+def _cleaned(data: bytes, options: Options, notes: Notes) -> Table:
+    rows = sources.text_rows(sources.decode(data, "utf-8", notes), ",")
+    names = [unescape_text(name) for name in next(rows)]
+    return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
+
+
+def _green_button(text: bytes, options: Options, notes: Notes) -> Table:
+    return _from_frame(green_button.long_table(text, notes), options)
+
+
+def _delimited(text: bytes, options: Options, notes: Notes) -> Table:
+    separator = sources.find_separator(text, notes)
+    table = _from_rows(partial(sources.text_rows, text, separator), options, notes)
     return replace(table, separator=separator)
+
+
+def _sheets(
+    rows: Callable[..., sources.Rows], data: bytes, options: Options, notes: Notes
+) -> Table:
+    return _from_rows(partial(rows, data, options.sheet, notes), options, notes)
+
+
+def _json(rows: Callable[..., sources.Rows], data: bytes, options: Options, notes: Notes) -> Table:
+    return _from_rows(partial(rows, data), options, notes)
+
+
+# The first that fits is taken.
+_AS_BYTES = (
+    _Format(re.compile(b"PAR1").match, _parquet),
+    _Format(workbooks.is_workbook, partial(_sheets, workbooks.workbook_rows)),
+    _Format(cleaned.is_cleaned, _cleaned),
+    _Format(open_meteo.is_json, partial(_json, open_meteo.json_rows)),
+    _Format(climate.is_pvgis_json, partial(_json, climate.pvgis_json_rows)),
+)
+_AS_TEXT = (
+    _Format(lambda x: markup.is_markup(x) and green_button.is_green_button(x), _green_button),
+    _Format(markup.is_markup, partial(_sheets, markup.table_rows)),
+    _Format(lambda text: True, _delimited),
+)
+_SERVICES = (
+    _Service(open_meteo.NAME, open_meteo.is_download, open_meteo.one_table),
+    _Service("EPW", climate.is_epw, climate.epw_table),
+    _Service("PVGIS", climate.is_pvgis, climate.pvgis_table),
+    _Service(dwd.NAME, dwd.is_dwd, dwd.dwd_table),
+)
 
 
 def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes) -> Table:
@@ -157,7 +219,7 @@ def _is_text(row: list[str]) -> bool:
 
 def _fitted(row: list[str], width: int, line: int, is_another_table: bool) -> list[str]:
     """A remark may be cut short. So may a wider table of daily totals, which is left out later."""
-    is_summary = is_another_table and not re.search(r"\d:\d\d", " ".join(row[:2]))
+    is_summary = is_another_table and not re.search(r"[1-9]0?:\d\d", row[0])
     if "".join(row[width:]).strip() and not (_is_text(row) or is_summary or row[0].startswith("#")):
         raise InputError(
             f"Line {line} has {len(row)} cells but the header has {width}. "

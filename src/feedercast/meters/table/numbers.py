@@ -1,6 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped digits, markers for no reading."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,7 @@ _MARKER = r"(?i)^(?:[^\pL\pN]*|null|nan|na|#?n/a|n\.a\.|none|nil|missing|no data
 _DIGIT = r"\p{Nd}"  # of any script, so that a number we cannot read is not taken for a marker
 # Words for no reading that carry an error's number: "#DIV/0!", "[-204] no data", "Error 502".
 _CODED = r"^#|^(?:[\[(]-?\d+[\])]:?|-\d+:|-\d+ )\s*\pL{2}.*\pL{2}|^\pL{3}[^.,]*$"
+_TRUE, _FALSE = "true|yes|wahr|vrai|waar|verdadero", "false|no|falsch|faux|onwaar|falso"
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
@@ -46,6 +48,20 @@ def is_numeric(column: Column) -> bool:
     codes = column.codes[column.matches(_DIGIT)]
     cells = column.distinct.take(codes[:: len(codes) // 50 + 1]).to_pylist()
     return 2 * sum(map(looks_like_number, cells)) > len(cells)
+
+
+def with_flags_as_numbers(table: Table) -> Table:
+    """True and False become 1 and 0."""
+    columns = list(table.columns)
+    for at, column in enumerate(columns):
+        if (
+            len(column.distinct) <= 6
+            and matching(column.distinct, f"(?i)^({_TRUE}|{_FALSE}|)$").all()
+        ):
+            cells = pc.replace_substring_regex(column.distinct, f"(?i)^({_TRUE})$", "1")
+            cells = pc.replace_substring_regex(cells, f"(?i)^({_FALSE})$", "0")
+            columns[at] = Column.of(column.name, cells).take(column.codes)
+    return replace(table, columns=columns)
 
 
 def plain_numbers(column: Column) -> np.ndarray:

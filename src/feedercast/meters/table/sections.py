@@ -188,7 +188,8 @@ def _restacked(
     rows = np.arange(count)
     section = np.searchsorted(headers, rows, side="right")
     kept = ~np.isin(rows, headers)
-    readings = np.bincount(section[is_reading], minlength=len(names))
+    is_within_a_day = is_reading & ~table.columns[anchor].matches(r"\d[ T]0?0:00(:00)?$")
+    readings = np.bincount(section[is_within_a_day], minlength=len(names))
     stamps = [at for at, x in enumerate(table.columns) if _has_stamps(x, is_reading)]
     for number in map(int, np.flatnonzero(readings == 0)):
         own = np.flatnonzero(kept & (section == number))

@@ -1,5 +1,6 @@
 """Finding the columns that say when each reading was taken."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -173,10 +174,24 @@ def _combined(columns: tuple[Column, ...], date: Stamps, time: Stamps) -> Candid
     return Candidate(columns, date.day + time.time, offset, time.length, (time.time == DAY).any())
 
 
+def _cycle(column: Column) -> np.ndarray | None:
+    """The numbers of a column that counts through a day, under any name and beside any word."""
+    if not 23 <= len(column.distinct) <= 101:
+        return None
+    cells = [re.fullmatch(r"(\D*?)(\d{1,3})(\D*)", x) for x in column.distinct.to_pylist()]
+    if len({(cell[1], cell[3]) for cell in cells if cell}) != 1:
+        return None
+    number = np.array([int(cell[2]) if cell else np.nan for cell in cells])[column.codes]
+    steps = abs(np.diff(number))
+    is_whole_day = any(0 <= np.nanmax(number) + 1 - x <= 1 + x // 24 for x in (24, 48, 96))
+    return number if is_whole_day and (steps == 1).sum() > 0.8 * (steps > 0).sum() else None
+
+
 def _counted(
     key: tuple[Column, ...], date: Stamps, pool: list[Column], zone: tzinfo | None, notes: Notes
 ) -> Candidate | None:
     """A date with a column of hours, of hours and minutes, or of period numbers."""
+    cycles = {column: number for column in pool[:30] if (number := _cycle(column)) is not None}
     pool = [column for column in pool if any(map(looks_like_number, column.sample(9)))]
     counters = [column for column in pool if words.only(column.name, _COUNTER)]
     counters = [
@@ -185,9 +200,9 @@ def _counted(
     counters.sort(
         key=lambda column: (len(column.distinct) == 1, not words.has(column.name, words.HOUR_WORDS))
     )
-    if not counters:
+    if not (counter := next(iter([*counters, *cycles]), None)):
         return None
-    counter, number = counters[0], plain_numbers(counters[0])
+    number = cycles.get(counter, plain_numbers(counter))
     key, unknown = (*key, counter), np.full(len(number), np.nan)
     minutes = [x for x in pool if words.only(x.name, frozenset({"minute", "minutes", "min"}))]
     fractional = np.nanmax(number % 1) > 0
@@ -205,6 +220,7 @@ def _counted(
         time = np.round(number * 60) * MINUTE
     else:
         is_hour = not words.has(counter.name, words.PERIOD | {"half"})
+        is_hour &= bool(counters or np.nanmax(number) <= 25)
         time, length = period_starts(date.day, number, is_hour, zone, notes)
         return Candidate(key, date.day + time, date.offset, np.full(len(time), length))
     time = np.where((time >= 0) & (time <= DAY), time, np.nan)

@@ -50,8 +50,9 @@ class Clock:
 def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clock]:
     """The clock, and the table without its totals, footers and repeated headers."""
     given = zones.zone_named(options.timezone) if options.timezone else None
-    stated = preamble.stated_zone(table.preamble)
-    candidates = find_candidates(table, options, stated or given, notes)
+    own = zones.zone_named(options.weather_timezone) if options.weather_timezone else None
+    stated = None if own else preamble.stated_zone(table.preamble)
+    candidates = find_candidates(table, options, own or stated or given, notes)
     chosen = _choose(candidates)
     notes.say("Time", f"from {listing(column.name for column in chosen.columns)}")
     wall, offset, lengths = chosen.wall, _offsets(table, chosen, candidates), chosen.length
@@ -72,7 +73,7 @@ def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clo
         zone = given or table.zone or _zone_in_preamble(table, stamps, offset)
         zone = zone or zones.zone_of(stamps, offset, notes)
     else:
-        zone = _if_it_fits(stated, wall, notes) or given
+        zone = own or _if_it_fits(stated, wall, notes) or given
     shown = given or (table.zone if table.service and zone else None) or zone
     notes.say("Clock", _describe(shown, bool(given)))
 

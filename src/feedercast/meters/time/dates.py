@@ -49,6 +49,7 @@ _RESPELLINGS = (
     (r"(\d[ t]|klo? )(\d\d?)\.(\d\d)\.(\d\d)$", r"\1\2:\3:\4"),
     (r"(\d[ t]|klo? )(\d\d?)\.(\d\d)$", r"\1\2:\3"),
     (r"(^| )(\d\d?) ?[h时時] ?(\d\d)分?", r"\1\2:\3"),
+    (r"(\d[日일]? |\d[日일])(\d\d?) ?(?:[时時点시h]|uhr|uur|ч)$", r"\1 \2:00"),
     (r"(^| )(\d\d?) ?([ap]\.?m)", r"\1\2:00 \3"),
     (r"(\d{4}):(\d\d:\d\d:\d\d)", r"\1 \2"),
 )
@@ -186,7 +187,7 @@ def _context(before: str, after: str) -> _Context | None:
     if found := re.match(r"\s*(?:utc|gmt)? ?([-+−])([01]?\d)(?::?([0-5]\d))?(?!\d)", after):
         offset = (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE) * (-1) ** (found[1] != "+")
         after = after[found.end() :]
-    text = re.sub(r"\[\w+/[\w/]+\]|\b[a-z]+/[a-z_]+$|[年月日]", " ", f"{before} {after}")
+    text = re.sub(r"\[\w+/[\w/]+\]|\b[a-z]+/[a-z_]+$|[年月日년월일]", " ", f"{before} {after}")
     numbers, month, others = [], "", []
     for token in re.findall(r"[0-9]+|[^\W\d_]+", without_accents(text)):
         if token.isdigit():

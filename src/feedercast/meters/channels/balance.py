@@ -1,0 +1,105 @@
+"""Series that balance each other are the flows of one site, and never several customers."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from feedercast.core.wording import listing, quoted
+from feedercast.meters import words
+from feedercast.meters.channels.channel import Channel
+from feedercast.meters.channels.meaning import Series
+from feedercast.meters.notes import Notes, role_flags
+from feedercast.meters.time.clock import Clock
+from feedercast.meters.time.dates import DAY, HOUR
+from feedercast.meters.words import Flow
+
+_MOST_FLOWS, _FEWEST_ROWS, _MOST_ROWS = 24, 12, 5000
+_LOSSES = 0.1  # of a typical flow's spread: by so much, a balance may be off
+_GRID_FLOWS = {Flow.IMPORT, Flow.EXPORT, Flow.NET}
+
+
+def as_one_site(family: list[Series], clock: Clock, notes: Notes) -> list[Series]:
+    """Only the net load or the demand, if these are a site's flows. Unless named, it is asked."""
+    free = [series for series in family if series.told.role != "customer" and series.active]
+    owners = [series for series in free for _ in series.channels]
+    if len(free) < 2 or not 2 < len(owners) <= _MOST_FLOWS:
+        return family
+    values = np.array([_signed(x, clock) for series in free for x in series.channels])
+    is_whole = np.isfinite(values).all(axis=0)
+    values, hours = values[:, is_whole], clock.distinct[is_whole] % DAY // HOUR
+    flows: set[Series] = set()
+    demand: list[Series] = []
+    for signs in _balances(values[:, :_MOST_ROWS]):
+        members = np.flatnonzero(signs)
+        alone = [at for at in members if (signs == signs[at]).sum() == 1]
+        parts = [(owners[at], values[at]) for at in members if at not in alone]
+        if len({owners[at] for at in members}) > 1 and (
+            not alone or _is_met_by_plants(owners[alone[0]], parts, hours)
+        ):
+            flows |= {owners[at] for at in members}
+            wholes = (owners[at] for at in alone if len(owners[at].channels) == 1)
+            demand += [series for series in wholes if series.flow is Flow.LOAD]
+    plants = [series for series in free if _is_plant(series)]
+    if not flows and (len(plants) < 2 or len(plants) == len(family) or 2 * len(plants) < len(free)):
+        return family
+
+    at_the_grid = [series for series in free if _is_at_the_grid(series)]
+    # A home's net load is what passes its meter. A country's imports are only one of its sources.
+    is_small = all(x.unit and x.unit.to_kilo <= 1 for series in free for x in series.channels)
+    found = [x for x in at_the_grid if x.flow is Flow.NET] if at_the_grid and is_small else demand
+    if len(found) == 1 and flows == set(free):
+        others = [handle for series in free if series not in found for handle in series.handles]
+        notes.say("Ignored", f"{listing(others)}, other flows of {quoted(found[0].name)}", True)
+        return [series for series in family if series in found or series not in free]
+    names = [handle for series in free for handle in series.handles]
+    notes.doubt(
+        f"{listing(names, _MOST_FLOWS)} look like the flows of one site, and not like customers. "
+        "Name its net load or its demand with --columns. Or give two of them the --role import and "
+        f"export, and the others ignore. For customers, give {role_flags(names, 'customer', 2)}."
+    )
+    return family
+
+
+def _signed(channel: Channel, clock: Clock) -> np.ndarray:
+    values = np.full(len(clock.distinct), np.nan)
+    values[clock.places[channel.rows]] = channel.values
+    return values * (channel.unit.to_kilo if channel.unit else 1)
+
+
+def _balances(values: np.ndarray) -> Iterator[np.ndarray]:
+    """Signs of 1, -1 and 0, under which three or more rows add up to nearly nothing."""
+    basis: list[int] = []
+    for at in np.flatnonzero(values.std(axis=1)) if values.shape[1] >= _FEWEST_ROWS else ():
+        signs = np.zeros(len(values))
+        signs[basis] = np.linalg.lstsq(values[basis].T, values[at])[0].round()
+        signs[at] = -1
+        left_over = np.sqrt(np.mean((signs @ values) ** 2))
+        if left_over > _LOSSES * np.median(values[signs != 0].std(axis=1)):
+            basis.append(int(at))
+        elif abs(signs).max() == 1 and abs(signs).sum() > 2:
+            yield signs
+
+
+def _is_met_by_plants(
+    whole: Series, parts: list[tuple[Series, np.ndarray]], hours: np.ndarray
+) -> bool:
+    """A series that adds up the others is a site's demand, or else the total of its customers."""
+    if any(_is_plant(series) or _is_at_the_grid(series) for series, _ in parts):
+        return True
+    if words.has(whole.name, words.TOTAL) or any(re.search(r"\d", x.name) for x, _ in parts):
+        return False
+    at_night = (hours < 3) | (hours >= 23)
+    is_unlike_a_load = any((x < 0).any() or at_night.any() > x[at_night].any() for _, x in parts)
+    return is_unlike_a_load or (whole.flow is Flow.LOAD and not any(x.flow for x, _ in parts))
+
+
+def _is_at_the_grid(series: Series) -> bool:
+    names = (channel.label for channel in series.channels)
+    is_named = any(words.has(x, words.GRID) or words.flow_in(x) in _GRID_FLOWS for x in names)
+    return is_named or any(channel.flow in _GRID_FLOWS for channel in series.channels)
+
+
+def _is_plant(series: Series) -> bool:
+    """By a name that says nothing else. "Solar Street" may be a customer."""
+    return series.owner <= words.PLANT and bool(series.owner or series.flow is Flow.GENERATION)
