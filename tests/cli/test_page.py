@@ -86,6 +86,6 @@ def test_the_terminal_has_each_peak_its_bound_and_the_energy(command, loads):
         lines, (large, solar), ("upper", "lower"), (max, min), strict=True
     ):
         expected = [pick(rows[name]) for name in ("forecast", f"{side}_95", f"{side}_99")]
-        numbers = [float(line[at]) for at in (1, 5, 6, 7)]
+        numbers = [float(line[at]) for at in (1, 3, 4, 5)]
         assert numbers == pytest.approx([*expected, rows["forecast"].sum()], rel=5e-3)
-        assert line[4] in ("18:00", "19:00", "20:00")
+        assert line[2] in ("18:00", "19:00", "20:00")

@@ -73,7 +73,9 @@ def test_what_does_not_match_or_is_silent_is_named(loads):
     ("text", "exported"),
     [
         ("customer,limit (kW)\na,360\n100,1000", None),
-        ("a,360,50\n100,1000,", 50),
+        ("Trafo;Nennleistung (kVA);Max. Last 2023 (kW)\na;450;1\n100;1250;2", None),
+        ("ТП;Мощность (кВА)\na;450\n100;1250", None),
+        ("a,360kW,50kW\n100,1000kW,", 50),
         ("rating_kva,year,transformer\n450,1998,a\n1250,2004,100", None),
         (
             "Ratings 2024\n\nName;Street;Limit [MW];Feed-in limit\na;Mill Lane;0,36;-0,05\n100;;1;",
@@ -85,10 +87,34 @@ def test_what_does_not_match_or_is_silent_is_named(loads):
     ],
 )
 def test_ratings_as_a_spreadsheet_has_them(tmp_path, text, exported):
-    (tmp_path / "limits.csv").write_text(text)
+    (tmp_path / "limits.csv").write_text(text, "utf-8")
     ratings, _ = read_limits(tmp_path / "limits.csv", KNOWN, power_factor=0.8)
     assert list(ratings) == ["a (kW)", "100"]
     np.testing.assert_allclose([*ratings.values()], [[360, exported or np.nan], [1000, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("customer,limit,PV (kW)\na,130,400", (130, np.nan)),
+        ("a,130,50", (130, 50)),
+        ("customer,import/export limit (kW)\na,130", (130, 130)),
+        ("naam;Vermogen (MW);Teruglevering (MW)\na;0,13;0,05", (130, 50)),
+    ],
+)
+def test_the_limit_is_told_from_other_powers(tmp_path, text, expected):
+    (tmp_path / "limits.csv").write_text(text)
+    np.testing.assert_allclose(
+        read_limits(tmp_path / "limits.csv", KNOWN, None)[0]["a (kW)"], expected
+    )
+
+
+def test_a_meter_of_zeros_does_not_look_safe_without_a_warning(loads):
+    table = feedercast.risk(loads.assign(b=0.0), limits={"b": 10}, **OPTIONS)
+    assert [x["kind"] for x in table.attrs["notes"] if x["severity"] == "warning"] == [
+        "flat_meter",
+        "silent_meter",
+    ]
 
 
 def test_ratings_in_a_workbook_or_a_frame(tmp_path):
@@ -106,6 +132,11 @@ def test_ratings_in_a_workbook_or_a_frame(tmp_path):
         ("customer,limit (A)\na,400", "Cannot tell the limit"),
         ("customer,summer (kW),winter (kW)\na,400,500", "Cannot tell the limit"),
         ("customer,limit\na,400\na,500", "two different limits"),
+        ("customer,year\na,1999", "Cannot tell the limit"),
+        ("Trafo;Leistung;Max. Last (kW)\na;130;400", "Cannot tell the limit"),
+        ("Trafo;Leistung;Einspeisung (kW)\na;130;50", "Cannot tell the limit"),
+        ("customer,ratingKVA\na,400", "--power-factor"),
+        ('customer,limit\na,"1,250"', "plain number"),
         ("customer,limit\na,-400", "above 0"),
         ("customer,limit\na,400\nb,2x250", "not a usable number"),
         ("customer,limit\na,400,5", "more cells"),

@@ -151,8 +151,8 @@ def test_downloads_are_the_archive_that_their_names_describe(tmp_path):
     for hour in (10, 12):
         feedercast.forecast(loads()[["a"]], issued=f"2024-03-20 {hour}:00", **options)
     assert seen == [19, 20]
-    for day in (20, 21):
-        (tmp_path / f"2024-03-{day}T1100.csv").write_text("")  # the downloads failed
+    for day, text in ((20, '{"error":true,"reason":"Too many requests"}'), (21, "")):
+        (tmp_path / f"2024-03-{day}T1100.csv").write_text(text)  # the downloads failed
     table = feedercast.forecast(loads()[["a"]], issued="2024-03-20 12:00", **options)
     assert warned(table) == [("stale_weather",)]
 
@@ -181,6 +181,16 @@ def test_kept_forecasts_score_as_their_backtest_does(step):
     expected = feedercast.score(past)
     pd.testing.assert_frame_equal(scores[columns][:2], expected[columns][:2])
     assert scores["hours"].nunique() == 1 and scores["mae"].iloc[2] < scores["mae"][:2].sum()
+
+
+def test_a_rerun_replaces_its_issue_and_a_total_needs_all_its_members(tmp_path):
+    frame, job = loads(step="15min"), JOB | {"issued": "2024-03-20", "total": True}
+    first = feedercast.forecast(frame, step="15min", **job)
+    rerun = feedercast.forecast(frame[["b"]], **job)
+    first.to_csv(tmp_path / "1.csv"), rerun.to_csv(tmp_path / "2.csv")
+    scores, alone = (feedercast.score(x, observed=frame) for x in (tmp_path, rerun))
+    pd.testing.assert_frame_equal(scores.loc[alone.index], alone)
+    assert feedercast.score(first, observed=frame[["b"]])["hours"].tolist() == [0, 96, 0]
 
 
 def test_scores_without_readings_say_so():

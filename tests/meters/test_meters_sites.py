@@ -37,7 +37,14 @@ def assert_only(found, expected):
         *("実績(万kW)", "负荷（万千瓦）", "需要 千kWh", "Load (x1000 kW)", "Load [kWh x 10]"),
         *("Last (0,1 kW)", "Load (10^4 kW)", "Потребление, тыс. кВт·ч", "Energy ('000 kWh)"),
         *("Verbrauch in 1000 kWh", "Load (kW) x100", "Carga (miles de kWh)", "Load (kW/100)"),
-        *("Load (TWh)", "Load (mW)", "Load (kWh/day)", "Load (Tsd. kWh)", "load_kwh_x1000"),
+        *(
+            "Load (TWh)",
+            "Load (mW)",
+            "Load (kWh/day)",
+            "Load (Tsd. kWh)",
+            "load_kwh_x1000",
+            "Consumo en miles de kWh",
+        ),
     ],
 )
 def test_a_unit_with_a_scale_is_asked_about(read, name):
@@ -66,6 +73,9 @@ def test_so_is_a_scale_above_the_table_or_in_its_rows(read, text):
             "Load (in kW)",
             "Load (kW, Mill Lane 10)",
             "Charger 100 kW",
+            "Unit X10 (kW)",
+            "Pump (75 kW) [kWh]",
+            "Effekt (i kW)",
             "Box 10 (kW)",
         ),
         *(
@@ -83,7 +93,16 @@ def test_a_unit_in_ordinary_company_is_not(read, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["-A/55 [kW]", "−A (kWh)", "Dodávka -A [kW]", "Mill A- (kW)", "P-/7 (kW)", "Export 12 (kW)"],
+    [
+        "-A/55 [kW]",
+        "−A (kWh)",
+        "Dodávka -A [kW]",
+        "Mill A- (kW)",
+        "P-/7 (kW)",
+        "Export 12 (kW)",
+        "kWh-",
+        "Active Energy(-) [kWh]",
+    ],
 )
 def test_a_lone_export_is_a_negative_load(read, name):
     assert_only(read({name: SUN}), -SUN)
@@ -159,13 +178,52 @@ def test_a_countrys_plants_are_never_its_customers(read, names):
         assert_only(read(country(names), columns=f"{names[0]} (MW)"), 10_000 * LOAD)
 
 
+@pytest.mark.parametrize(
+    "flows",
+    [
+        {"Consumption_W": LOAD, "Production_W": SUN, "GridFeedIn_W": -GRID, "Pac_W": BATTERY},
+        {"Home (W)": LOAD, "Solar (W)": SUN, "Powerwall (W)": 1.3 * BATTERY, "Grid (W)": GRID},
+    ],
+)
+def test_a_home_with_a_battery_is_never_load_minus_solar(read, flows):
+    try:
+        assert_only(read(flows), GRID / 1000)
+    except InputError:
+        others = [name for name in flows if name[:2] in ("Pa", "Ho", "Po")]
+        assert_only(read(flows, roles=dict.fromkeys(others, "ignore")), GRID / 1000)
+
+
+def test_a_regions_imports_do_not_replace_its_demand(read):
+    flows = {
+        "Consumption": 900 * LOAD,
+        "Production": 900 * LOAD - GRID,
+        "Import": GRID.clip(0),
+        "Export": (-GRID).clip(0),
+    }
+    assert_only(read({f"{name} (MW)": x for name, x in flows.items()}), 900_000 * LOAD)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Mill", "Dairy", "School", "Feeder load"),
+        ("Mill import", "Dairy import", "School import", "Total"),
+        ("Office", "Storage", "Charging", "Razem"),
+        ("Block -A", "Block -B", "Hot Spot", "Total"),
+    ],
+)
+def test_ordinary_customers_are_no_sites_flows(read, names):
+    loads = (1 + RNG.random((3, 72))).round(2)
+    np.testing.assert_allclose(read(dict(zip(names, [*loads, loads.sum(0)], strict=True))), loads.T)
+
+
 def test_customers_beside_their_total_stay_customers(read):
     loads = {"Mill": LOAD, "Dairy": GRID, "School": RNG.random(72).round(2)}
     assert list(read(loads | {"Total": sum(loads.values())})) == list(loads)
 
 
 @pytest.mark.parametrize(
-    "names", [("AREADEMAND", "XYZ"), ("Zone demand", "PLD"), ("SystemLoad", "c")]
+    "names", [("AREADEMAND", "XYZ"), ("Zone demand", "Q"), ("SystemLoad", "c")]
 )
 def test_an_unknown_series_beside_the_demand_is_asked_about(read, names):
     with pytest.raises(InputError, match=f"--role {names[1]}=ignore"):
@@ -235,6 +293,7 @@ def test_a_header_without_a_first_cell(read):
         ("Stav (kWh)", "k"),
         ("Mätarställning", "omräkning"),
         ("index", "coefficient"),
+        ("Register", "kWh/pulse"),
     ],
 )
 @pytest.mark.parametrize("factor", [0.001, 0.25])
@@ -280,3 +339,12 @@ def test_a_table_of_days_with_a_time_of_day_is_left_out(read, days):
 def test_a_known_format_that_is_not_read_is_named(read, start, name):
     with pytest.raises(InputError, match=name):
         read(start)
+
+
+def test_the_totals_of_customers_who_export_are_no_sites_grid(read):
+    net = {"Mill": LOAD - SUN, "Dairy": LOAD[::-1] - SUN}
+    flows = {}
+    for way, sign in (("import", 1), ("export", -1)):
+        parts = {f"{name} {way} (kW)": (sign * x).clip(0).round(3) for name, x in net.items()}
+        flows |= parts | {f"Total {way} (kW)": sum(parts.values())}
+    np.testing.assert_allclose(read(flows), np.transpose(list(net.values())), atol=2e-3)

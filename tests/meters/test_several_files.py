@@ -44,6 +44,12 @@ def test_meters_join_leave_and_move_and_the_later_name_wins(tmp_path):
         assert "2 readings were corrected" in meters.summary
 
 
+def test_names_with_the_day_first_go_by_their_date(tmp_path):
+    readings().to_csv(tmp_path / "export_01.06.2024.csv")
+    (2 * readings()[:9]).to_csv(tmp_path / "export_31.05.2024.csv")
+    assert_equal(read_meters(tmp_path).hourly, readings())
+
+
 def test_a_zip_of_several_and_a_folder_with_clutter(tmp_path):
     frame, folder = readings(), tmp_path / "exports"
     folder.mkdir()

@@ -19,11 +19,13 @@ from feedercast.meters.table.store import Column, Table
 from nngp_nigp.arrays import Array
 
 _KILO = {"w": 0.001, "kw": 1.0, "mw": 1000.0, "va": 0.001, "kva": 1.0, "mva": 1000.0}
-_UNIT = re.compile(r"(?i)(?<![a-z])([km]?(?:w|va))(?![a-z])")
+_UNIT = re.compile(r"(?i)((?:[km]|(?<![a-z]))(?:w|va))(?![a-z])")
+_CYRILLIC = {"кВА": "kVA", "МВА": "MVA", "кВт": "kW", "МВт": "MW"}
 _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(k?v|k?a|amps?|[km]?wh|[km]?var|pu)\W*$|%")
 _NAME = re.compile(r"(?i)customer|meter|group|element|name|asset|transformer|station|\bid\b")
-_LIMIT = re.compile(r"(?i)limit|rat(ing|ed)|capacity|nameplate|import|max")
-_EXPORT = re.compile(r"(?i)export|feed.?in|back.?feed|reverse|generation|inject|einspeis")
+_LIMIT = re.compile(r"(?i)limi|rat(ing|ed)|capacit|nameplate|nominal|nenn|bemessung|grenz|import")
+_EXPORT = re.compile(r"(?i)export|feed.?in|back.?feed|reverse|inject|einspeis|teruglever")
+_NO_LIMIT = re.compile(r"(?i)peak|\bload\b|\blast\b|\bpv|solar|installed|\b(19|20)\d\d\b")
 
 
 class Rating(NamedTuple):
@@ -51,9 +53,10 @@ def read_limits(
     ratings: dict[str, Rating] = {}
     for row in np.flatnonzero(np.isfinite(drawn) | np.isfinite(exported)).tolist():
         name, rating = names.cell(row), Rating(drawn[row], abs(exported[row]))
-        if not name or rating.drawn <= 0:
-            where = f"of {quoted(name)}" if name else f"in row {table.lines[row]}"
-            raise InputError(f"The limit {where} needs a name, and must be above 0.")
+        if not name:
+            raise InputError(f"The limit in row {table.lines[row]} has no name.")
+        if rating.drawn <= 0:
+            raise InputError(f"The limit of {quoted(name)} must be above 0, or blank for none.")
         if not np.array_equal(ratings.setdefault(known.get(name, name), rating), rating, True):
             raise InputError(f"{quoted(name)} has two different limits. Keep one.")
     titles = "Limit", "Limit on export"
@@ -64,7 +67,7 @@ def _rows_of(source: Pairs) -> tuple[list[list[str]], str | None]:
     if isinstance(source, str | Path):
         return file_rows(Path(source))
     if isinstance(source, pd.DataFrame):
-        has_names = not isinstance(source.index, pd.RangeIndex)
+        has_names = source.index.name is not None or source.index.dtype.kind != "i"
         cells = source.reset_index() if has_names else source
         rows = [list(cells.columns), *map(list, cells.itertuples(index=False))]
     elif isinstance(source, Mapping | pd.Series):
@@ -86,6 +89,7 @@ def _columns_of(rows: list[list[str]], known: Mapping[str, str]) -> tuple[int, l
     columns = []
     for at in range(width):
         title = head[at] if has_header and at < len(head) else ""
+        title = re.sub("|".join(_CYRILLIC), lambda found: _CYRILLIC[found[0]], title)
         cells = [row[at] if at < len(row) else "" for row in body]
         if any(cells):
             columns.append(Column.of(title, pa.array(cells, pa.large_string())))
@@ -96,6 +100,10 @@ def _columns_of(rows: list[list[str]], known: Mapping[str, str]) -> tuple[int, l
 
 def _is_amount(cell: str) -> bool:
     return looks_like_number(_UNIT.sub("", cell).strip())
+
+
+def _holds_units(column: Column) -> bool:
+    return any(cell.casefold() in _KILO for cell in column.sample())
 
 
 def _name_column(columns: list[Column], known: Mapping[str, str]) -> Column:
@@ -115,11 +123,13 @@ def _limit_columns(columns: list[Column]) -> tuple[Column | None, Column | None]
     if not any(column.name for column in numeric) and 0 < len(numeric) <= 2:  # no header
         return numeric[0], numeric[1] if len(numeric) > 1 else None
     exports = [x for x in numeric if _EXPORT.search(x.name)]
-    others = [x for x in numeric if x not in exports and not _OTHER_UNIT.search(x.name)]
+    others = [x for x in numeric if x not in exports or re.search("(?i)import", x.name)]
+    others = [x for x in others if not _OTHER_UNIT.search(x.name)]
+    named = [x for x in others if _LIMIT.search(x.name)]
     with_unit = [x for x in others if _UNIT.search(" ".join([x.name, *x.sample(1)]))]
-    named = [x for x in with_unit or others if _LIMIT.search(x.name)]
-    drawn = named or with_unit or ([] if exports else others)
-    if len(drawn) > 1 or len(exports) > 1 or not (drawn or exports):
+    drawn = [x for x in named if not _NO_LIMIT.search(x.name)] or named or with_unit
+    is_clear = len(drawn) == 1 and bool(named or not _NO_LIMIT.search(drawn[0].name))
+    if len(exports) > 1 or not (is_clear or (exports and not others)):
         raise InputError(
             f"Cannot tell the limit among {listing(x.name for x in columns)}. Name one column "
             "limit (kW), limit (MW) or limit (kVA), and any for export likewise, as export (kW)."
@@ -132,7 +142,7 @@ def _in_kw(column: Column, table: Table, power_factor: float | None) -> tuple[Ar
     if _OTHER_UNIT.search(column.name):
         raise InputError(f"Give {quoted(column.name)} in kW, MW or kVA.")
     cells = [column.cell(row) for row in range(len(table.lines))]
-    own = next((x for x in table.columns if x.name.casefold() in ("unit", "units")), None)
+    own = next((x for x in table.columns if _holds_units(x)), None)
     # A column for export that names no unit has that of the limit beside it.
     headers = [column.name, *(x.name for x in table.columns if _LIMIT.search(x.name))]
     units = []
@@ -143,7 +153,11 @@ def _in_kw(column: Column, table: Table, power_factor: float | None) -> tuple[Ar
         found = next(filter(None, map(_UNIT.search, [cell, stated, *headers])), None)
         units.append(found[1] if found else "")
     bare = Column.of(column.name, pa.array([_UNIT.sub("", x) for x in cells], pa.large_string()))
-    values = NumberReader(table, [bare], [], None, Notes()).read(bare)
+    try:
+        values = NumberReader(table, [bare], [], None, Notes()).read(bare)
+    except InputError as error:  # whose remedy is an option for the meter file
+        cause = re.split(r"\. (?:Give|Correct)", str(error))[0]
+        raise InputError(f"{cause}. Write it as a plain number, like 1250 or 0.63.") from None
 
     is_apparent = np.array([unit.casefold().endswith("va") for unit in units])
     if is_apparent.any() and power_factor is None:
@@ -151,6 +165,8 @@ def _in_kw(column: Column, table: Table, power_factor: float | None) -> tuple[Ar
             f"{quoted(column.name or 'The limit')} is in kVA or MVA, and the meters read kW. "
             "Give --power-factor, such as 0.95."
         )
+    if power_factor is not None and not any(units):
+        raise InputError(f"{quoted(column.name or 'The limit')} has no unit. Add (kVA) or (kW).")
     factors = [_KILO.get(unit.casefold(), 1.0) for unit in units]
     used = {unit or "kW (assumed)" for unit, x in zip(units, values, strict=True) if np.isfinite(x)}
     told = f"{quoted(column.name or 'no header')}, in {' and '.join(sorted(used))}"

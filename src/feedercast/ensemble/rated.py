@@ -99,7 +99,10 @@ def _doubts(result: RiskResult, ratings: dict[str, Rating]) -> Iterator[Note]:
     if len(names := limits.index[limits["exported"].isna() & (-lowest > limits["drawn"])]):
         text = f"{listing(names)} may export more than the limit, but export is not judged."
         yield warning("unrated_export", f"{text} Add a column such as export (kW).", names)
-    ratio = (np.maximum(highest, -lowest) / limits.max(axis=1)).median()
+    if len(names := limits.index[limits["drawn"].isna() & (highest > 0)]):
+        text = f"{listing(names)} has a limit on export alone, so what it draws is not judged."
+        yield info("unrated_meter", text, names)
+    ratio = (np.maximum(highest, -lowest) / limits.max(axis=1).replace(0, np.nan)).median()
     if ratio > _IMPLAUSIBLE or 0 < ratio < 1 / _IMPLAUSIBLE:
         text = f"The loads are typically {ratio:.2g} times their limits. Check the unit of both."
         yield warning("implausible_limit", text)

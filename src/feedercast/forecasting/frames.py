@@ -107,7 +107,7 @@ def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
         values = readings[name].dropna()
         is_code = len(values) > 0 and not (values % 1).any() and not words.unit_in(name)
         counts = words.only(name, words.CALENDAR | words.ROW_NUMBER)
-        names_a_meter = names_rows(name) and values.nunique() == 1 and values.any()
+        names_a_meter = names_rows(name) and values.any() and values.diff().nunique() == 1
         return words.is_not_load(name) or (is_code and bool(counts or names_a_meter))
 
     if readings.shape[1] > 1 and (names := list(filter(is_no_load, readings))):

@@ -37,6 +37,8 @@ def on_holiday(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray:
 def holiday_dates(
     holidays: Holidays, years: range, date_order: str | None = None
 ) -> pd.DatetimeIndex:
+    if isinstance(holidays, str) and _is_date(holidays):
+        holidays = [holidays]
     if not isinstance(holidays, str | Path):
         return _given(holidays, years, date_order)
     if Path(holidays).is_file():

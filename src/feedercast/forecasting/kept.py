@@ -16,7 +16,6 @@ from feedercast.core.wording import listing, plural, stamp
 from feedercast.forecasting import scores
 from feedercast.forecasting.frames import Readings, readings_of
 from feedercast.forecasting.groups import TOTAL, Pairs, groups_of, spellings
-from feedercast.forecasting.histories import check_zones
 from feedercast.forecasting.table import COLUMNS
 from feedercast.meters.cells import sources
 from feedercast.meters.cells.folders import Paths, files_in
@@ -108,21 +107,29 @@ def joined(tables: list[pd.DataFrame], notes: list[Note]) -> pd.DataFrame:
     """One table with datetimes, `issued` and `lead`. Of an issue that was rerun, the last stays."""
     if missing := [name for name in COLUMNS if any(name not in x for x in tables)]:
         raise InputError(f"The forecast table has no column {', '.join(missing)}.")
-    parts = []
+    parts: list[pd.DataFrame] = []
     for table in tables:
         stamps = _instants(table["timestamp"])
         start_of_hour = stamps - scores.wall_clock(table["timestamp"]).dt.minute * (ONE_HOUR / 60)
         issued = _instants(table["issued"]) if "issued" in table else start_of_hour
         lead = (stamps - issued) // ONE_HOUR + 1
-        parts.append(table.assign(timestamp=stamps, issued=issued, lead=lead))
+        table = table.assign(timestamp=stamps, issued=issued, lead=lead, file=len(parts))
+        table = table.astype({"customer": str}).reset_index(drop=True)
+        # Meters come and go, so a total keeps the names that stood beside it.
+        names = table.groupby("issued")["customer"].unique().map(tuple)
+        parts.append(
+            table.assign(beside=table["issued"].map(names).where(table["customer"] == TOTAL))
+        )
     if len({part["timestamp"].dt.tz is None for part in parts}) > 1:
         raise InputError("Only some of the forecasts have a time zone. Score each kind apart.")
-    table = pd.concat(parts, ignore_index=True).astype({"customer": str})
+    table = pd.concat(parts, ignore_index=True)
     table.attrs = {}
-    if repeated := int(table.duplicated(_KEYS).sum()):
-        text = plural(repeated, "{} [forecast was|forecasts were] kept twice. The later counts.")
+    is_last = table["file"] == table.groupby(_KEYS[:3])["file"].transform("max")
+    is_last &= ~table.duplicated(_KEYS, keep="last")
+    if repeated := int((~is_last).sum()):
+        text = plural(repeated, "{} [forecast was|forecasts were] made again. The later counts.")
         notes.append(info("repeated_issue", text))
-    return table.drop_duplicates(_KEYS, keep="last", ignore_index=True)
+    return table[is_last].drop(columns="file").reset_index(drop=True)
 
 
 def _instants(stamps: pd.Series) -> pd.Series:
@@ -161,7 +168,11 @@ def with_observed(
     notes += observed.notes if isinstance(observed, Meters) else ()
     readings = readings_of(observed, step, notes)
     stamps = pd.DatetimeIndex(readings.index)
-    check_zones(pd.DatetimeIndex(table["timestamp"]), stamps, "forecasts")
+    if (stamps.tz is None) != (table["timestamp"].dt.tz is None):
+        raise InputError(
+            "Either the forecasts or the readings have a time zone, and the others have none. "
+            "Give --timezone if the forecasts were made with it, and else leave it out."
+        )
     if stamps.tz is not None:
         table = table.assign(**{x: table[x].dt.tz_convert(stamps.tz) for x in _KEYS[2:]})
     length = ONE_HOUR / STEPS[step]
@@ -173,7 +184,7 @@ def with_observed(
     for count, rows in table.groupby(per_hour):
         means = _means_from(readings, STEPS[step] // count)
         for name, own in rows.groupby("customer"):
-            values[own.index] = _load_of(str(name), own, means, members, table)
+            values[own.index] = _load_of(str(name), own, means, members)
     table = table.assign(observed=np.where(np.isnan(values), table["observed"], values))
     if days is not None:
         last, clock = end.tz_localize(None).normalize(), scores.wall_clock(table["timestamp"])
@@ -190,21 +201,21 @@ def _means_from(readings: pd.DataFrame, rows: int) -> pd.DataFrame:
 
 
 def _load_of(
-    name: str,
-    rows: pd.DataFrame,
-    readings: pd.DataFrame,
-    members: dict[str, list[str]],
-    table: pd.DataFrame,
+    name: str, rows: pd.DataFrame, readings: pd.DataFrame, members: dict[str, list[str]]
 ) -> np.ndarray:
-    """The total is the sum of the customers that its own issue had, since meters come and go."""
+    """A total that had a member of whom nothing is known has no reading."""
+
+    def summed(names: list[str], stamps: pd.Series) -> np.ndarray:
+        return readings[names].sum(axis=1, skipna=False).reindex(stamps).to_numpy()
+
     if name in members:
-        return readings[members[name]].sum(axis=1, skipna=False).reindex(rows["timestamp"]).values
-    if name != TOTAL:
-        return np.full(len(rows), np.nan)
-    at_steps, names = readings.reindex(rows["timestamp"]), spellings(readings.columns)
-    issued = pd.crosstab(table["issued"], table["customer"].map(names)).reindex(rows["issued"])
-    counts = issued.reindex(columns=readings.columns).to_numpy(float) > 0
-    return np.where(counts.any(axis=1), np.where(counts, at_steps, 0).sum(axis=1), np.nan)
+        return summed(members[name], rows["timestamp"])
+    values, meters = pd.Series(np.nan, rows.index), spellings(readings.columns)
+    for beside, own in rows.groupby("beside"):
+        names = [meters[x] for x in beside if x in meters]
+        if names and all(x in members or x == TOTAL for x in beside):
+            values[own.index] = summed(names, own["timestamp"])
+    return values.to_numpy()
 
 
 def _check_coverage(
@@ -226,7 +237,7 @@ def _check_coverage(
         notes.append(info("not_yet_due", f"{text}, at {stamp(end)}, and not scored yet."))
     lacking = is_blank[is_due].groupby(table["customer"], sort=False).mean()
     if len(names := lacking.index[lacking == 1]):
-        text = f"No forecast of {listing(names)} has a reading. For a group, give --groups."
+        text = f"No forecast of {listing(names)} has a reading. If there are groups, give --groups."
         notes.append(warning("unscored", text, names))
     if len(names := lacking.index[lacking.between(0, 1, inclusive="neither")]):
         count = int((is_blank & is_due & table["customer"].isin(names)).sum())

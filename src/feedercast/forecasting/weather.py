@@ -131,7 +131,8 @@ class Weather:
                 * f" as known at {stamp(hours[issues[at]])}"
             )
             if gaps.mean() > _MOST_MISSING:
-                raise InputError(f"{what}. Give weather that reaches as far as the horizon.")
+                since = ", and was issued by then" if self.is_archive else ""
+                raise InputError(f"{what}. Give weather that reaches as far as the horizon{since}.")
             notes.append(warning("weather_gaps", f"{what}. The day before stands in for them."))
         self._check_values(issues, targets, notes)
         self._check_history(int(issues[0]), days, notes)

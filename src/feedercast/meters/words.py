@@ -64,8 +64,7 @@ NEVER_LOAD = _set("""forecast forecasted predicted prognose prevision reactive r
 QUALITY = _set("quality qualitat status flag flags valid validated validatiestatus")
 NOT_LOAD = QUALITY | _set("""cost costs price prices charge charges tariff rate rates bill tax vat
     eur euro usd gbp aud chf dkk nok sek pence cent cents kosten preis prix cout prijs precio coste
-    lmp smp rrp lbmp mcp spot
-    voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz
+    lmp voltage volt volts spannung tension current amp amps ampere amperes intensity frequency hz
     pf factor temp temperature temperatur humidity pressure wind windspeed irradiance irradiation
     radiation ghi dni dhi rain precipitation cloud dew dewpoint drybulb weather celsius degc degf
     co2 carbon emissions soc percent estimated note notes comment comments remark remarks
@@ -79,10 +78,11 @@ GENERIC = _set("""value values valeur wert waarde valor valore volume reading re
     average avg in grid general data metered actual p e sum energi volum mangd maara ilosc
     cumulative register netz""")
 TARIFF = _set("""t tariff tariffs tarif tarief tarifa rate tou band peak offpeak onpeak off on mid
-    shoulder day night dag nacht tag jour nuit ht nt hp hc heures pleines creuses high low normal
-    hoog laag dal piek normaal punta llano valle""")
+    shoulder day night dag natt vt nacht tag jour nuit ht nt hp hc heures pleines creuses high low
+    normal hoog laag dal piek normaal punta llano valle""")
 PHASE = _set("ph phase fase faza faze vaihe fas фаза")
-SUM = _set("total totals totaal totale totalt sum summe summa somme gesamt subtotal yhteensa")
+SUM = _set("""total totals totaal totale totalt sum summe summa somme gesamt subtotal yhteensa razem
+    celkem toplam osszesen итого всего 合計 合计""")
 OF_A_PERIOD = _set("grand sub day daily week weekly month monthly period for of the")
 TOTAL = SUM | _set("average mean min max minimum maximum")
 _OTHER_FUEL = (
@@ -94,12 +94,14 @@ ELECTRICITY = _set("""electricity electricite electricidad eletricidade elettric
 UNIT = _set("unit units uom einheit eenheid unite unidad unita enhet yksikko")
 REGISTER = _set("""cumulative cumulated accumulated register counter odometer index zahlerstand
     meterstand stand lifetime""")
-PLANT = _set("""coal lignite oil nuclear hydro hydroelectric thermal wind onshore offshore biomass
-    geothermal pumped storage battery batterie akku charge charging discharge discharging kohle
-    kernenergie wasserkraft nucleaire hydraulique eolien solaire charbon eolica hidraulica
-    水电 火电 风电 核电 光伏 水力 火力 風力 原子力 太陽光""")
-PER = _set("""h q qh en el ac dc je pro par por na za viertelstunde intervall kwartier measured
-    gemessen consumption""")  # which may stand in a unit's brackets, as in "kWh je Viertelstunde"
+PLANT = _set("""coal lignite nuclear hydro hydroelectric thermal wind onshore offshore biomass
+    geothermal pumped battery batterie powerwall akku charge discharge kohle braunkohle steinkohle
+    kernenergie wasserkraft photovoltaik nucleaire hydraulique eolien solaire charbon eolica
+    hidraulica 水电 火电 风电 核电 光伏 水力 火力 風力 原子力 太陽光""")
+# Words that may stand in a unit's brackets, as in "kWh je Viertelstunde".
+PER = _set("""h hr q qh tim tunti uur stunde hora el ac dc ph en em i v w je pro par por na za
+    viertelstunde intervall kwartier measured gemessen moyen moyenne medio media mittel mittelwert
+    gemiddeld delta real rms consumption consumidos brut medi wirkarbeit billed""")
 GRID = _set("grid netz")
 ANGLE = _set("angle angles theta va ang deg degree degrees rad radian radians")
 DEGREES, RADIANS = _set("deg degree degrees"), _set("rad radian radians")
@@ -110,7 +112,7 @@ _FLOWS = {
         feedin teruglevering teruggeleverd returned vertida excedente excedentes immessa immissione
         sold outflow surplus rucklieferung uberschuss eksport innmating inmatning oddana"""),
     Flow.IMPORT: _set("""import imports imported delivered afname bezug netzbezug soutirage
-        levering prelevata prelievo purchased bought offtake withdrawal inflow uttak uttag
+        levering prelevata prelievo purchase purchased bought offtake withdrawal inflow uttak uttag
         pobrana"""),
     Flow.GENERATION: _set("""generation generated gen gg pv solar production produced erzeugung
         productie generacion produksjon produktion produzione produccion producao produkcja tuotanto
@@ -129,14 +131,25 @@ _VOLUMES = r"[ns]m[3³]|m³|m\^3|ft[3³]|[chm]cf|therms?|thm|gallons?|lit(?:re|e
 _SHORT_VOLUMES = r"m3|smc|k?l|k?gal|cf|[mg]j|k?btu|dth"
 _AMOUNTS = _set("""usage use consumption volume amount quantity value reading flow in gas water
     verbrauch verbruik consommation consumo menge""")
-_SIGNED = r"(?<![\w+-])(?:[aep]{0}(?!\w)|{0}[aep](?![^\W\d]))"  # as in A-, or -A
+# As in A-, -A, P(-), kWh- or A minus. Two of the letters are Cyrillic.
+_SIGNED = (
+    r"(?<![^\s(\[/])(?:(?:[aepар]|ea|ae|[km]wh?){0}(?!\w)|{0}(?:[aepар]|[km]wh?)(?![^\W\d]))"
+    r"|\({0}\)|^[aep] ?(?:{0}|{1})(?! ?\w)|^{0} [aep]\b"
+)
+_OUTWARD_SIGN, _INWARD_SIGN = _SIGNED.format("[-−–]", "minus"), _SIGNED.format(r"\+", "plus")
 _PHRASES = [
     (re.compile(pattern), word)
     for pattern, word in (
-        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|" + _SIGNED.format("[-−–]"), " export "),
-        (r"from.grid|\b1[.]8[.]\d|\b1[.]29[.]0|" + _SIGNED.format(r"\+"), " import "),
+        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|" + _OUTWARD_SIGN, " export "),
+        (
+            r"from.grid|grid.(?:suppl\w+|consumption)|\b1[.]8[.]\d|\b1[.]29[.]0|" + _INWARD_SIGN,
+            " import ",
+        ),
         (r"(?<=[a-z]{3})(?<!down)(demand|load|verbrauch|verbruik|einspeisung|bezug)\b", r" \1"),
         (r"负荷|負荷|需要|부하|수요|нагрузка|потребление", " load "),
+        (r"^(smp|rrp|lbmp|mcp|pld|ptf|pun|spot)$|\w+(preis|prijs)\b", " price "),
+        (r"\w*temperatur\w*", " temperature "),
+        (r"\b([km]w)(el?|med|medios?)\b", r"\1"),
         (r"multipl[iy]\w*", " multiplier "),
         (r"sub.?meter\w*", " submetering "),
         (r"\b([kmg]?w)h ?/ ?h\b", r" \1 "),
@@ -237,8 +250,8 @@ def flow_in(name: str) -> Flow | None:
 
 
 def is_signed(name: str) -> bool:
-    """Whether a sign or an OBIS code gives its direction, which no customer's name does."""
-    return re.search(_SIGNED.format("[-−–+]") + r"|\b[12]\.(8|29)\.\d", name.lower()) is not None
+    """Whether a sign or an OBIS code marks it as export."""
+    return bool(re.search(_OUTWARD_SIGN + r"|\b2\.(8|29)\.\d", name.lower().replace("_", " ")))
 
 
 def is_duration(cell: str) -> bool:

@@ -6,7 +6,7 @@ from tabulate import tabulate
 from feedercast.core.wording import plural, printable
 from feedercast.ensemble.chances import RiskResult
 from feedercast.grid.elements import LOAD_KW, LOADING, VOLTAGE, with_kind
-from feedercast.report.peaks import amount, time_format
+from feedercast.report.peaks import amount, bound_levels, time_format
 
 AT_RISK = 0.01  # the least chance that 1,000 scenarios can resolve
 _FEWEST_LISTED, _MOST_LISTED = 6, 30
@@ -29,17 +29,17 @@ def at_risk(result: RiskResult) -> pd.DataFrame:
 def risk_lines(result: RiskResult, rows: pd.DataFrame) -> pd.DataFrame:
     """Rows of its `by_element`, as text under their headings."""
     lines, times = {}, time_format(result.table["timestamp"])
-    for row in rows.itertuples():
+    for _, row in rows.iterrows():
         is_low = row.limit < 1 if row.quantity == VOLTAGE else row.limit <= 0
-        values = row.peak_median, row.peak_lower_95 if is_low else row.peak_upper_95, row.limit
-        peak, bound, limit = (_value_text(x, row.quantity, row.limit) for x in values)
+        side = "lower" if is_low else "upper"
+        values = {"peak": row["peak_median"]}
+        values |= {f"{x}% bound": row[f"peak_{side}_{x}"] for x in bound_levels(result.table)}
+        values["limit"] = row["limit"]
         name = row.element if row.quantity == LOAD_KW else with_kind(row.kind, row.element)
         lines[name] = {
             "chance": chance_text(row.probability),
             "likeliest": "" if pd.isna(row.probability) else f"{row.likeliest_time:{times}}",
-            "peak": peak,
-            "95% bound": bound,
-            "limit": limit,
+            **{key: _value_text(x, row.quantity, row.limit) for key, x in values.items()},
             "hours beyond": "" if pd.isna(row.probability) else f"{row.expected_hours:.1f}",
         }
     return pd.DataFrame(lines).T

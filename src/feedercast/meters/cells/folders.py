@@ -51,6 +51,7 @@ def _in_folder(path: Path, notes: Notes) -> Iterator[tuple[str, Path]]:
 
 
 def _with_numbers(name: str) -> list[str | int]:
+    name = re.sub(r"\b(\d\d)\.(\d\d)\.(20\d\d)", r"\3.\2.\1", name.replace("_", " "))  # day first
     return [int(x) if at % 2 else x for at, x in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 

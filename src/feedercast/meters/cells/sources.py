@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from feedercast.core.errors import InputError
-from feedercast.core.wording import listing
+from feedercast.core.wording import listing, quoted
 from feedercast.meters import limits
-from feedercast.meters.notes import Notes
+from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 
@@ -140,6 +140,8 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("It is not text, xlsx or Parquet. Export it as CSV, or give --encoding.")
+    if re.match(r'\s*\{(?=.*"error": ?true)', text[:1000]):
+        raise NoReadings(f"It is a service's error message: {quoted(text.strip())}.")
     if re.match(r'\s*(\[\s*[{\[]|\{\s*")', text):
         raise InputError("It is JSON. Export it as CSV, xlsx or Parquet.")
     return text.encode("utf-8", errors="replace")

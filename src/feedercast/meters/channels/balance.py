@@ -40,14 +40,19 @@ def as_one_site(family: list[Series], clock: Clock, notes: Notes) -> list[Series
             flows |= {owners[at] for at in members}
             wholes = (owners[at] for at in alone if len(owners[at].channels) == 1)
             demand += [series for series in wholes if series.flow is Flow.LOAD]
-    plants = [series for series in free if _is_plant(series)]
-    if not flows and (len(plants) < 2 or len(plants) == len(family) or 2 * len(plants) < len(free)):
+    at_the_grid, plants = (list(filter(x, free)) for x in (_is_at_the_grid, _is_plant))
+    # Losses, or a column that is left out, can hide the balance. The names may still tell.
+    is_named_so = 2 <= len(plants) < len(family) and 2 * len(plants) >= len(free)
+    makers = [
+        x for x in free if x not in at_the_grid and (x in plants or x.flow is Flow.GENERATION)
+    ]
+    sums = [x for x in at_the_grid if all(words.has(y.label, words.SUM) for y in x.channels)]
+    if (sums and not makers) or not (flows or is_named_so or (at_the_grid and makers)):
         return family
 
-    at_the_grid = [series for series in free if _is_at_the_grid(series)]
     # A home's net load is what passes its meter. A country's imports are only one of its sources.
     is_small = all(x.unit and x.unit.to_kilo <= 1 for series in free for x in series.channels)
-    found = [x for x in at_the_grid if x.flow is Flow.NET] if at_the_grid and is_small else demand
+    found = list(filter(_has_both_ways, at_the_grid)) if at_the_grid and is_small else demand
     if len(found) == 1 and flows == set(free):
         others = [handle for series in free if series not in found for handle in series.handles]
         notes.say("Ignored", f"{listing(others)}, other flows of {quoted(found[0].name)}", True)
@@ -55,8 +60,9 @@ def as_one_site(family: list[Series], clock: Clock, notes: Notes) -> list[Series
     names = [handle for series in free for handle in series.handles]
     notes.doubt(
         f"{listing(names, _MOST_FLOWS)} look like the flows of one site, and not like customers. "
-        "Name its net load or its demand with --columns. Or give two of them the --role import and "
-        f"export, and the others ignore. For customers, give {role_flags(names, 'customer', 2)}."
+        "Keep its net load or its demand alone, or its import and export with that --role each. "
+        "Give all others the role ignore, or choose with --columns. For customers, give "
+        f"{role_flags(names, 'customer', 2)}."
     )
     return family
 
@@ -87,17 +93,31 @@ def _is_met_by_plants(
     """A series that adds up the others is a site's demand, or else the total of its customers."""
     if any(_is_plant(series) or _is_at_the_grid(series) for series, _ in parts):
         return True
-    if words.has(whole.name, words.TOTAL) or any(re.search(r"\d", x.name) for x, _ in parts):
+    if words.has(whole.name, words.TOTAL | {"main"}):
         return False
     at_night = (hours < 3) | (hours >= 23)
-    is_unlike_a_load = any((x < 0).any() or at_night.any() > x[at_night].any() for _, x in parts)
-    return is_unlike_a_load or (whole.flow is Flow.LOAD and not any(x.flow for x, _ in parts))
+    unnumbered = (x for series, x in parts if not re.search(r"\d", series.name))
+    return any((x < 0).any() or at_night.any() > x[at_night].any() for x in unnumbered)
 
 
 def _is_at_the_grid(series: Series) -> bool:
-    names = (channel.label for channel in series.channels)
-    is_named = any(words.has(x, words.GRID) or words.flow_in(x) in _GRID_FLOWS for x in names)
-    return is_named or any(channel.flow in _GRID_FLOWS for channel in series.channels)
+    """By a name such as "Import", which unlike "Mill import" is nobody's."""
+    return any(
+        (x.flow or words.flow_in(x.label)) in _GRID_FLOWS or words.has(x.label, words.GRID)
+        for x in series.channels
+        if not series.owner or (x.told and x.told.role in ("import", "export") and not x.told.meter)
+    )
+
+
+def _has_both_ways(series: Series) -> bool:
+    """Whether its net flow is measured, as import and export or as one signed series."""
+    flows = {channel.flow or words.flow_in(channel.label) for channel in series.channels}
+    is_signed = any(
+        words.has(x.label, words.GRID) and (x.values < 0).any() for x in series.channels
+    )
+    return (
+        Flow.NET in flows or {Flow.IMPORT, Flow.EXPORT} <= flows or (is_signed and len(flows) > 1)
+    )
 
 
 def _is_plant(series: Series) -> bool:

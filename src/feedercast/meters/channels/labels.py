@@ -106,6 +106,7 @@ def customer_columns(
         or words.has(x.name, words.CUSTOMER | words.IDENTIFIER)
     ]
     named = [x for x in texts if words.has(x.name, words.CUSTOMER) and not words.has(x.name, _KIND)]
+    named = [x for x in named if not (words.has(x.name, frozenset({"zone"})) and is_tariff(x))]
     named += [x for x in texts if x not in named and words.only(x.name, frozenset({"id"}))]
     chosen = named[:1]
     codes = combine_codes(stamps, labels + chosen)

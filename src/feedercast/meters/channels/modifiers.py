@@ -22,7 +22,7 @@ _BAD = (
 _USABLE = r"(?i)^(?:|ok|good|valid.*|actual|measured|estim.*|subst.*|interpol.*|[aesr]|on|off)$"
 _NO_MULTIPLIER = words.NOT_LOAD - {"factor"} | words.NEVER_LOAD | words.CALENDAR | words.IDENTIFIER
 _FACTOR = r"(?i)ratio\b|fa[ck]t(o|eu)r|[ck]onstant|coef"
-_POWER_FACTOR, _LEAST_POWER_FACTOR = r"(?i)power|leistung|puissance|cos", 0.7
+_POWER_FACTOR = r"(?i)power|leistung|puissance|poten[czt]|cos|loss"
 _MOST_FLAGS = 12
 _LARGEST_RATIO = 20_000  # of current and voltage transformers together
 _MAINS_VOLTS = 230
@@ -107,10 +107,12 @@ def _multiplies(
     is_ratio &= ~np.isin(factors, (step, step / MINUTE, _MAINS_VOLTS))
     if re.search(_FACTOR, column.name):
         is_ratio = (factors % 1 == 0) & (factors > 1)
-    is_energy_per_count = re.search(_FACTOR, column.name) or _is_register(readings[0])
-    if is_energy_per_count and not re.search(_POWER_FACTOR, column.name):
-        is_ratio |= (factors > 0) & (factors < _LEAST_POWER_FACTOR)
-    is_other = words.has(column.name, _NO_MULTIPLIER) or words.unit_in(column.name)
+    is_other = bool(words.has(column.name, _NO_MULTIPLIER) or words.unit_in(column.name))
+    is_energy_per_count = re.search(_FACTOR, column.name) or is_register(readings[0])
+    if is_energy_per_count and not re.search(_POWER_FACTOR, column.name) and (factors < 1).all():
+        is_ratio = factors > 0
+        is_flow = words.flow_in(column.name) and not re.search(r"/|\bper\b", column.name)
+        is_other = bool(words.has(column.name, _NO_MULTIPLIER) or is_flow)
     is_likely = is_ratio.all() and len(factors) <= meters and not is_other
     if not len(factors) or not (is_named or is_likely):
         return False
@@ -124,7 +126,7 @@ def _multiplies(
     return False
 
 
-def _is_register(column: Column) -> bool:
+def is_register(column: Column) -> bool:
     changes = np.diff(plain_numbers(column))
     return bool((changes > 0).sum() > 20 * (changes < 0).sum())
 

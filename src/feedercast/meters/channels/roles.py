@@ -19,7 +19,7 @@ from feedercast.meters.channels.labels import (
     names_rows,
     refuse_turning_direction,
 )
-from feedercast.meters.channels.modifiers import Modifiers, find_modifiers
+from feedercast.meters.channels.modifiers import Modifiers, find_modifiers, is_register
 from feedercast.meters.channels.units import is_compass, refuse_other_units
 from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.options import READING_ROLES, Options
@@ -130,7 +130,7 @@ def _detected(
     kept_apart = [name for name, told in options.told.items() if told.role == "customer"]
     labels = [x for x in texts if is_power and is_label(x) and not holds_any(x, kept_apart)]
     if not values and not (options.columns and told_readings):
-        values = _readings(numeric, blank, kind)
+        values = _readings(_without_factors(numeric) if is_power else numeric, blank, kind)
         if is_power:
             describes_rows = bool(labels) or any(names_rows(x.name) for x in texts)
             values = _without_companions(
@@ -161,6 +161,13 @@ def _detected(
     return Roles(values, customers, labels, [x for x in numeric if x not in used])
 
 
+def _without_factors(numeric: list[Column]) -> list[Column]:
+    """Beside a register, a constant below 1 is no load, even under a name such as "kWh/pulse"."""
+    factors = [x for x in numeric if len(x.distinct) == 1 and 0 < plain_numbers(x)[0] < 1]
+    has_register = factors and any(is_register(x) for x in numeric)
+    return [x for x in numeric if x not in factors] if has_register else numeric
+
+
 def _names_fuels(column: Column) -> bool:
     cells = column.distinct[: _MOST_FUELS + 1].to_pylist()
     return len(cells) <= _MOST_FUELS and all(cells) and any(map(words.is_other_fuel, cells))
@@ -175,13 +182,13 @@ def _without_unread_registers(values: list[Column]) -> list[Column]:
     )
     owners = {words.owner_in(column.name) for column in measured} if unread else set()
 
-    def is_register(column: Column) -> bool:
+    def names_a_register(column: Column) -> bool:
         own = words.owner_in(column.name)
         shorter = {own[:at] + own[at + 1 :] for at, word in enumerate(own) if len(word) > 3}
         is_alike = not words.flow_in(column.name) and not owners.isdisjoint(shorter - {()})
         return words.has(column.name, words.REGISTER) or is_alike
 
-    return [x for x in values if x not in unread or not is_register(x)] or values
+    return [x for x in values if x not in unread or not names_a_register(x)] or values
 
 
 def _without_companions(
@@ -238,7 +245,6 @@ def _without_codes(
         if len(column.distinct) > min(4, len(column.codes) / 12) and not is_blank(column):
             return len(column.distinct) == 1 and column.cell(0) == "0"
         is_whole = bool(matching(column.distinct, CODE).all()) or is_blank(column)
-        is_whole |= len(column.distinct) == 1  # such as a factor of 0.001
         return is_whole and not words.unit_in(column.name) and not words.flow_in(column.name)
 
     codes = set(filter(is_flat, values))
@@ -247,7 +253,6 @@ def _without_codes(
         return values
     owners = {words.owner_in(column.name) for column in live}
     is_one_meter = owners == {()} or (len(owners) == 1 and describes_rows)
-    is_one_meter |= len(live) == 1 and all(0 < plain_numbers(x)[0] < 1 for x in codes)
     before_the_time = set(table.columns[: min(map(table.columns.index, clock.columns))])
     stems = set(map(_stem, live))
     return [

@@ -31,6 +31,7 @@ from feedercast.meters.time.clock import Clock
 from feedercast.meters.words import OUTWARD, Flow
 
 Owned = dict[tuple[str, ...], list[Channel]]  # by the cells that name the rows' customer
+_REGION_KW = 100_000  # more than nearly any one site draws
 _TOLD_FLOWS = {flow.value: flow for flow in Flow}
 
 
@@ -169,7 +170,7 @@ def customers_of(
         _refuse_unknown_directions(channels, roles.labels)
     chosen = bool(options.columns)
     return {
-        name: _net_load(_if_only_export(name, x, chosen, notes), clock, notes)
+        name: _net_load(_if_only_export(name, x, chosen, len(customers) == 1, notes), clock, notes)
         for name, x in customers.items()
     }
 
@@ -227,7 +228,7 @@ def _is_vague(label: str) -> bool:
 
 
 def _if_only_export(
-    name: str, channels: list[Channel], chosen: bool, notes: Notes
+    name: str, channels: list[Channel], chosen: bool, is_alone: bool, notes: Notes
 ) -> list[Channel]:
     """A column called just "Export" flows out. "Acme Export" and "Solar" keep their sign."""
     flows = {x.flow or words.flow_in(x.column.name) for x in channels}
@@ -235,7 +236,8 @@ def _if_only_export(
         return channels
     title = channels[0].column.name
     owner = {word for word in words.owner_in(title) if not word.isdigit()} - words.METER
-    if flows == {Flow.EXPORT} and (words.is_signed(title) or not (chosen or owner)):
+    is_signed = words.is_signed(title) and (is_alone or not title[0].isalpha())  # not "Block -A"
+    if flows == {Flow.EXPORT} and (is_signed or not (chosen or owner)):
         channels = [replace(channel, flow=Flow.EXPORT) for channel in channels]
     what = "export" if Flow.EXPORT in flows else "generation"
     sign = "so its net load is negative" if channels[0].flow else "which keeps the file's sign"
@@ -272,14 +274,21 @@ def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
 
 
 def _with_grid_found(channels: list[Channel], clock: Clock) -> list[Channel]:
-    """Beside load and generation, "Grid" is the measured net load. Makers differ on its sign."""
-    grid = [x for x in channels if x.flow is None and words.has(x.label, words.GRID)]
+    """Beside generation, a "Grid" of both signs is the net load. Its sign varies by maker."""
+    grid = [x for x in channels if words.has(x.label, words.GRID)]
     sides = [[x for x in channels if x.flow is flow] for flow in (Flow.LOAD, Flow.GENERATION)]
-    if len(grid) != 1 or not all(sides) or not (grid[0].values < 0).any():
+    if (
+        len(grid) != 1
+        or not sides[1]
+        or not (grid[0].values < 0).any() & (grid[0].values > 0).any()
+    ):
         return channels
     drawn = replace(grid[0], values=grid[0].values.clip(min=0))
-    load, generation, size, positive = amounts.aligned([*sides, grid, [drawn]], clock)
-    sign = np.copysign(1, (load - generation) @ (2 * positive - size))
+    *load, generation, size, positive = amounts.aligned(
+        [*filter(None, sides), grid, [drawn]], clock
+    )
+    expected = sum(load) - generation
+    sign = np.copysign(1, (expected - expected.mean()) @ (2 * positive - size))
     net = replace(grid[0], flow=Flow.NET, values=sign * grid[0].values)
     return [net if x is grid[0] else x for x in channels]
 
@@ -288,8 +297,10 @@ def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Chann
     """The channels that add up to net load, with nothing counted twice."""
     channels = _with_grid_found(_with_import_found(channels, clock), clock)
     flows = {channel.flow for channel in channels}
-    if Flow.NET in flows:
-        wanted: set[Flow | None] = {Flow.NET}
+    if _is_a_region(channels) and not flows.isdisjoint({Flow.NET, Flow.IMPORT}):
+        wanted: set[Flow | None] = {Flow.LOAD}
+    elif Flow.NET in flows:
+        wanted = {Flow.NET}
     elif {Flow.IMPORT, Flow.EXPORT} <= flows:
         wanted = {Flow.IMPORT, Flow.CONTROLLED, Flow.EXPORT}
     elif {Flow.LOAD, Flow.GENERATION} <= flows:
@@ -303,6 +314,12 @@ def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Chann
     if Flow.PART in flows and Flow.NET not in flows:
         wanted |= {Flow.PART, None}
     return _one_measure(channels, [x for x in channels if x.flow in wanted], notes)
+
+
+def _is_a_region(channels: list[Channel]) -> bool:
+    """Its imports are only one of its sources, so its load is its demand."""
+    loads = (x for x in channels if x.flow is Flow.LOAD and x.unit and np.isfinite(x.values).any())
+    return any(x.unit and x.unit.to_kilo * np.nanmedian(x.values) > _REGION_KW for x in loads)
 
 
 def _generation(customers: dict[str, list[Channel]], notes: Notes) -> dict[str, list[Channel]]:

@@ -18,19 +18,21 @@ _OTHER_SERVICE = r"(?i)\b(?:service|commodity|fuel|type)\W+(?:natural )?(gas|wat
 _BRACKETS = r"[(\[（]([^][()（）]*)[)\]）]"
 _SCALED = "(?i)" + "|".join(
     [
-        r"(?:^|[\W_]|wh?)[x×*] ?(?:10+|0[.,]\d+)(?!\d)",  # x1000
-        r"\b10 ?[\^²³⁴⁶]|\b1e-?\d",  # 10^4
+        r"(?:^|[\W_]|wh?)[x×*] ?(?:100+|0[.,]\d+|(?<!(?-i:X))10)(?!\d)",  # x1000
+        r"\b10 ?[\^²³⁴⁶]",  # 10^4
         r"(?:[万萬億亿百千만천]|'000s?|\b0[.,]\d+|\bin 10+|/ ?10+"  # or words before the unit
-        r"|\b(?:thousands?|millions?|hundreds?|tenths?|tsd|mio|tys|тыс|млн)\.?(?: of)?)"
-        r" ?(?:[kmg]?wh?\b|[км]вт|千瓦)",
+        r"|\b(?:thousands?|millions?|hundreds?|tenths?|tsd|mio|tys|tis|тыс|млн|miles|mil"
+        r"|mill\w+s|milh\w+|migliaia|t[au]+sen?d?|tusind|duizend|bin|lakh|crore)\.?(?: of| d[ei])?)"
+        r" ?(?:[kmg]?wh?\b|[км]вт|千瓦|度)",
         r"\b1000+ ?[kmg]?wh\b|^10+ ?[kmg]?wh?$",  # but "Charger 100 kW" is a name
         r"wh? ?/ ?(?:10+|d|day|month|year)\b(?! ?min)",
-        r"\btwh?\b|(?-i:\bmWh?\b)",  # terawatts, or milliwatts that may be meant as megawatts
+        r"\btwh?\b|(?-i:\bmWh?\b|\(MU\))",  # tera, milli (or mega?), and India's million units
     ]
 )
-# An interval or an OBIS code.
+# An interval, an OBIS code, phases, or whatever is given "in" the unit.
 _HARMLESS = (
-    r"(?i)(\d+|[¼½]|1/[24]) ?-?(min\w*|m|h|hrs?|hours?|std|分)\b|[\d:-]*\d\.\d\d?\.\d|\b[tl]\d\b"
+    r"(?i)(\d+|[¼½]|1/[24]) ?-?(min\w*|m|h|hrs?|hours?|std|分)\b|[\d:-]*\d\.\d\d?\.\d"
+    r"|\b[tl]\d\b|[13] ?ph\b|^\D+ in "
 )
 _BESIDE_A_UNIT = words.PER.union(
     *(words.UNITS, words.UNIT, words.GENERIC, words.FLOW, words.TARIFF, words.SUM, words.PHASE),
@@ -52,12 +54,13 @@ def given_unit(name: str) -> Unit:
 def refuse_leftovers(text: str) -> None:
     """A unit with a scale, or with anything else in its brackets that is not understood."""
     parts = (x for inner in re.findall(_BRACKETS, text) for x in re.split(r"[;,](?!\d)", inner))
-    with_unit = (re.sub(_HARMLESS, " ", part) for part in parts if words.unit_in(part))
-    left = {word for part in with_unit for word in words.words(part)} - _BESIDE_A_UNIT
+    last = "".join([part for part in parts if words.unit_in(part)][-1:])  # as in "(75 kW) [kWh]"
+    left = set(words.words(re.sub(_HARMLESS, " ", last))) - _BESIDE_A_UNIT
     if left or re.search(_SCALED, text):
         raise InputError(
             f"The unit in {quoted(text)} has a scale, or something else that is not understood. "
-            "Give --unit, with any scale before it, as in --unit kWh or --unit '1000 kW'."
+            "Give --unit, with any scale before it, as in --unit kWh or --unit '1000 kW'. That "
+            "holds for all columns, so if their units differ, correct the file instead."
         )
 
 
