@@ -9,7 +9,7 @@ from feedercast.core.notes import FeedercastWarning
 
 if TYPE_CHECKING:
     from feedercast.api import backtest, forecast, risk, scenarios
-    from feedercast.forecasting.kept import score
+    from feedercast.forecasting.scores import score
     from feedercast.meters.reader import read_meters
 
     __version__: str
@@ -31,7 +31,7 @@ _HOMES = {
     "read_meters": "meters",
     "risk": "api",
     "scenarios": "api",
-    "score": "forecasting.kept",
+    "score": "forecasting.scores",
 }
 
 compat.install()

@@ -13,7 +13,7 @@ from feedercast.cli.status import Status
 from feedercast.core.notes import Note
 from feedercast.core.wording import plural
 from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
-from feedercast.forecasting import engine, kept
+from feedercast.forecasting import engine, kept, scores
 from feedercast.forecasting.groups import TOTAL, groups_of
 from feedercast.forecasting.period import check_days, parse_start
 from feedercast.forecasting.request import Request
@@ -73,7 +73,7 @@ def score(args: Namespace, status: Status) -> None:
     status.read(meters.summary)
     table = kept.with_observed(table, meters, args.groups, notes, args.days)
     status.tell(notes)
-    write_table(kept.scores_of(table, ["customer", "model"]).reset_index(), args.out)
+    write_table(scores.with_peaks(table, ["customer", "model"]).reset_index(), args.out)
     scored = table[table["observed"].notna()]
     issues = plural(scored["issued"].nunique(), "{} [issue|issues]")
     has_total = TOTAL not in meters.hourly and (scored["customer"] == TOTAL).any()

@@ -1,7 +1,6 @@
 """Scoring the forecasts that were kept, against the readings that came later."""
 
 import io
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,7 @@ import pandas as pd
 
 from feedercast.core.errors import InputError
 from feedercast.core.files import unescape_text
-from feedercast.core.frames import as_pandas
-from feedercast.core.notes import Note, info, warn, warning
+from feedercast.core.notes import Note, info, warning
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, plural, stamp
 from feedercast.forecasting import scores
@@ -26,49 +24,20 @@ from feedercast.meters.reader import Meters, read_meters
 _KEYS = ["customer", "model", "issued", "timestamp"]
 
 
-def score(
+def to_score(
     table: pd.DataFrame | Paths,
-    by: str | Sequence[str] = ("customer", "model"),
-    *,
-    observed: Readings | Paths | None = None,
-    groups: Pairs | None = None,
+    observed: Readings | Paths | None,
+    groups: Pairs | None,
+    notes: list[Note],
 ) -> pd.DataFrame:
-    """Mean scores of a forecast table for each group of rows, with the rows scored as `hours`.
-
-    MAE, pinball loss (averaged over the seven quantiles) and width are in kW. MAPE and coverage
-    are in percent. MAPE leaves out hours of exactly zero load, and means little near zero.
-
-    `peak_error` and `peak_covered` are shares, not percent. They are the mean signed error in the
-    size of a day's peak, and the share of days whose peak stays under their highest `upper_95`.
-
-    `table` can also be files of kept forecasts, or a folder. `observed` has the readings that came
-    later, as a frame or as meter files, and `groups` the members of the forecasts' groups.
-    """
-    notes: list[Note] = []
-    table, observed = as_pandas(table), as_pandas(observed)
-    if not isinstance(table, pd.DataFrame):
-        table = joined(list(read_forecasts(table, notes).values()), notes)
-    elif observed is not None:
-        table = joined([table], notes)
-    if observed is not None:
-        if not isinstance(observed, pd.DataFrame | pd.Series | Meters):
-            observed = read_meters(observed, step=finest_step(table))
-        table = with_observed(table, observed, groups, notes)
-    found = scores_of(table, [by] if isinstance(by, str) else list(by))
-    if len(found) and not found["hours"].any():
-        text = "No row of the table has a reading, so all scores are blank. Give observed=..."
-        notes.append(warning("unscored", text))
-    warn(notes, stacklevel=3)
-    return found
-
-
-def scores_of(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    found = scores.score(table, keys)
-    if "timestamp" not in table:
-        return found.reindex(columns=[*found, *scores.PEAK_COLUMNS])
-    days = scores.peak_scores(table.reset_index(drop=True), keys)
-    peaks = days.groupby(keys, observed=True).mean().reindex(found.index)
-    return found.assign(**{name: peaks[name].to_numpy() for name in peaks})
+    """One forecast table, with the later readings, if there are any, as `observed`."""
+    tables = [table] if isinstance(table, pd.DataFrame) else read_forecasts(table, notes).values()
+    table = joined(list(tables), notes)
+    if observed is None:
+        return table
+    if not isinstance(observed, pd.DataFrame | pd.Series | Meters):
+        observed = read_meters(observed, step=finest_step(table))
+    return with_observed(table, observed, groups, notes)
 
 
 def read_forecasts(paths: Paths, notes: list[Note]) -> dict[Path, pd.DataFrame]:

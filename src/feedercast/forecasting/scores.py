@@ -1,13 +1,21 @@
 """Scores of a forecast table. An hour without a reading is never scored."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from feedercast.core.errors import InputError
+from feedercast.core.frames import as_pandas
+from feedercast.core.notes import Note, warn, warning
 from feedercast.forecasting.table import QUANTILE_COLUMNS, levels_in
 from feedercast.models.base import pinball
+
+if TYPE_CHECKING:
+    from feedercast.forecasting.frames import Readings
+    from feedercast.forecasting.groups import Pairs
+    from feedercast.meters.cells.folders import Paths
 
 PEAK_COLUMNS = ["peak_error", "peak_covered"]
 _WHOLE_DAY_HOURS = 22  # with a forecast and a reading, for a day's peak to count
@@ -67,12 +75,52 @@ def wall_clock(stamps: pd.Series) -> pd.Series:
     return pd.to_datetime(stamps.astype(str).str[:19], format="ISO8601", errors="coerce")
 
 
-def score(table: pd.DataFrame, by: str | Sequence[str] = ("customer", "model")) -> pd.DataFrame:
+def score(
+    table: "pd.DataFrame | Paths",
+    by: str | Sequence[str] = ("customer", "model"),
+    *,
+    observed: "Readings | Paths | None" = None,
+    groups: "Pairs | None" = None,
+) -> pd.DataFrame:
     """Mean scores of a forecast table for each group of rows, with the rows scored as `hours`.
 
     MAE, pinball loss (averaged over the seven quantiles) and width are in kW. MAPE and coverage
     are in percent. MAPE leaves out hours of exactly zero load, and means little near zero.
+
+    `peak_error` and `peak_covered` are shares, not percent. They are the mean signed error in the
+    size of a day's peak, and the share of days whose peak stays under their highest `upper_95`.
+
+    `table` can also be files of kept forecasts, or a folder. `observed` has the readings that came
+    later, as a frame or as meter files, and `groups` the members of the forecasts' groups.
     """
+    notes: list[Note] = []
+    table, observed = as_pandas(table), as_pandas(observed)
+    if observed is not None or not isinstance(table, pd.DataFrame):
+        # Imported late, so that a stage that only scores does not depend on the reader.
+        from feedercast.forecasting.kept import to_score
+
+        table = to_score(table, observed, groups, notes)
+    found = with_peaks(table, [by] if isinstance(by, str) else list(by))
+    if len(found) and not found["hours"].any():
+        text = "No row of the table has a reading, so all scores are blank. Give observed=..."
+        notes.append(warning("unscored", text))
+    warn(notes, stacklevel=3)
+    return found
+
+
+def with_peaks(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    found = mean_scores(table, keys)
+    if "timestamp" not in table:
+        return found.reindex(columns=[*found, *PEAK_COLUMNS])
+    days = peak_scores(table.reset_index(drop=True), keys)
+    peaks = days.groupby(keys, observed=True).mean().reindex(found.index)
+    return found.assign(**{name: peaks[name].to_numpy() for name in peaks})
+
+
+def mean_scores(
+    table: pd.DataFrame, by: str | Sequence[str] = ("customer", "model")
+) -> pd.DataFrame:
+    """The columns of `score` that are means over rows."""
     keys = [by] if isinstance(by, str) else list(by)
     missing = [name for name in ["observed", *QUANTILE_COLUMNS, *keys] if name not in table]
     if missing:

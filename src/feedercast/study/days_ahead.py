@@ -13,7 +13,7 @@ from feedercast.data.sources import SOURCES, fetch
 from feedercast.forecasting.engine import run
 from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.scores import score
+from feedercast.forecasting.scores import mean_scores
 from feedercast.models.registry import Models
 from feedercast.study.blocks import plan_blocks
 from feedercast.study.cases import LAB
@@ -89,8 +89,8 @@ def common(table: pd.DataFrame) -> pd.DataFrame:
 def relative(table: pd.DataFrame, by: tuple[str, ...] = ()) -> pd.DataFrame:
     """Mean scores over the customers, with losses and widths over `yesterday`'s loss."""
     table = common(table)
-    scores = score(table, ["customer", "model", *by])
-    unit = score(table, ["customer", "model"])["pinball"].xs("yesterday", level="model")
+    scores = mean_scores(table, ["customer", "model", *by])
+    unit = mean_scores(table, ["customer", "model"])["pinball"].xs("yesterday", level="model")
     in_kw = ["pinball", "width_95"]
     scores[in_kw] = scores[in_kw].div(unit, axis=0, level="customer")
     return scores.groupby(["model", *by], sort=False).mean()

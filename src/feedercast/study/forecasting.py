@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.errors import InputError
-from feedercast.forecasting.scores import interval_score, score
+from feedercast.forecasting.scores import interval_score, mean_scores
 from feedercast.forecasting.table import forecast_table
 from feedercast.models.base import History, Model
 from feedercast.models.block import forecast_each
@@ -112,7 +112,7 @@ def daily_scores(table: pd.DataFrame) -> pd.DataFrame:
     percent = 100 * (table["observed"] - table["forecast"]).abs() / size.where(is_clear)
     more = {"interval_95": interval_score(table), "trimmed_mape": percent}
     days = table.assign(**more).groupby(keys, observed=True)
-    daily = score(table, keys).join(days[list(more)].mean()).reset_index()
+    daily = mean_scores(table, keys).join(days[list(more)].mean()).reset_index()
     return daily[daily["hours"] > 0]
 
 
@@ -130,7 +130,7 @@ def score_views(case: Case, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     example = table[(table["customer"] == customer) & (table["day"] == day)]
     views = {
         "daily": daily,
-        "summary": score(table, "model").assign(mape=mape).reset_index(),
+        "summary": mean_scores(table, "model").assign(mape=mape).reset_index(),
         "example": example.drop(columns="season"),
     }
     return {name: case.labelled(view) for name, view in views.items()}
