@@ -112,8 +112,7 @@ def test_the_limit_is_told_from_other_powers(tmp_path, text, expected):
 def test_a_meter_of_zeros_does_not_look_safe_without_a_warning(loads):
     table = feedercast.risk(loads.assign(b=0.0), limits={"b": 10}, **OPTIONS)
     assert [x["kind"] for x in table.attrs["notes"] if x["severity"] == "warning"] == [
-        "flat_meter",
-        "silent_meter",
+        "silent_meter"
     ]
 
 

@@ -259,3 +259,13 @@ def test_a_change_within_an_hour_is_found(share):
     loads = times(times(feeders(), slice(-40, None), 1.5), -41, 1 + 0.5 * share)
     (change,) = Screening(loads).verdict("north", len(loads)).changes
     assert change.row in (919, 920) and change.scale == pytest.approx(1.5, rel=0.05)
+
+
+@pytest.mark.parametrize("spike", [10, 100])
+def test_a_spike_makes_no_change_of_a_slow_drift(spike):
+    loads = feeders(names=["north"])
+    loads["north"] *= np.interp(np.arange(len(loads)), [780, 830], [1, 0.82])
+    assert len(Screening(loads).notes(len(loads))) == 0
+    for row in range(790, 840, 7):
+        notes = Screening(times(loads, row, spike)).notes(len(loads))
+        assert [note.kind for note in notes] == ["screened"]

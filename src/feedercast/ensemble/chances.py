@@ -155,6 +155,8 @@ def risk_result(
     on some meters. Those of the lacking are left blank.
     """
     flat = [name for note in result.notes if note.kind == "flat_meter" for name in note.customers]
+    sizes = result.request.readings.abs().max()
+    flat += [name for name in sizes.index[sizes == 0] if name not in [*flat, *lacking]]
     plain = [name for name in result.request.readings if result.states[name] == "fallback"]
     unknown, notes = resting_on(lacking), list[Note](result.notes)
     for meters, names, cause, effect in (

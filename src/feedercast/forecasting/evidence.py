@@ -28,6 +28,7 @@ _WITH_JUMP = 20  # or else a day's mean evidence times the jump, in mean ones, m
 _LEAST_SIZE = 0.25  # of the load
 _CLEAR_JUMP, _LEAST_CLEAR_SIZE = 4, 0.12  # or this much, if it came at once in so many mean jumps
 _AT_ONCE, _SLACK = 0.72, 1.5  # that share must come as a step, give or take so many mean jumps
+_SPIKE = 3  # a jump of so many times the change that follows it belongs to a spike
 _FADED = 0.09  # of the load: a change that has shrunk to less is withdrawn
 _ERRATIC = 0.3  # usual error over load, of a home. Only a new unit or sign is a change there.
 _WILD_HOURS = 12  # over more than a day are a change, even if no scale or offset fits
@@ -120,6 +121,8 @@ class Evidence:
         ramp = np.sign(first_move) * self._ramp_around(known) / usual_jumps
         jump = jump - np.fmax(ramp, 0)
         is_gradual = jump < _AT_ONCE * move - _SLACK * np.fmax(np.abs(scale), 1)
+        # A spike jumps much further than the load then stays, which shows no change.
+        jump = np.where(jump > _SPIKE * (move + _JUMP), 0, jump)
 
         # A day off that the calendar lacks follows the other kind of day, with no jump from that.
         missed = np.abs(load - expected)

@@ -117,16 +117,7 @@ class Screening:
             )
             note = warning if max(found) >= known[0] - FRESH_HOURS else info
             yield note("screened", text, [customer])
-        is_gap = np.isnan(believed := self.believed(customer, known[-1]))
-        seen = believed[: known[-1]][~is_gap[: known[-1]]]
-        if (
-            self._is_on
-            and len(seen) >= DAY
-            and not seen.any()
-            and not self.verdict(customer, known[-1]).changes
-        ):
-            text = f"{quoted(customer)} has read nothing but zero, so check that the meter works."
-            yield warning("flat_meter", text, [customer])
+        is_gap = np.isnan(self.believed(customer, known[-1]))
         for rows, reason, since, until in self._faults(customer, known[-1]):
             if (
                 reason != WILD
