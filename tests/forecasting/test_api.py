@@ -12,7 +12,8 @@ import feedercast
 from feedercast import InputError, backtest, forecast
 
 HOUR = pd.Timedelta(hours=1)
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# The reader would leave "Gas Works" out of a file. A frame keeps it, with a warning.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:'Gas Works' may be no load")
 
 
 @pytest.fixture

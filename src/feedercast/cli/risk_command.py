@@ -34,7 +34,8 @@ def risk(args: Namespace, status: Status) -> None:
         steps.draw(figure, plot)
     steps.write_page(found, args, status, overview=figure if args.case else None)
     counts = Counter(found.risk.by_element["kind"]).items()
-    steps.say_written(args, ", ".join(counted(*each) for each in sorted(counts)), found.table)
+    *others, last = (counted(*each) for each in sorted(counts))
+    steps.say_written(args, f"{', '.join(others)} and {last}" if others else last, found.table)
     print(f"\n{risk_report(found)}")
 
 
