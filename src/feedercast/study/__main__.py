@@ -23,7 +23,7 @@ def main() -> None:
     track = commands.add_parser("track", help="note the hash of one of your own files")
     track.add_argument("name")
     commands.add_parser("full", help="write the full protocol's study into full/")
-    commands.add_parser("readme", help="copy the full protocol's tables into the README")
+    commands.add_parser("readme", help="copy the full protocol's tables into the README and docs")
     arguments = parser.parse_args()
     try:
         if arguments.command == "run":

@@ -75,12 +75,12 @@ def _from_full(checkout: Path, dependency: str) -> list[str]:
 
 
 def update_readme(checkout: Path) -> None:
-    """In the README and the results page, refill each `<!-- PATH -->` to `<!-- end -->` block."""
+    """In the README and the docs, refill each `<!-- PATH -->` to `<!-- end -->` block."""
 
     def refill(found: re.Match[str]) -> str:
         table = (checkout / found[1]).read_text(encoding="utf-8")
         return f"<!-- {found[1]} -->\n{table}<!-- end -->"
 
     block = re.compile(r"<!-- (\S+\.md) -->\n.*?<!-- end -->", re.DOTALL)
-    for page in (checkout / "README.md", checkout / "docs/results.md"):
+    for page in (checkout / "README.md", *sorted(checkout.glob("docs/*.md"))):
         write_text(page, block.sub(refill, page.read_text(encoding="utf-8")))
