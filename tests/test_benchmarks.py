@@ -137,7 +137,7 @@ def test_an_unknown_name_lists_the_valid_ones(capsys):
 @pytest.fixture
 def checkout(tmp_path):
     root = Path(__file__).parents[1]
-    for name in ("params.yaml", "dvc.yaml", "pretrained/dvc.yaml", "src/a.py", "docs/results.md"):
+    for name in ("params.yaml", "dvc.yaml", "pretrained/dvc.yaml", "src/a.py"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text((root / name).read_text() if "yaml" in name else "")
     (tmp_path / "README.md").write_text("<!-- full/results/stages.md -->\n<!-- end -->")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -157,28 +156,3 @@ def test_a_killed_process_leaves_a_status_and_no_workers(command, victim, name, 
     assert code < 0 or (said in err.splitlines()[0] and "Traceback" not in err)
     _, alive = psutil.wait_procs(children, timeout=2)
     assert all(x.status() == psutil.STATUS_ZOMBIE for x in alive)
-
-
-def without_numbers(text):
-    return [re.sub(r"[-+]?\d[\d.,]*|\s+|-{2,}", "", line) for line in text.splitlines()]
-
-
-@posix_only
-def test_the_pages_on_mornings_and_decisions_run_as_written(tmp_path):
-    docs = Path(__file__).parents[2] / "docs"
-    page = "".join((docs / x).read_text("utf-8") for x in ("every-morning.md", "decisions.md"))
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    printed, shown = "", 0
-    for language, title, block in re.findall(r"(?ms)^```(\w+)(?: (\S+))?\n(.*?)^```", page):
-        if title:
-            (tmp_path / title).write_text(block)
-        elif language == "sh":
-            options = {"cwd": tmp_path, "env": environment, "text": True}
-            printed = subprocess.check_output(
-                ["sh", "-ec", block], stderr=subprocess.STDOUT, **options
-            )
-        elif language in ("text", "json"):
-            assert set(without_numbers(block)) <= set(without_numbers(printed)), printed
-            shown += 1
-    assert shown >= 6 and len(list(tmp_path.glob("forecasts/*.csv"))) == 3
-    assert pd.read_csv(tmp_path / "scores.csv")["peak_covered"].notna().all()

@@ -197,7 +197,7 @@ def test_a_forecast_loads_only_the_libraries_of_its_model(loads, tmp_path):
 def test_the_example_of_a_model_in_the_docs_runs(tmp_path, monkeypatch, feeder_loads):
     page = (Path(__file__).parents[2] / "docs/extending.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    feeder_loads.iloc[: 10 * 24, :1].to_csv("meters.csv")
+    feeder_loads.iloc[: 10 * 24, :1].to_csv("readings.csv")
     names = {"__name__": "__main__"}
     exec(page.split("```python")[1].split("```")[0], names)
     mine = names["table"].query("model == 'mine'").set_index("timestamp")["forecast"]

@@ -139,7 +139,8 @@ def test_the_executed_copy_is_current_and_clean(notebook):
 def test_the_readme_has_the_full_protocol_tables(tmp_path):
     for part in ("full/figures", "full/results", "figures", "docs"):
         shutil.copytree(ROOT / part, tmp_path / part)
-    pages = {name: (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/results.md")}
+    names = ("README.md", "docs/replication.md", "docs/scores.md", "docs/reproducing.md")
+    pages = {name: (ROOT / name).read_text("utf-8") for name in names}
     for name, committed in pages.items():
         assert ".md -->\n" in committed
         (tmp_path / name).write_text(committed.replace(".md -->\n", ".md -->\nstale"), "utf-8")
@@ -277,9 +278,11 @@ def blocks_under(page, heading):
 
 def test_the_docs_recompute_the_published_verdict_from_the_daily_scores(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    exec(blocks_under("docs/results.md", "Recomputing a verdict")[0], {})
-    printed = re.findall(r"(\S+): (\S+) \((\S+) to (\S+)\) (\w+)", capsys.readouterr().out)
-    claims = {x["claim"]: x for x in json.loads((ROOT / "results/verdicts.json").read_text())}
+    code, shown, *_ = blocks_under("docs/reproducing.md", "Recomputing a verdict")
+    exec(code, {})
+    assert capsys.readouterr().out == shown
+    printed = re.findall(r"(\S+): (\S+) \((\S+) to (\S+)\) (\w+)", shown)
+    claims = {x["claim"]: x for x in json.loads((ROOT / "full/results/verdicts.json").read_text())}
     for line, case in zip(printed, claims["Lower MAPE than SARIMA"]["cases"], strict=True):
         assert (line[0], line[4]) == (case["case"], str(case["holds"]))
         expected = [case[key] for key in ("estimate", "low", "high")]

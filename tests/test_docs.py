@@ -1,0 +1,94 @@
+"""The README and the docs: their examples run as written, and their links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?ms)^```(\w*)(?: (\S+))?\n(.*?)^```")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a shell")
+
+
+def without_numbers(text):
+    """The last digits differ between machines, and with them the widths of a table's columns."""
+    return [re.sub(r"[-+]?\d[\d.,]*|\s+|-{2,}", "", line) for line in text.splitlines()]
+
+
+def follow(page, folder):
+    """Do what a page says, and yield after each of its outputs has been compared with ours.
+
+    A block with a title is a file to save, and a block of text is what the block before it prints.
+    """
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    programs = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
+    options = {"cwd": folder, "env": environment, "text": True, "stderr": subprocess.STDOUT}
+    printed = ""
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    for language, title, block in BLOCK.findall(text):
+        if title:
+            (folder / title).write_text(block)
+        elif language in programs:
+            # The pages' Python for reference needs files or names of the reader's own.
+            if language == "sh" or f"{block}```\n\n```text" in text:
+                printed = subprocess.check_output([*programs[language], block], **options)
+        elif language in ("text", "json"):
+            assert set(without_numbers(block)) <= set(without_numbers(printed)), printed
+            yield block
+
+
+@posix_only
+def test_the_pages_on_mornings_and_decisions_run_as_written(tmp_path):
+    shown = [*follow("every-morning.md", tmp_path), *follow("decisions.md", tmp_path)]
+    assert len(shown) >= 6 and len(list(tmp_path.glob("forecasts/*.csv"))) == 3
+    assert pd.read_csv(tmp_path / "scores.csv")["peak_covered"].notna().all()
+
+
+@pytest.fixture(scope="module")
+def first_morning(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("morning")
+    next(follow("every-morning.md", folder))
+    return folder
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "page",
+    ["own-data", "own-study", "days-ahead", "screening", "risk", "meter-files", "joint", "feeders"],
+)
+def test_a_pages_opening_example_prints_what_it_shows(first_morning, page):
+    assert next(follow(f"{page}.md", first_morning))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    broken = []
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [x.name for x in ROOT.glob("docs/*.md") if f"(docs/{x.name})" not in readme] == []
+
+
+def test_the_overview_and_the_site_give_every_notebook_in_one_order():
+    overview = (ROOT / "notebooks/00_overview.ipynb").read_text("utf-8")
+    order = ["00_overview", *re.findall(r"\| \[[^]]+\]\((\w+)\.ipynb\)", overview)]
+    site = (ROOT / "notebooks/executed/index.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\d\w+$", site) == order
+    assert sorted(order) == sorted(x.stem for x in ROOT.glob("notebooks/*.ipynb"))
