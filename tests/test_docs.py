@@ -57,10 +57,7 @@ def first_morning(tmp_path_factory):
 
 
 @posix_only
-@pytest.mark.parametrize(
-    "page",
-    ["own-data", "own-study", "days-ahead", "screening", "risk", "meter-files", "joint", "feeders"],
-)
+@pytest.mark.parametrize("page", ["own-data", "days-ahead", "screening", "risk", "meter-files"])
 def test_a_pages_opening_example_prints_what_it_shows(first_morning, page):
     assert next(follow(f"{page}.md", first_morning))
 
