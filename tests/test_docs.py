@@ -29,14 +29,11 @@ def follow(page, folder):
     programs = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
     options = {"cwd": folder, "env": environment, "text": True, "stderr": subprocess.STDOUT}
     printed = ""
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    for language, title, block in BLOCK.findall(text):
+    for language, title, block in BLOCK.findall((ROOT / "docs" / page).read_text("utf-8")):
         if title:
             (folder / title).write_text(block)
         elif language in programs:
-            # The pages' Python for reference needs files or names of the reader's own.
-            if language == "sh" or f"{block}```\n\n```text" in text:
-                printed = subprocess.check_output([*programs[language], block], **options)
+            printed = subprocess.check_output([*programs[language], block], **options)
         elif language in ("text", "json"):
             assert set(without_numbers(block)) <= set(without_numbers(printed)), printed
             yield block
