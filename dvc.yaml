@@ -19,7 +19,7 @@ stages:
   overview:
     cmd: ${python} -m papermill notebooks/00_overview.ipynb notebooks/executed/00_overview.ipynb -p stage overview --engine feedercast
     deps: [notebooks/00_overview.ipynb,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/runner.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
       src/feedercast/plots/schematic.py, src/feedercast/plots/style.py, src/feedercast/study]
     outs:
@@ -31,7 +31,7 @@ stages:
     cmd: ${python} -m papermill notebooks/01_data.ipynb notebooks/executed/01_data.ipynb -p stage loads --engine feedercast
     params: [own, reader, data]
     deps: [notebooks/01_data.ipynb, data/own,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
       src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
       src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
@@ -44,7 +44,7 @@ stages:
     cmd: ${python} -m papermill notebooks/02_power_flow.ipynb notebooks/executed/02_power_flow.ipynb -p stage power_flow --engine feedercast
     params: [own, power_flow]
     deps: [notebooks/02_power_flow.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
       src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
       src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
@@ -57,7 +57,7 @@ stages:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
     params: [own, test, nngp, nigp, gsa, table1, igp]
     deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
       src/feedercast/grid, src/feedercast/models/base.py, src/feedercast/models/bounds.py, src/feedercast/models/igp.py,
       src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
@@ -75,7 +75,7 @@ stages:
     cmd: echo Tuning ${tuning.grid} && ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
     params: [test, nngp, nigp, tuning]
     deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
       src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
@@ -103,7 +103,7 @@ stages:
     cmd: ${python} -m papermill notebooks/05_baselines.ipynb notebooks/executed/05_baselines.ipynb -p stage baselines --engine feedercast
     params: [test, nigp, igp, sarima]
     deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
       src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
@@ -128,7 +128,7 @@ stages:
   scores:
     cmd: ${python} -m papermill notebooks/07_scores.ipynb notebooks/executed/07_scores.ipynb -p stage scores --engine feedercast
     deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
       src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
       src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
@@ -154,7 +154,7 @@ stages:
     cmd: ${python} -m papermill notebooks/07c_controls.ipynb notebooks/executed/07c_controls.ipynb -p stage controls --engine feedercast
     params: [controls, ablation, bootstrap]
     deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
       src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
       src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
@@ -179,7 +179,7 @@ stages:
     cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
     params: [test, timing]
     deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/models/adapter.py,
       src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
       src/feedercast/models/forecaster.py, src/feedercast/models/lags.py, src/feedercast/models/needs.py,
@@ -195,7 +195,7 @@ stages:
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
     params: [test, claims, bootstrap]
     deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/controls, data/timing,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
       src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
       src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
@@ -220,7 +220,7 @@ stages:
     cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
     params: [own, power_flow, test, nngp, nigp, gsa, tuning, igp, sarima, alternatives]
     deps: [notebooks/11_alternatives.ipynb, notebooks/04_nngp_nigp.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
       src/feedercast/forecasting/angles.py, src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py,
       src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py,
@@ -251,7 +251,7 @@ stages:
     cmd: ${python} -m papermill notebooks/11b_firmness.ipynb notebooks/executed/11b_firmness.ipynb -p stage firmness --engine feedercast
     params: [test, claims, bootstrap]
     deps: [notebooks/11b_firmness.ipynb, notebooks/10_claims.ipynb, data/scores, data/timing, data/claims, data/alternatives,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
       src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
       src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
@@ -271,7 +271,7 @@ stages:
     cmd: ${python} -m papermill notebooks/05b_rivals.ipynb notebooks/executed/05b_rivals.ipynb -p stage rivals --engine feedercast
     params: [test, lightgbm]
     deps: [notebooks/05b_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
       src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
@@ -296,7 +296,7 @@ stages:
     cmd: ${python} -m papermill notebooks/06_joint.ipynb notebooks/executed/06_joint.ipynb -p stage joint --engine feedercast
     params: [test, joint]
     deps: [notebooks/06_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
       src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
@@ -321,7 +321,7 @@ stages:
     cmd: ${python} -m papermill notebooks/07b_ranking.ipynb notebooks/executed/07b_ranking.ipynb -p stage ranking --engine feedercast
     params: [bootstrap]
     deps: [notebooks/07b_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
       src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
       src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
@@ -350,7 +350,7 @@ stages:
     cmd: ${python} -m papermill notebooks/09_ablation.ipynb notebooks/executed/09_ablation.ipynb -p stage ablation --engine feedercast
     params: [joint, ablation]
     deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
       src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
       src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
@@ -384,7 +384,7 @@ stages:
     cmd: ${python} -m papermill notebooks/09b_late_meter.ipynb notebooks/executed/09b_late_meter.ipynb -p stage late_meter --engine feedercast
     params: [joint, sarima, claims, late_meter]
     deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
       src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/engine.py,
       src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py,
       src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py,
@@ -414,7 +414,7 @@ stages:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
     params: [own, reader, data, test, sarima, lightgbm, ahead]
     deps: [notebooks/12_ahead.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/forecasting/angles.py, src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py,
       src/feedercast/forecasting/engine.py, src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py,
       src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
@@ -456,7 +456,7 @@ stages:
     cmd: ${python} -m papermill notebooks/13_risk.ipynb notebooks/executed/13_risk.ipynb -p stage risk --engine feedercast
     params: [own, test, risk, bootstrap]
     deps: [notebooks/13_risk.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/compat/__init__.py, src/feedercast/core, src/feedercast/data,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
       src/feedercast/ensemble/assumptions.py, src/feedercast/ensemble/chances.py, src/feedercast/ensemble/copula.py,
       src/feedercast/ensemble/inflation.py, src/feedercast/ensemble/reconciliation.py, src/feedercast/ensemble/record.py,
       src/feedercast/ensemble/risk.py, src/feedercast/ensemble/scenarios.py, src/feedercast/ensemble/tables.py,

@@ -9,7 +9,7 @@ stages:
     cmd: ${python} -m papermill notebooks/14_pretrained.ipynb notebooks/executed/14_pretrained.ipynb -p stage pretrained --engine feedercast
     params: [own, test, lightgbm, ahead, pretrained]
     deps: [notebooks/14_pretrained.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/compat/__init__.py, src/feedercast/data, src/feedercast/meters,
+      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data, src/feedercast/meters,
       src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots, src/feedercast/study, src/nngp_nigp]
     outs:
     - notebooks/executed/14_pretrained.ipynb: &keep {cache: false, persist: true}

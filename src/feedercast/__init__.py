@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from feedercast import compat
 from feedercast.core.errors import InputError
 from feedercast.core.notes import FeedercastWarning
 
@@ -33,8 +32,6 @@ _HOMES = {
     "scenarios": "api",
     "score": "forecasting.scores",
 }
-
-compat.install()
 
 
 def __getattr__(name: str) -> object:

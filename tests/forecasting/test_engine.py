@@ -75,7 +75,6 @@ def test_a_fit_is_given_no_reading_that_its_last_issue_lacks():
     ("parent", "method", "horizon"),
     [
         (Joint, "predict_ahead", 24),
-        (Joint, "hindcast_ahead", 24),
         (Joint, "predict", 1),
         (Repeat, "predict_ahead", 24),
         (Repeat, "predict", 1),
@@ -93,7 +92,10 @@ def test_what_a_subclass_overrides_counts_at_every_step(parent, method, horizon,
 
 def test_a_method_named_fit_does_not_make_a_plain_model_a_forecaster():
     @dataclass(frozen=True)
-    class LikeScikitLearn(Repeat):
+    class LikeScikitLearn:
+        def predict(self, history, start):
+            return Repeat().predict(history, start)
+
         def fit(self, x, y):
             raise AssertionError
 

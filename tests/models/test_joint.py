@@ -15,11 +15,8 @@ from feedercast.models.calibration import (
     tracked,
 )
 from feedercast.models.joint import Joint, shared_kernel
-from feedercast.models.joint.shared_kernel import (
-    block_likelihood,
-    one_step,
-    running_covariance,
-)
+from feedercast.models.joint.shared_kernel import block_likelihood, one_step
+from feedercast.models.lags import running_covariance
 from feedercast.models.naive import Repeat
 from nngp_nigp.kernel import NNGPKernel
 

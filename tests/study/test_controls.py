@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.compat.study import definitions
-from feedercast.compat.variants import NoisyAngles, PlainGp
 from feedercast.models.base import MEDIAN, History
 from feedercast.models.joint import Joint
 from feedercast.models.nngp_nigp import NngpNigp
+from feedercast.study.notebooks import defined_in as definitions
 from nngp_nigp.selection import Selection
 from nngp_nigp.stage1 import Stage1
 
@@ -74,15 +73,6 @@ def test_the_controls_start_from_the_papers_model(interior):
     )
     low, high = interior["recent_errors"][:, [0, -1]].T
     assert 0.9 < np.mean((low < history.load[START:]) & (history.load[START:] < high)) < 0.99
-
-
-def test_the_first_releases_variants_are_these_controls(interior):
-    history = made_up(2)
-    np.testing.assert_allclose(PlainGp(PAPER).predict(history, START), interior["plain_gp"])
-    bound = PlainGp(PAPER, true_future=True)
-    np.testing.assert_allclose(bound.predict(history, START), interior["true_every_term"])
-    noisy = NoisyAngles(bound, level=0.5).predict(history, START)
-    assert np.std(noisy[:, MEDIAN] - history.load[START:]) > 0.3
 
 
 def test_only_the_bounds_see_the_hour_that_they_forecast(interior):

@@ -18,7 +18,6 @@ import papermill
 import pytest
 import yaml
 
-from feedercast.compat import MOVED
 from feedercast.core.errors import InputError
 from feedercast.core.files import write_text
 from feedercast.forecasting.table import COLUMNS
@@ -67,7 +66,6 @@ def test_a_stage_is_papermill_on_a_notebook_that_does_its_own_work(stage):
     code = "\n".join(cell.source for cell in cells)
     assert f'study.run("{stage}"' not in code
     assert "unstack(sort=False" not in code  # pandas 2 puts values under the wrong labels
-    assert not set(re.findall(r"from feedercast\.(\S+) import", code)) & {"compat", *MOVED}
     saves = {f"data/{stage}": {"cache": False, "persist": True}} in STAGES[stage]["outs"]
     assert (f'study.save("{stage}"' in code) == saves
 

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from dvc.utils.serialize import load_yaml
 
-from feedercast.compat.study import definitions
 from feedercast.core.errors import InputError
 from feedercast.forecasting.table import forecast_table
 from feedercast.grid.feeders import FEEDERS
@@ -20,6 +19,7 @@ from feedercast.study.cases import Case
 from feedercast.study.choices import sample_customers
 from feedercast.study.days_ahead import data_sets
 from feedercast.study.forecasting import daily_scores
+from feedercast.study.notebooks import defined_in as definitions
 from feedercast.study.params import read_params
 from feedercast.study.publish import markdown, publish_table
 from feedercast.study.workspace import Study

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.compat.study import definitions
 from feedercast.core.errors import InputError
 from feedercast.data.profiles import Profiles
 from feedercast.plots import comparison
+from feedercast.study.notebooks import defined_in as definitions
 from feedercast.study.notebooks import unknown_parameters
-from feedercast.study.params import OWN_FILES, is_on
+from feedercast.study.params import is_on
 from feedercast.study.publish import publish_result, publish_table
 from feedercast.study.runs import read_runs
 from feedercast.study.workspace import Study
@@ -160,15 +160,6 @@ def test_one_parameter_scales_a_public_data_sets_pv_and_not_its_demand(homes, mo
         )
     nights = [study.table("loads", "homes-ieee8").iloc[0] for study in loads.values()]
     np.testing.assert_allclose(*nights)
-
-
-@pytest.mark.parametrize("given", [{"data.pv_scale": 2}, {"own.pv_file": "pv.csv"}])
-def test_an_earlier_releases_data_notebook_does_not_ignore_the_pv_settings(given):
-    names = dict.fromkeys(["stage", "feeder", "dataset", "scheduler", *OWN_FILES], "")
-    names |= {"pv_peak": None, "overrides": {}}
-    assert Study.from_notebook(names, pv_peak="data.pv_peak").params["data"]["pv_scale"] == 1
-    with pytest.raises(InputError, match="earlier release.*feedercast study"):
-        Study.from_notebook(names | {"overrides": given}, pv_peak="data.pv_peak")
 
 
 def test_the_full_protocols_daily_scores_fit_in_5_mb_and_keep_their_values():

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.time_grid import TimeGrid
+from feedercast.models.adapter import Adapter, TwoPasses
 from feedercast.models.base import MEDIAN, QUANTILES, History
+from feedercast.models.forecaster import Fitted, Forecaster, Forecasts, Known
 from feedercast.models.lags import shifted
 from feedercast.models.outlook import Outlook, recent_quantiles
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
 
 @dataclass(frozen=True)
-class Repeat:
+class Repeat(Forecaster):
     """The load `lag` hours ago, with the quantiles of this rule's own recent errors around it."""
 
     lag: int = 1
@@ -28,9 +30,24 @@ class Repeat:
         return with_recent_errors(forecast, errors, start, self.error_days)
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
-        return self.predict_steps(history, outlook, history.load[:, None])[:, :, 0]
+        return self._repeated(history, outlook, history.load[:, None])[:, :, 0]
 
-    def predict_steps(self, history: History, outlook: Outlook, readings: Array) -> Array:
+    def fit(self, known: Known) -> Fitted:
+        """A step that is finer than an hour repeats its own reading, and not its hour's."""
+        if known.grid.steps_per_hour == 1:
+            return Adapter(self).fit(known)
+        return TwoPasses(self._at_the_step, known)
+
+    def goes_hour_by_hour(self, grid: TimeGrid) -> bool:
+        return grid.steps_per_hour == 1
+
+    def _at_the_step(self, known: Known) -> Forecasts:
+        issues = known.outlook.issues[known.outlook.first :]
+        quantiles = self._repeated(known.history, known.outlook, known.readings)
+        by_step = quantiles.reshape(len(issues), -1, len(QUANTILES))
+        return Forecasts(issues, by_step, known.grid.steps_per_hour)
+
+    def _repeated(self, history: History, outlook: Outlook, readings: Array) -> Array:
         """The latest known reading that is a multiple of `lag` hours earlier, on the wall clock.
 
         `readings` is (hours, steps), and the result (issues, horizon, steps, 7).

@@ -9,8 +9,6 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from feedercast.plots.colours import COLOURS, COMPARED, LABELS  # noqa: F401  as released
-
 WIDTH = 7.2  # inches: two columns of a journal page
 NEUTRAL = "#3B3B58"  # for whatever is not a model
 MILLI = 1000  # angles are drawn in milliradians

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from feedercast.core.errors import InputError
 from feedercast.core.files import write_text
-from feedercast.study.engine import execute
 from feedercast.study.export import update_readme, write_full
 from feedercast.study.params import read_params
 
@@ -15,20 +14,13 @@ from feedercast.study.params import read_params
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m feedercast.study")
     commands = parser.add_subparsers(dest="command", required=True)
-    run = commands.add_parser(
-        "run", help="execute a notebook as a stage, as the first release's dvc.yaml does"
-    )
-    run.add_argument("stage")
-    run.add_argument("notebook", type=Path)
     track = commands.add_parser("track", help="note the hash of one of your own files")
     track.add_argument("name")
     commands.add_parser("full", help="write the full protocol's study into full/")
     commands.add_parser("readme", help="copy the full protocol's tables into the README and docs")
     arguments = parser.parse_args()
     try:
-        if arguments.command == "run":
-            execute(arguments.stage, arguments.notebook)
-        elif arguments.command == "track":
+        if arguments.command == "track":
             _track(arguments.name)
         else:
             {"full": write_full, "readme": update_readme}[arguments.command](Path())

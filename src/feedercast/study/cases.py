@@ -1,7 +1,6 @@
 """A case is one data set on one feeder. This gives its customers' histories to the models."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -96,10 +95,8 @@ class Case:
     def history(self, customer: str) -> History:
         row = self.customers.loc[customer]
         usable, by_sobol, by_ard = (row[part].tolist() for part in ("usable", "by_sobol", "by_ard"))
-        explaining = row.get(
-            "explaining", row["by_sobol"]
-        ).tolist()  # one list in the first release
-        helpers = dict(zip(explaining, (ranked.tolist() for ranked in row["helpers"]), strict=True))
+        ranked = (helpers.tolist() for helpers in row["helpers"])
+        helpers = dict(zip(row["explaining"].tolist(), ranked, strict=True))
         selection = Selection(usable, by_sobol, helpers, by_ard)
         return replace(self.histories.of(customer), selection=selection)
 
@@ -132,13 +129,3 @@ def tuned_model(case: Case) -> NngpNigp:
     (settings,) = case.rows("nngp_nigp", "settings").drop(columns="case").to_dict("records")
     days = settings.pop("stage2_days")
     return NngpNigp(Stage1(**settings), days)
-
-
-def table_1_indices(study: Study) -> pd.DataFrame:
-    """Stage-2 indices of the first feeder's first customer, on each day and data set."""
-    with suppress(FileNotFoundError):  # earlier releases' notebooks keep them among the others
-        return study.table("sensitivity", "table1")
-    listed, indices = study.table("loads", "cases"), study.table("sensitivity", "indices")
-    chosen = listed.loc[listed["feeder"] == listed["feeder"].iloc[0], ["case", "dataset", "feeder"]]
-    first = study.table("sensitivity", "customers").drop_duplicates("case")[["case", "customer"]]
-    return chosen.merge(first).merge(indices[indices["stage"] == 2])

@@ -65,13 +65,6 @@ class StageEngine:
         return tidy(executed)
 
 
-def execute(stage: str, notebook: Path) -> None:
-    import papermill
-
-    executed = Path("notebooks/executed") / notebook.name
-    papermill.execute_notebook(notebook, executed, {"stage": stage}, engine_name="feedercast")
-
-
 def tidy(notebook: Any) -> Any:
     """Remove what differs from run to run: timings, progress lines and this folder's path."""
     notebook.metadata = {

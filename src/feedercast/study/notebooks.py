@@ -86,9 +86,3 @@ def unknown_parameters(cells_run: list[str]) -> list[str]:
             known, given = (re.findall(r"(?m)^(\w+) *[:=]", cell) for cell in (own, injected))
             return [name for name in given if name not in known]
     return []
-
-
-def is_first_release(folder: Path) -> bool:
-    """Its `dvc.yaml` has a command of its own, and its notebooks leave the work to the package."""
-    pipeline = folder / PIPELINES[0]
-    return pipeline.is_file() and "feedercast.study run" in pipeline.read_text(encoding="utf-8")

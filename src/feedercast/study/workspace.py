@@ -28,7 +28,6 @@ from feedercast.study.notebooks import (
     PIPELINES,
     compiled_cells,
     defined_in,
-    is_first_release,
     notebook_of,
     unknown_parameters,
 )
@@ -38,12 +37,6 @@ from feedercast.study.runs import begin_run, run_folder
 _PROGRESS_SECONDS = 10
 _WITHOUT_TABLES = ("overview", "claims", "firmness")
 _HANDED_DOWN = "__study__"  # among the names of a notebook that another one runs
-# The first release's stages that today's notebooks split. The last of each has all their tables.
-_SPLIT_SINCE = {
-    "baselines": ["baselines", "rivals"],
-    "scores": ["ranking"],
-    "ablation": ["controls", "ablation"],
-}
 
 
 class Study:
@@ -71,8 +64,7 @@ class Study:
         shared = _workspace(root) / run["shared_folder"]
         self.downloads, self._units = shared / "raw", shared / "units"
         self._scheduler = run["scheduler"]
-        self._split = _SPLIT_SINCE if is_first_release(root) else {}
-        self._takes_own = run["notebooks"] == "folder" and not self._split
+        self._takes_own = run["notebooks"] == "folder"
         self._screen = sys.stdout  # now, since a rerun hides what its cells print
         self._unsaved: tuple[str, ...] = ()  # stages whose notebooks are being rerun
         self._finished: set[str] = set()
@@ -99,16 +91,12 @@ class Study:
         else:
             given = {key: _parsed(names[n]) for n, key in settings.items() if names[n] is not None}
             shortcuts = {n: names[n] for n in ("feeder", "dataset", "scheduler", *OWN_FILES)}
-            if isinstance(name := names.get("name"), str | int | float):  # not in older notebooks
-                shortcuts["name"] = str(name)
+            shortcuts["name"] = str(names["name"])
             study = cls(names["stage"], _overrides(names["overrides"], {}) | given, **shortcuts)
             for unknown in unknown_parameters(names.get("In", [])):
-                if unknown != "name":
-                    _warn_of_unknown(unknown, study._all_params)
+                _warn_of_unknown(unknown, study._all_params)
             if not study.in_pipeline:
                 print(study._begin())
-        if "pv_peak" in settings and "pv_scale" not in settings:
-            _refuse_newer_data_settings(study._all_params)
         study._settings = settings
         return study
 
@@ -125,7 +113,7 @@ class Study:
 
     def save(self, stage: str, tables: Mapping[str, pd.DataFrame]) -> None:
         """Store each table as `data/<stage>/<name>.parquet`, in place of an earlier run's."""
-        folder = Path("data", self._stored_as(stage))
+        folder = Path("data", stage)
         for name, table in tables.items():
             with self.writing(f"{folder}/{name}.parquet") as path, atomic_path(path) as temporary:
                 table.to_parquet(temporary)
@@ -137,7 +125,6 @@ class Study:
         self._unsaved = tuple(each for each in self._unsaved if each != stage)
 
     def table(self, stage: str, name: str) -> pd.DataFrame:
-        stage = self._stored_as(stage)
         if not self.in_pipeline and stage not in self._finished:
             self.run(stage)
         return pd.read_parquet(self._kept / "data" / stage / f"{name}.parquet")
@@ -162,10 +149,6 @@ class Study:
     def run(self, stage: str, whole: bool = False) -> None:
         """Execute a stage's notebook with these parameters: `whole`, or until it has saved."""
         self._finished.discard(stage)
-        for each in self._split.get(stage, [stage]):
-            self._execute(each, whole)
-
-    def _execute(self, stage: str, whole: bool) -> None:
         source, is_own = notebook_of(stage), self._has_own(stage)
         where = f"this folder's {source}" if is_own else f"the package's copy of {source}"
         if stage not in self._unsaved:
@@ -188,9 +171,6 @@ class Study:
             "To run the package's notebooks instead, set run.notebooks to package."
         )
 
-    def _stored_as(self, stage: str) -> str:
-        return next((old for old, today in self._split.items() if stage in today), stage)
-
     def own_file(self, name: str) -> Path | None:
         given = self.params["own"].get(name)
         return None if given is None else self.root / given
@@ -201,22 +181,6 @@ class Study:
 
     def work(self, label: str, tasks: Iterable[partial], total: int) -> Iterator[Done]:
         return replace(self.workers(label).runner(total), jobs=-1).run(tasks)
-
-    def job(self, label: str, job: Any) -> Any:
-        """Earlier releases' notebooks give their `Job` its workers so."""
-        return replace(job, **vars(self.workers(label)))
-
-
-def _refuse_newer_data_settings(params: Params) -> None:
-    """An earlier release's data notebook would ignore or misread these."""
-    data, own = params["data"], params["own"]
-    changes_public = "meter_file" not in own and ("pv_file" in own or "lab" in data["datasets"])
-    if changes_public or data["pv_scale"] != 1:
-        raise InputError(
-            "This folder's notebooks/01_data.ipynb is from an earlier release. It knows neither "
-            "data.pv_scale, nor the data set lab, nor a pv_file without a meter_file. Write a new "
-            "folder with `feedercast study`."
-        )
 
 
 def _warn_of_unknown(name: str, params: Params) -> None:

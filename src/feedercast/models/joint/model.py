@@ -38,12 +38,10 @@ class Joint(Forecaster):
         return self.hindcast(history, start)[start - len(history.load) :]
 
     def predict_ahead(self, history: History, outlook: Outlook) -> Array:
-        return self.hindcast_ahead(history, outlook)[outlook.first - len(outlook.issues) :]
+        fitted = DaysAhead(history, outlook, self.settings, self.propagate)
+        return fitted.forecasts.quantiles[outlook.first - len(outlook.issues) :]
 
     def hindcast(self, history: History, start: int) -> Array:
         """As `predict`, after the forecasts for the weeks before."""
         settings = self.settings.next_hour
         return next_hour_quantiles(history, start, settings, self.window_days, self.calibrated)
-
-    def hindcast_ahead(self, history: History, outlook: Outlook) -> Array:
-        return DaysAhead(history, outlook, self.settings, self.propagate).forecasts.quantiles

@@ -5,7 +5,6 @@ from scipy.optimize import minimize
 
 from feedercast.models.joint.gp import SequentialGp, diagonal_of, likelihood_and_slope
 from feedercast.models.joint.settings import NextHourSettings
-from feedercast.models.lags import running_covariance  # noqa: F401  as released
 from nngp_nigp.arrays import Array
 from nngp_nigp.kernel import NNGPKernel, angle_and_sine
 
