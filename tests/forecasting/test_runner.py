@@ -15,8 +15,8 @@ from feedercast import InputError
 from feedercast.forecasting.fingerprint import fingerprint
 from feedercast.forecasting.runner import Runner
 from feedercast.models.base import History
-from feedercast.models.block import forecast_block
 from feedercast.models.naive import Repeat
+from feedercast.study.block import forecast_block
 
 
 @pytest.fixture

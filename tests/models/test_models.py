@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from feedercast.models.base import MEDIAN, pinball
-from feedercast.models.block import forecast_block
 from feedercast.models.boosting import LightGBM
 from feedercast.models.registry import MODELS, NEED_ANGLES
+from feedercast.study.block import forecast_block
 
 START = 30 * 24
 ON_LOADS = [name for name in MODELS if name not in NEED_ANGLES]

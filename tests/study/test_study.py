@@ -17,8 +17,8 @@ from feedercast.study.blocks import plan_blocks
 from feedercast.study.bootstrap import interval, resampled_means
 from feedercast.study.cases import Case
 from feedercast.study.choices import sample_customers
+from feedercast.study.daily import daily_scores
 from feedercast.study.days_ahead import data_sets
-from feedercast.study.forecasting import daily_scores
 from feedercast.study.notebooks import defined_in as definitions
 from feedercast.study.params import read_params
 from feedercast.study.publish import markdown, publish_table

@@ -14,7 +14,7 @@ from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.notes import named
 from feedercast.forecasting.runner import Workers
 from feedercast.models.base import History
-from feedercast.models.needs import MIN_HISTORY_DAYS
+from feedercast.study.block import MIN_HISTORY_DAYS
 from nngp_nigp.arrays import DAY
 from nngp_nigp.errors import FitError
 from nngp_nigp.selection import Selection, Selector

@@ -1,7 +1,7 @@
 """A request's units of work: what each is given, and what came of them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial, reduce
 from itertools import groupby, product
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from feedercast.forecasting.notes import Events, block_notes
 from feedercast.forecasting.plan import Part, parts_of
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.runner import Done
-from feedercast.models.base import History
 from feedercast.models.block import run_unit
 from feedercast.models.fallback import Fallback
 from feedercast.models.forecaster import Forecasts, Known
@@ -43,7 +42,7 @@ class Units:
     def forecasts(self, with_past: bool) -> Iterator[tuple[str, str, Forecasts]]:
         """Of each customer, model and block. With `with_past`, the first has earlier issues too."""
         events: dict[str, Events] = defaultdict(lambda: defaultdict(dict))
-        by_block = groupby(self.outcomes(with_past), lambda outcome: outcome[0][:3])
+        by_block = groupby(self._outcomes(with_past), lambda outcome: outcome[0][:3])
         for (customer, model, block), outcomes in by_block:
             made = []
             for unit, (outcome, _) in outcomes:
@@ -59,13 +58,10 @@ class Units:
                 yield customer, model, joined.only(joined.issues.argsort())
         self._notes += block_notes(events, self._request.grid.hours, len(self._blocks))
 
-    def outcomes(
-        self, with_past: bool = False, history_of: Callable[[str], History] | None = None
-    ) -> Iterator[tuple[Unit, Done]]:
-        """Run every unit. With `history_of`, the caller says what the models see of a customer."""
+    def _outcomes(self, with_past: bool) -> Iterator[tuple[Unit, Done]]:
         units, request = list(self._units()), self._request
         runner = request.workers.runner(len(units)).suited_to(request.forecasters)
-        tasks = (self._task(unit, with_past, history_of) for unit in units)
+        tasks = (self._task(unit, with_past) for unit in units)
         return zip(units, runner.run(tasks), strict=True)
 
     def _units(self) -> Iterator[Unit]:
@@ -77,9 +73,7 @@ class Units:
                 part = part if request.safeguards else part._replace(fallback="")
                 yield Unit(customer, name, block[0], part)
 
-    def _task(
-        self, unit: Unit, with_past: bool, history_of: Callable[[str], History] | None
-    ) -> partial:
+    def _task(self, unit: Unit, with_past: bool) -> partial:
         request, knowledge, part = self._request, self._knowledge, unit.part
         model = Fallback() if part.fallback else request.forecasters[unit.model]
         horizon, delay = part.schedule.horizon, part.schedule.delay
@@ -89,10 +83,7 @@ class Units:
             outlook = Outlook.of(hours, part.fitted, 0, horizon, delay)
         else:
             outlook = knowledge.outlook(part.fitted, part.schedule, hour_by_hour)
-        if history_of:
-            history = history_of(unit.customer)
-        else:
-            history = knowledge.history(unit.customer, part.known, hour_by_hour)
+        history = knowledge.history(unit.customer, part.known, hour_by_hour)
         history = history[: len(outlook.holidays)]
         readings = history.load[:, None]
         if request.grid.steps_per_hour > 1:

@@ -19,13 +19,10 @@ from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Fitted, Forecaster, Forecasts, Known
 from feedercast.models.needs import history_days
 from feedercast.models.outlook import HINDCAST_DAYS
+from feedercast.study.block import check_shape
 from nngp_nigp.arrays import DAY
 
 _PLAIN_METHODS = ("predict", "predict_ahead")
-
-
-class WrongShape(Exception):
-    """A fault in the model's code, which unlike a lack of data stops the whole run."""
 
 
 def as_forecaster(model: Any, name: str = "") -> Forecaster:
@@ -83,12 +80,7 @@ class Adapter(Forecaster):
             shape = len(issues), outlook.horizon, len(QUANTILES)
             found = self.model.predict_ahead(history, outlook)
         found = np.asarray(found, float)
-        if found.shape != shape:
-            raise WrongShape(
-                f"{type(self.model).__name__}.{method} returned the shape {found.shape}, not "
-                f"{shape}. Return the quantiles {', '.join(map(str, QUANTILES))} for each hour "
-                "that is to be forecast."
-            )
+        check_shape(found, shape, f"{type(self.model).__name__}.{method}")
         return Forecasts(issues, found.reshape(len(found), -1, len(QUANTILES)))
 
 

@@ -2,25 +2,21 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from feedercast.core.errors import InputError
 from feedercast.core.time_grid import TimeGrid
-from feedercast.models.adapter import WrongShape, as_forecaster
-from feedercast.models.base import QUANTILES, History, Model
+from feedercast.models.base import QUANTILES
 from feedercast.models.bounds import winsorised, within_signs
 from feedercast.models.forecaster import Explaining, Forecaster, Forecasts, Known
 from feedercast.models.lags import USUAL_DAYS, same_hour_average
 from feedercast.models.needs import shortfall
-from feedercast.models.outlook import Outlook
 from feedercast.models.steps import in_steps
+from feedercast.study.block import NOT_FINITE, WrongShape, check_order
 from nngp_nigp.arrays import Array
 from nngp_nigp.errors import FitError
-
-_NOT_FINITE = "the model gave no finite forecast"
-_ROUNDING = 1e-9  # of the largest quantile: by so little, two of them may cross
 
 
 class Outcome(NamedTuple):
@@ -57,7 +53,7 @@ def run_unit(
     issues = outcome.forecasts.issues
     is_wanted = np.isin(issues, known.issues)
     if not np.isfinite(outcome.forecasts.quantiles[is_wanted]).all():
-        return _NOT_FINITE
+        return NOT_FINITE
     kept = outcome.forecasts.only(is_wanted | (with_past & (issues < known.first_issue)))
     if bounded or outcome.was_refined:
         last = known.grid.steps(kept.issues - delay) - 1
@@ -95,8 +91,7 @@ def fit_and_forecast(
     shape = len(known.issues), known.horizon * forecasts.steps_per_hour, len(QUANTILES)
     if (found := wanted.quantiles.shape) != shape:
         raise WrongShape(f"{type(model).__name__} gave the shape {found} where {shape} is wanted.")
-    if (np.diff(wanted.quantiles) < -_ROUNDING * np.abs(wanted.quantiles).max()).any():
-        raise FitError("the model gave quantiles that cross. Sort each row")
+    check_order(wanted.quantiles)
 
     effects = None
     if explain and isinstance(fitted, Explaining):
@@ -110,24 +105,3 @@ def fit_and_forecast(
             why_no_past = str(error)
     forecasts = in_steps(forecasts, known) if is_coarse else forecasts
     return Outcome(forecasts, is_coarse, why_no_past, effects)
-
-
-def forecast_block(model: Model, history: History, start: int) -> Array | str:
-    """The next hour's quantiles, (rows, 7), for each row from `start`, or why there are none."""
-    issues, forecaster = np.arange(start, len(history.load)), as_forecaster(model)
-    hour_by_hour = forecaster.goes_hour_by_hour(TimeGrid(history.hours))
-    outlook = Outlook.of(history.hours, issues)
-    known = Known(history, history.load[:, None], outlook, issues, 1, hour_by_hour)
-    outcome = run_unit(forecaster, known)
-    return outcome if isinstance(outcome, str) else outcome.forecasts.quantiles[:, 0]
-
-
-def forecast_each(family: Any, history: History, start: int) -> dict[str, Array] | str:
-    """The same for models that share their work, by name."""
-    if reason := shortfall(history.load[:start], horizon=1, delay=0):
-        return reason
-    try:
-        found = family.predict_each(history, start)
-    except (InputError, FitError) as error:
-        return str(error)
-    return found if np.isfinite([*found.values()]).all() else _NOT_FINITE

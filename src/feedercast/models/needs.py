@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from feedercast.core.wording import plural
+from feedercast.study.block import MIN_HISTORY_DAYS, too_few_readings
 from nngp_nigp.arrays import DAY, Array
 
 BLOCK_DAYS = 30  # a longer backtest refits its models this often
-MIN_HISTORY_DAYS = 7
-_RECENT_READINGS = 3 * DAY  # at least, in the BLOCK_DAYS before a block
 
 
 def history_days(horizon: int, delay: int) -> int:
@@ -19,11 +17,4 @@ def history_days(horizon: int, delay: int) -> int:
 
 def shortfall(known: Array, horizon: int, delay: int) -> str:
     """Why these hourly readings are too few for a model, or nothing."""
-    seen, days = np.isfinite(known), history_days(horizon, delay)
-    if seen.sum() < days * DAY:
-        count = plural(seen.sum(), "{} hourly [reading is|readings are]")
-        return f"{count} known at the first forecast, and {days * DAY} are needed ({days} days)"
-    if (recent := seen[-BLOCK_DAYS * DAY :].sum()) < _RECENT_READINGS:
-        count = plural(recent, "{} [reading|readings]")
-        return f"only {count} in the {BLOCK_DAYS} days before the first forecast"
-    return ""
+    return too_few_readings(known, history_days(horizon, delay))
