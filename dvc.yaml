@@ -9,7 +9,7 @@ stages:
   own_file: # notices changes to the files under `own` in params.yaml, if there are any
     foreach: ${own}
     do:
-      cmd: ${python} -m feedercast.study track ${key}
+      cmd: ${python} -m nngp_study track ${key}
       deps: ["${item}"]
       outs:
       - data/own/${key}.sha256: &keep {cache: false, persist: true} # a failed run deletes nothing
@@ -18,10 +18,7 @@ stages:
 
   overview:
     cmd: ${python} -m papermill notebooks/00_overview.ipynb notebooks/executed/00_overview.ipynb -p stage overview --engine feedercast
-    deps: [notebooks/00_overview.ipynb,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/runner.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/schematic.py, src/feedercast/plots/style.py, src/feedercast/study]
+    deps: [notebooks/00_overview.ipynb, src, forecaster/feedercast]
     outs:
     - notebooks/executed/00_overview.ipynb: *keep
     - figures/fig1_schematic.png: *keep
@@ -30,12 +27,7 @@ stages:
   loads:
     cmd: ${python} -m papermill notebooks/01_data.ipynb notebooks/executed/01_data.ipynb -p stage loads --engine feedercast
     params: [own, reader, data]
-    deps: [notebooks/01_data.ipynb, data/own,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/01_data.ipynb, data/own, src, forecaster/feedercast]
     outs:
     - notebooks/executed/01_data.ipynb: *keep
     - data/loads: *keep
@@ -43,12 +35,7 @@ stages:
   power_flow:
     cmd: ${python} -m papermill notebooks/02_power_flow.ipynb notebooks/executed/02_power_flow.ipynb -p stage power_flow --engine feedercast
     params: [own, power_flow]
-    deps: [notebooks/02_power_flow.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/grid, src/feedercast/meters, src/feedercast/models/base.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
-      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/02_power_flow.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - notebooks/executed/02_power_flow.ipynb: *keep
     - data/power_flow: *keep
@@ -56,12 +43,7 @@ stages:
   sensitivity:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
     params: [own, test, nngp, nigp, gsa, table1, igp]
-    deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/grid, src/feedercast/models/base.py, src/feedercast/models/bounds.py, src/feedercast/models/igp.py,
-      src/feedercast/models/lags.py, src/feedercast/models/nngp_nigp.py, src/feedercast/plots/colours.py, src/feedercast/plots/feeder.py,
-      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow, src, forecaster/feedercast]
     outs:
     - notebooks/executed/03_sensitivity.ipynb: *keep
     - data/sensitivity: *keep
@@ -74,25 +56,7 @@ stages:
     # DVC overlooks the order of a mapping, but not that of a command.
     cmd: echo Tuning ${tuning.grid} && ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
     params: [test, nngp, nigp, tuning]
-    deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
-      src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/lags.py, src/feedercast/models/needs.py,
-      src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/days.py,
-      src/feedercast/plots/propagation.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study,
-      src/nngp_nigp]
+    deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity, src, forecaster/feedercast]
     outs:
     - notebooks/executed/04_nngp_nigp.ipynb: *keep
     - data/nngp_nigp: *keep
@@ -102,39 +66,14 @@ stages:
   baselines:
     cmd: ${python} -m papermill notebooks/05_baselines.ipynb notebooks/executed/05_baselines.ipynb -p stage baselines --engine feedercast
     params: [test, nigp, igp, sarima]
-    deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
-      src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/igp.py, src/feedercast/models/lags.py,
-      src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity, src, forecaster/feedercast]
     outs:
     - notebooks/executed/05_baselines.ipynb: *keep
     - data/baselines: *keep
 
   scores:
     cmd: ${python} -m papermill notebooks/07_scores.ipynb notebooks/executed/07_scores.ipynb -p stage scores --engine feedercast
-    deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src, forecaster/feedercast]
     outs:
     - notebooks/executed/07_scores.ipynb: *keep
     - data/scores: *keep
@@ -153,14 +92,7 @@ stages:
   controls:
     cmd: ${python} -m papermill notebooks/07c_controls.ipynb notebooks/executed/07c_controls.ipynb -p stage controls --engine feedercast
     params: [controls, ablation, bootstrap]
-    deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/07c_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src, forecaster/feedercast]
     outs:
     - notebooks/executed/07c_controls.ipynb: *keep
     - data/controls: *keep
@@ -178,13 +110,7 @@ stages:
   timing:
     cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
     params: [test, timing]
-    deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/models/adapter.py,
-      src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/forecaster.py, src/feedercast/models/lags.py, src/feedercast/models/needs.py,
-      src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - notebooks/executed/08_timing.ipynb: *keep
     - data/timing: *keep
@@ -194,14 +120,7 @@ stages:
   claims: # also writes a first results/claims.json and .md, which `firmness` completes
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
     params: [test, claims, bootstrap]
-    deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/controls, data/timing,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/scores, data/controls, data/timing, src, forecaster/feedercast]
     outs:
     - notebooks/executed/10_claims.ipynb: *keep
     - data/claims: *keep
@@ -219,26 +138,7 @@ stages:
   alternatives:
     cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
     params: [own, power_flow, test, nngp, nigp, gsa, tuning, igp, sarima, alternatives]
-    deps: [notebooks/11_alternatives.ipynb, notebooks/04_nngp_nigp.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data/sources.py,
-      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py,
-      src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py,
-      src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py,
-      src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py,
-      src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py,
-      src/feedercast/forecasting/table.py, src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py,
-      src/feedercast/forecasting/weather.py, src/feedercast/forecasting/weather_faults.py, src/feedercast/grid,
-      src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py, src/feedercast/meters/options.py,
-      src/feedercast/meters/variables.py, src/feedercast/meters/words.py, src/feedercast/models/adapter.py,
-      src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py, src/feedercast/models/block.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/igp.py, src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/needs.py,
-      src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/days.py, src/feedercast/plots/propagation.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/11_alternatives.ipynb, notebooks/04_nngp_nigp.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - notebooks/executed/11_alternatives.ipynb: *keep
     - data/alternatives: *keep
@@ -250,14 +150,7 @@ stages:
   firmness:
     cmd: ${python} -m papermill notebooks/11b_firmness.ipynb notebooks/executed/11b_firmness.ipynb -p stage firmness --engine feedercast
     params: [test, claims, bootstrap]
-    deps: [notebooks/11b_firmness.ipynb, notebooks/10_claims.ipynb, data/scores, data/timing, data/claims, data/alternatives,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py,
-      src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/11b_firmness.ipynb, notebooks/10_claims.ipynb, data/scores, data/timing, data/claims, data/alternatives, src, forecaster/feedercast]
     outs:
     - notebooks/executed/11b_firmness.ipynb: *keep
     - figures/firmness.png: *keep
@@ -270,24 +163,7 @@ stages:
   rivals:
     cmd: ${python} -m papermill notebooks/05b_rivals.ipynb notebooks/executed/05b_rivals.ipynb -p stage rivals --engine feedercast
     params: [test, lightgbm]
-    deps: [notebooks/05b_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
-      src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/boosting.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/05b_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines, src, forecaster/feedercast]
     outs:
     - notebooks/executed/05b_rivals.ipynb: *keep
     - data/rivals: *keep
@@ -295,24 +171,7 @@ stages:
   joint:
     cmd: ${python} -m papermill notebooks/06_joint.ipynb notebooks/executed/06_joint.ipynb -p stage joint --engine feedercast
     params: [test, joint]
-    deps: [notebooks/06_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
-      src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
-      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/days.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/06_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - notebooks/executed/06_joint.ipynb: *keep
     - data/joint: *keep
@@ -320,14 +179,7 @@ stages:
   ranking:
     cmd: ${python} -m papermill notebooks/07b_ranking.ipynb notebooks/executed/07b_ranking.ipynb -p stage ranking --engine feedercast
     params: [bootstrap]
-    deps: [notebooks/07b_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/table.py, src/feedercast/models/adapter.py, src/feedercast/models/base.py, src/feedercast/models/block.py,
-      src/feedercast/models/bounds.py, src/feedercast/models/calibration.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/lags.py, src/feedercast/models/needs.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/steps.py, src/feedercast/plots/colours.py, src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/07b_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint, src, forecaster/feedercast]
     outs:
     - notebooks/executed/07b_ranking.ipynb: *keep
     - data/ranking: *keep
@@ -349,25 +201,7 @@ stages:
   ablation:
     cmd: ${python} -m papermill notebooks/09_ablation.ipynb notebooks/executed/09_ablation.ipynb -p stage ablation --engine feedercast
     params: [joint, ablation]
-    deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/evidence.py,
-      src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
-      src/feedercast/models/naive.py, src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/comparison.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study,
-      src/nngp_nigp]
+    deps: [notebooks/09_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls, src, forecaster/feedercast]
     outs:
     - notebooks/executed/09_ablation.ipynb: *keep
     - data/ablation: *keep
@@ -383,25 +217,7 @@ stages:
   late_meter:
     cmd: ${python} -m papermill notebooks/09b_late_meter.ipynb notebooks/executed/09b_late_meter.ipynb -p stage late_meter --engine feedercast
     params: [joint, sarima, claims, late_meter]
-    deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/forecasting/angles.py,
-      src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py, src/feedercast/forecasting/engine.py,
-      src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py, src/feedercast/forecasting/faults.py,
-      src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py,
-      src/feedercast/forecasting/issue_time.py, src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/lateness.py,
-      src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py,
-      src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py,
-      src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py,
-      src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py,
-      src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py,
-      src/feedercast/forecasting/weather_faults.py, src/feedercast/meters/__init__.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
-      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py,
-      src/feedercast/plots/colours.py, src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/09b_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - notebooks/executed/09b_late_meter.ipynb: *keep
     - data/late_meter: *keep
@@ -413,25 +229,7 @@ stages:
   ahead:
     cmd: ${python} -m papermill notebooks/12_ahead.ipynb notebooks/executed/12_ahead.ipynb -p stage ahead --engine feedercast
     params: [own, reader, data, test, sarima, lightgbm, ahead]
-    deps: [notebooks/12_ahead.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
-      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py,
-      src/feedercast/forecasting/engine.py, src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py,
-      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/histories.py,
-      src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/issue_time.py, src/feedercast/forecasting/knowledge.py,
-      src/feedercast/forecasting/lateness.py, src/feedercast/forecasting/loads.py, src/feedercast/forecasting/network_batch.py,
-      src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py, src/feedercast/forecasting/plan.py,
-      src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py, src/feedercast/forecasting/runner.py,
-      src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py, src/feedercast/forecasting/screening.py,
-      src/feedercast/forecasting/table.py, src/feedercast/forecasting/transfers.py, src/feedercast/forecasting/units.py,
-      src/feedercast/forecasting/weather.py, src/feedercast/forecasting/weather_faults.py, src/feedercast/meters,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/boosting.py, src/feedercast/models/bounds.py,
-      src/feedercast/models/calibration.py, src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py,
-      src/feedercast/models/joint, src/feedercast/models/lags.py, src/feedercast/models/naive.py, src/feedercast/models/needs.py,
-      src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py, src/feedercast/models/outlook.py,
-      src/feedercast/models/registry.py, src/feedercast/models/sarima.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/saving.py, src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/12_ahead.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - notebooks/executed/12_ahead.ipynb: *keep
     - data/ahead: *keep
@@ -455,32 +253,7 @@ stages:
   risk:
     cmd: ${python} -m papermill notebooks/13_risk.ipynb notebooks/executed/13_risk.ipynb -p stage risk --engine feedercast
     params: [own, test, risk, bootstrap]
-    deps: [notebooks/13_risk.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data,
-      src/feedercast/ensemble/assumptions.py, src/feedercast/ensemble/chances.py, src/feedercast/ensemble/copula.py,
-      src/feedercast/ensemble/inflation.py, src/feedercast/ensemble/reconciliation.py, src/feedercast/ensemble/record.py,
-      src/feedercast/ensemble/risk.py, src/feedercast/ensemble/scenarios.py, src/feedercast/ensemble/tables.py,
-      src/feedercast/forecasting/angles.py, src/feedercast/forecasting/changes.py, src/feedercast/forecasting/clocks.py,
-      src/feedercast/forecasting/engine.py, src/feedercast/forecasting/evidence.py, src/feedercast/forecasting/expectation.py,
-      src/feedercast/forecasting/faults.py, src/feedercast/forecasting/fingerprint.py, src/feedercast/forecasting/groups.py,
-      src/feedercast/forecasting/histories.py, src/feedercast/forecasting/holidays.py, src/feedercast/forecasting/issue_time.py,
-      src/feedercast/forecasting/knowledge.py, src/feedercast/forecasting/lateness.py, src/feedercast/forecasting/loads.py,
-      src/feedercast/forecasting/network_batch.py, src/feedercast/forecasting/notes.py, src/feedercast/forecasting/period.py,
-      src/feedercast/forecasting/plan.py, src/feedercast/forecasting/request.py, src/feedercast/forecasting/result.py,
-      src/feedercast/forecasting/runner.py, src/feedercast/forecasting/schedule.py, src/feedercast/forecasting/scores.py,
-      src/feedercast/forecasting/screening.py, src/feedercast/forecasting/table.py, src/feedercast/forecasting/transfers.py,
-      src/feedercast/forecasting/units.py, src/feedercast/forecasting/weather.py, src/feedercast/forecasting/weather_faults.py,
-      src/feedercast/grid, src/feedercast/meters/__init__.py, src/feedercast/meters/cells/sources.py,
-      src/feedercast/meters/cells/workbooks.py, src/feedercast/meters/limits.py, src/feedercast/meters/notes.py,
-      src/feedercast/meters/options.py, src/feedercast/meters/table/numbers.py, src/feedercast/meters/table/store.py,
-      src/feedercast/meters/time/dates.py, src/feedercast/meters/variables.py, src/feedercast/meters/words.py,
-      src/feedercast/models/adapter.py, src/feedercast/models/ahead_inputs.py, src/feedercast/models/base.py,
-      src/feedercast/models/block.py, src/feedercast/models/bounds.py, src/feedercast/models/calibration.py,
-      src/feedercast/models/fallback.py, src/feedercast/models/forecaster.py, src/feedercast/models/joint, src/feedercast/models/lags.py,
-      src/feedercast/models/needs.py, src/feedercast/models/network.py, src/feedercast/models/nngp_nigp.py,
-      src/feedercast/models/outlook.py, src/feedercast/models/registry.py, src/feedercast/models/steps.py, src/feedercast/plots/colours.py,
-      src/feedercast/plots/feeder.py, src/feedercast/plots/forecast.py, src/feedercast/plots/risk.py, src/feedercast/plots/saving.py,
-      src/feedercast/plots/style.py, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/13_risk.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - notebooks/executed/13_risk.ipynb: *keep
     - data/risk: *keep

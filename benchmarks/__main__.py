@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.report import hardware, save
 from benchmarks.suite import BENCHMARKS
 from benchmarks.timing import Unavailable
-from feedercast.core.errors import InputError
+from nngp_study.errors import InputError
 
 
 def main(arguments: list[str] | None = None) -> None:

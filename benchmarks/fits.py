@@ -9,9 +9,9 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from benchmarks.timing import Result, at_most, speedup, timed
-from feedercast.models.sarima import fit_member
 from nngp_nigp.ard import LENGTH_BOUNDS, NOISE_BOUNDS, fit_ard
 from nngp_nigp.arrays import DAY, Array, location_and_scale
+from nngp_study.baselines.sarima import fit_member
 
 _SLACK = 1e-4  # log likelihood per point, for where two searches happen to stop
 

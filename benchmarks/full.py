@@ -15,14 +15,14 @@ from typing import Any
 import pandas as pd
 import psutil
 
+from benchmarks.full_study import update_readme, write_full
 from benchmarks.report import processor
-from feedercast.core.errors import InputError
-from feedercast.core.files import write_json, write_text
-from feedercast.study import yaml12
-from feedercast.study.export import update_readme, write_full
-from feedercast.study.notebooks import PIPELINES
-from feedercast.study.params import read_params
-from feedercast.study.publish import markdown
+from nngp_study import yaml12
+from nngp_study.errors import InputError
+from nngp_study.files import write_json, write_text
+from nngp_study.notebooks import PIPELINES
+from nngp_study.params import read_params
+from nngp_study.publish import markdown
 
 # All that decides a result. The notebooks hold the method, so they count as code.
 SOURCES = ["src", "params.yaml", ":(glob)notebooks/*.ipynb", *PIPELINES]

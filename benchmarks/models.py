@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import Result, Unavailable, at_most, speedup, timed
 from feedercast import InputError, backtest, forecast
-from feedercast.forecasting.table import QUANTILE_COLUMNS
 from feedercast.models.base import History, Model, pinball
-from feedercast.models.nngp_nigp import NngpNigp
 from feedercast.models.outlook import AheadModel, Outlook
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.selection import Selector
+from nngp_study.paper_model import NngpNigp
+from nngp_study.table import QUANTILE_COLUMNS
 
 _SAMPLE_DIFFERENCES = 3
 

@@ -9,8 +9,8 @@ from pypower.idx_bus import PD, QD
 from pypower.idx_gen import GEN_BUS, VG
 
 from benchmarks.timing import Result, at_most, speedup, timed
-from feedercast.grid.network import Feeder
-from feedercast.grid.powerflow import PowerFlow
+from nngp_study.grid.network import Feeder
+from nngp_study.grid.powerflow import PowerFlow
 
 _TOLERANCE = 1e-8
 _PIECE = 1000  # scenarios in one call of ours, as in an hour of `risk`

@@ -15,9 +15,9 @@ from pypower.runpf import runpf
 
 import feedercast
 from benchmarks.timing import Result, speedup, timed
-from feedercast.grid.feeders import Feeder
-from feedercast.grid.network import build_case
-from feedercast.grid.powerflow import check_against_pypower, solve_angles
+from nngp_study.grid.feeders import Feeder
+from nngp_study.grid.network import build_case
+from nngp_study.grid.powerflow import check_against_pypower, solve_angles
 
 _REPEATS = 3
 _SAMPLE_HOURS = 48

@@ -11,7 +11,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_info
 
 from benchmarks.timing import Result
-from feedercast.core.files import write_json, write_text
+from nngp_study.files import write_json, write_text
 
 _COLUMNS = ("ratio", "seconds", "baseline_seconds")
 

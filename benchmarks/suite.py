@@ -9,9 +9,6 @@ from benchmarks import files, fits, models, peer_flow, power_flow, scaling, stag
 from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, matpower_case
 from benchmarks.timing import Result
 from feedercast.core.time_grid import TimeGrid
-from feedercast.data.profiles import read_districts, read_regions
-from feedercast.data.sources import SOURCES, fetch
-from feedercast.forecasting.histories import Histories
 from feedercast.forecasting.holidays import on_holiday
 from feedercast.forecasting.knowledge import outlook_of
 from feedercast.forecasting.schedule import Schedule
@@ -20,9 +17,13 @@ from feedercast.models.boosting import LightGBM
 from feedercast.models.joint import Joint
 from feedercast.models.registry import MODELS
 from feedercast.models.sarima import Sarima
+from feedercast.study.regions import REGIONS, read_regions
 from nngp_nigp.arrays import DAY
 from nngp_nigp.selection import Selector
 from nngp_nigp.stage1 import Stage1
+from nngp_study.data.profiles import read_districts
+from nngp_study.data.sources import SOURCES, fetch
+from nngp_study.histories import Histories
 
 
 class Benchmark(NamedTuple):
@@ -80,7 +81,7 @@ def _joint_vs_lightgbm() -> Result:
 
 
 def _ahead_vs_lightgbm() -> Result:
-    loads, observed, _ = read_regions(fetch(SOURCES["regions"], DOWNLOADS))
+    loads, observed, _ = read_regions(fetch(REGIONS, DOWNLOADS))
     hours, schedule = pd.DatetimeIndex(loads.index), Schedule(DAY)
     start = hours.get_loc("2017-06-01 00:00")
     issues = schedule.issues(TimeGrid(hours), range(start, start + 30 * DAY))
@@ -110,7 +111,7 @@ def _total_vs_plain() -> Result:
 
 
 def _explain_vs_plain() -> Result:
-    loads, observed, _ = read_regions(fetch(SOURCES["regions"], DOWNLOADS))
+    loads, observed, _ = read_regions(fetch(REGIONS, DOWNLOADS))
     quarters = loads.iloc[:, :2].loc[:"2017-06-01 09:00"].resample("15min").interpolate()
     return models.option_against_plain(quarters, "explain", weather=observed)
 

@@ -8,9 +8,7 @@ stages:
     wdir: ..
     cmd: ${python} -m papermill notebooks/14_pretrained.ipynb notebooks/executed/14_pretrained.ipynb -p stage pretrained --engine feedercast
     params: [own, test, lightgbm, ahead, pretrained]
-    deps: [notebooks/14_pretrained.ipynb, data/own, data/loads,
-      src/feedercast/__init__.py, src/feedercast/core, src/feedercast/data, src/feedercast/meters,
-      src/feedercast/forecasting, src/feedercast/models, src/feedercast/plots, src/feedercast/study, src/nngp_nigp]
+    deps: [notebooks/14_pretrained.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - notebooks/executed/14_pretrained.ipynb: &keep {cache: false, persist: true}
     - data/pretrained: *keep

@@ -16,14 +16,14 @@ from benchmarks import files, fits, full, models, peer_flow, power_flow, scaling
 from benchmarks.__main__ import main
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
-from feedercast.core.errors import InputError
-from feedercast.forecasting.histories import Histories
-from feedercast.grid.feeders import load_feeder
-from feedercast.grid.powerflow import solve_angles
 from nngp_nigp.ard import ArdGP
 from nngp_nigp.arrays import DAY
 from nngp_nigp.selection import Selector
 from nngp_nigp.stage1 import Stage1
+from nngp_study.errors import InputError
+from nngp_study.grid.feeders import load_feeder
+from nngp_study.grid.powerflow import solve_angles
+from nngp_study.histories import Histories
 
 FEEDER = load_feeder("ieee8")
 SMALL = Stage1(window_days=4, lag_days=1)

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from nngp_nigp.arrays import Array
 
 QUANTILES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
+MEDIAN = 3  # its place among the QUANTILES
 
 
 def gaussian_quantiles(mean: Array, variance: Array) -> Array:

@@ -1,0 +1,52 @@
+"""The command `clean`, which can also add new exports to a file that it wrote before."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from feedercast.cli import steps
+from feedercast.cli.status import Status
+from feedercast.core.output_paths import same_file
+from feedercast.core.time_grid import ONE_HOUR
+from feedercast.core.wording import listing
+from feedercast.meters import Meters, cleaned, reader_options
+from feedercast.meters.cells import sources
+from feedercast.meters.cells.folders import files_in
+from feedercast.meters.notes import Notes
+from feedercast.meters.options import STEPS, Options
+from feedercast.meters.reader import read_files
+from nngp_study.errors import InputError
+from nngp_study.files import unescape_text
+
+
+def clean(args: Namespace, status: Status) -> None:
+    exports = [path for path in args.files if not same_file(path, args.out)]
+    is_adding = 0 < len(exports) < len(args.files) and cleaned.is_cleaned(sources.load(args.out))
+    steps.check_files(args, exports if is_adding else args.files)
+    options, notes = Options(**reader_options(args)), Notes()
+    files = files_in(exports, notes)
+    if is_adding:  # it comes first whatever its name, so that the exports correct it
+        files.insert(0, args.out)
+    meters = read_files(files, options, notes, step=(ONE_HOUR / STEPS[args.step]).seconds)
+    if is_adding:
+        _check_nothing_is_lost(args.out, meters, args.step, options)
+    cleaned.write_hourly(meters.hourly, args.out)
+    print(meters.summary)
+    print(f"Wrote {args.out}")
+    status.tell(meters.notes)
+
+
+def _check_nothing_is_lost(path: Path, meters: Meters, step: str, options: Options) -> None:
+    head = pd.read_csv(path, header=None, nrows=3, dtype=str, keep_default_na=False)
+    stamps = pd.to_datetime(head.iloc[1:, 0], utc=True)
+    own = {ONE_HOUR / count: name for name, count in STEPS.items()}.get(
+        stamps.diff().iloc[-1], step
+    )
+    if own != step:
+        raise InputError(f"{path} has a step of {own}, which would be lost. Give --step {own}.")
+    names = map(unescape_text, head.iloc[0, 1:])
+    if lost := [name for name in names if name not in meters.hourly and name not in options.told]:
+        raise InputError(
+            f"{path} would lose {listing(lost)}. To remove a meter, give it the --role ignore."
+        )

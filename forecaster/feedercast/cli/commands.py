@@ -1,0 +1,93 @@
+"""What each command does: check the arguments, read, compute, write and report."""
+
+import os
+import shlex
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+
+from feedercast.cli import steps
+from feedercast.cli.clean_command import clean
+from feedercast.cli.outputs import write_table
+from feedercast.cli.status import Status
+from feedercast.core.notes import Note
+from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
+from feedercast.forecasting import engine, kept, scores
+from feedercast.forecasting.groups import TOTAL, groups_of
+from feedercast.forecasting.period import check_days, parse_start
+from feedercast.forecasting.request import Request
+from feedercast.forecasting.result import Result
+from feedercast.forecasting.table import PARTS
+from feedercast.meters import read_meters, reader_options
+from feedercast.report.forecasts import forecast_report, score_report
+from nngp_study.wording import plural
+
+__all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "score", "study"]
+
+
+def backtest(args: Namespace, status: Status) -> None:
+    start = None if args.start is None else parse_start(args.start)
+    check_days(args.days)
+    request = steps.read_request(args, status)
+    baseline = "persistence" if request.schedule.next_hour_only else "yesterday"
+    result = with_totals(engine.backtest(request, start, args.days, baseline))
+    steps.deliver(result, args, status, baseline)
+    print(f"\n{score_report(result.table, baseline, list(request.groups))}")
+
+
+def forecast(args: Namespace, status: Status) -> None:
+    request = steps.read_request(args, status)
+    result = with_totals(engine.forecast(request))
+    steps.deliver(result, args, status)
+    shown = result.table if args.explain else result.table.drop(columns=PARTS, errors="ignore")
+    print(f"\n{forecast_report(replace(result, table=shown))}")
+
+
+def scenarios(args: Namespace, status: Status) -> None:
+    check_draws(args.count, args.seed)
+    request = steps.read_request(args, status)
+    result = scenario_table(request, args.count, args.seed)
+    status.take(result)
+    write_table(table := result.table, args.out)
+    if plot := steps.plot_path(args):
+        from feedercast.plots.forecast import Drawn, plot_scenarios
+
+        steps.draw(partial(plot_scenarios, table, *Drawn.of(result.request)), plot)
+    count = plural(args.count, "{} [scenario|scenarios]")
+    steps.say_written(args, f"{count} of {steps.counted(request, table.columns[2:])}", table)
+
+
+def risk(args: Namespace, status: Status) -> None:
+    from feedercast.cli import risk_command  # a forecast needs no grid
+
+    risk_command.risk(args, status)
+
+
+def score(args: Namespace, status: Status) -> None:
+    check_days(args.days)
+    notes = list[Note]()
+    tables = kept.read_forecasts(args.forecasts, notes)
+    steps.check_files(args, [*tables, *args.observed, args.groups])
+    table = kept.joined(list(tables.values()), notes)
+    meters = read_meters(args.observed, step=kept.finest_step(table), **reader_options(args))
+    status.read(meters.summary)
+    table = kept.with_observed(table, meters, args.groups, notes, args.days)
+    status.tell(notes)
+    write_table(scores.with_peaks(table, ["customer", "model"]).reset_index(), args.out)
+    scored = table[table["observed"].notna()]
+    issues = plural(scored["issued"].nunique(), "{} [issue|issues]")
+    has_total = TOTAL not in meters.hourly and (scored["customer"] == TOTAL).any()
+    groups = groups_of(meters.hourly.columns, has_total, args.groups)
+    request = Request(meters.hourly, models=[], groups=groups, screen=False)
+    steps.write_page(Result(request, scored, tuple(notes)), args, status)
+    steps.say_written(args, f"the scores of {issues}", scored)
+    print(f"\n{score_report(scored, sums=list(groups))}")
+
+
+def study(args: Namespace, status: Status) -> None:
+    from feedercast.study.export import write_study
+
+    write_study(args.folder)
+    # `cd` would take a leading dash for an option.
+    folder = os.path.join(".", args.folder) if str(args.folder)[0] == "-" else str(args.folder)
+    print(f"Wrote the study. To run it:\n  cd {shlex.quote(folder)} && dvc repro")

@@ -1,0 +1,1 @@
+"""What every other folder uses: the time grid, quantiles, notes and checks."""

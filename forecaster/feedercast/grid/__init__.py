@@ -1,0 +1,1 @@
+"""Users' case files and pandapower networks, and their meters and limits."""

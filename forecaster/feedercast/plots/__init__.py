@@ -1,0 +1,1 @@
+"""Figures of forecasts and of risk, in the study's style."""

@@ -1,0 +1,1 @@
+"""Study folders, and what the forecaster's own notebooks share."""

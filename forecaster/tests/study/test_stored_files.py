@@ -1,0 +1,48 @@
+"""What users stored with the first release opens.
+
+That release wrote `first_release.zip`: a finished study of made-up meters (without its kept units,
+pictures and executed notebooks), the cleaned meter file and a forecast table.
+"""
+
+import os
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import feedercast
+from feedercast.meters import write_hourly
+from nngp_study.cases import Case
+from nngp_study.workspace import Study
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    with zipfile.ZipFile(Path(__file__).with_name("first_release.zip")) as archive:
+        archive.extractall(tmp_path / "study")
+    monkeypatch.chdir(tmp_path / "study")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # too small for workers
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "dvc"))
+
+
+def test_a_cleaned_meter_file_opens_whole(stored):
+    write_hourly(feedercast.read_meters("meters.csv").hourly, "again.csv")
+    assert Path("again.csv").read_bytes() == Path("meters.csv").read_bytes()
+
+
+def test_a_forecast_table_has_todays_columns_and_values(stored):
+    table = pd.read_csv("forecasts.csv", parse_dates=["timestamp"], dtype={"customer": str})
+    with pytest.warns(UserWarning):  # about the gap
+        today = feedercast.backtest(
+            feedercast.read_meters("meters.csv"), days=2, models="yesterday"
+        )
+    pd.testing.assert_frame_equal(table, today, check_dtype=False)
+    pd.testing.assert_frame_equal(feedercast.score(table), feedercast.score(today))
+
+
+def test_its_parameters_tune_what_they_did_unless_a_value_is_given(stored):
+    for overrides, tuned in (({}, ["noise"]), ({"nngp.noise": 0.0123}, [])):
+        assert Case(Study(overrides=overrides), "", "own", "ieee8").tuned_settings == tuned

@@ -1,1 +1,0 @@
-"""Feeders, case files and power flow."""

@@ -1,1 +1,0 @@
-"""Figures. `style` holds the colours, and each other module draws one subject."""

@@ -1,0 +1,1 @@
+"""The study's feeders, and their power flow."""

@@ -1,0 +1,399 @@
+"""`dvc.yaml`, the notebooks and the README as committed, and a tiny real `dvc repro`."""
+
+import ast
+import json
+import os
+import re
+import shutil
+import subprocess
+import symtable
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+import yaml
+
+from benchmarks.full_study import update_readme
+from feedercast.models.registry import MODELS
+from feedercast.study.export import write_study
+from nngp_study.errors import InputError
+from nngp_study.files import write_text
+from nngp_study.notebooks import NOTEBOOKS as NAMES
+from nngp_study.params import read_params
+from nngp_study.table import COLUMNS
+
+ROOT = Path(__file__).parents[1]
+STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
+OPTIONAL = yaml.safe_load((ROOT / "pretrained/dvc.yaml").read_text())["stages"]
+STAGES |= OPTIONAL
+NOTEBOOKS = {name: stage["deps"][0] for name, stage in STAGES.items() if "cmd" in stage}
+TINY = {
+    "own.meter_file": "my meters.csv",
+    "data.feeders": ["ieee8"],
+    "test.customers": 2,
+    "test.days": 4,
+    "test.validation_days": 3,
+    "nngp.window_days": 10,
+    "nigp.window_days": 4,
+    "gsa.stage1_samples": 16,
+    "gsa.stage2_samples": 64,
+    "table1.samples": 640,
+    "tuning.grid": {"noise": [0.1, 1.0], "n_j": [0]},
+    "igp.clusters": [8],
+    "sarima.members": [[1, 0, 0, 1]],
+    "lightgbm.max_trees": 20,
+    "ablation.angle_noise": [0.0, 0.3],
+    "late_meter.noise_degrees": [0, 0.01],
+    "risk.scenarios": 100,
+    "bootstrap.resamples": 50,
+}
+
+
+def sources(path):
+    return [cell.source for cell in nbformat.read(path, 4).cells]
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_a_stage_is_papermill_on_a_notebook_that_does_its_own_work(stage):
+    assert NOTEBOOKS[stage] == f"notebooks/{NAMES[stage]}.ipynb"
+    assert f"papermill {NOTEBOOKS[stage]} " in STAGES[stage]["cmd"]
+    cells = [c for c in nbformat.read(ROOT / NOTEBOOKS[stage], 4).cells if c.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    code = "\n".join(cell.source for cell in cells)
+    assert f'study.run("{stage}"' not in code
+    assert "unstack(sort=False" not in code  # pandas 2 puts values under the wrong labels
+    saves = {f"data/{stage}": {"cache": False, "persist": True}} in STAGES[stage]["outs"]
+    assert (f'study.save("{stage}"' in code) == saves
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS.values())
+def test_papermill_can_describe_each_parameter_and_no_cell_overwrites_one(notebook):
+    parameters = papermill.inspect_notebook(ROOT / notebook)
+    cells = [c for c in nbformat.read(ROOT / notebook, 4).cells if c.cell_type == "code"]
+    assert set(parameters) == set(re.findall(r"(?m)^(\w+) =", cells[0].source))
+    later = symtable.symtable("\n".join(cell.source for cell in cells[1:]), notebook, "exec")
+    assert not {name.get_name() for name in later.get_symbols() if name.is_local()} & {*parameters}
+    own = [name for name, each in parameters.items() if each["default"] == "None"]
+    assert all(parameters[name]["help"] and f'{name}="' in cells[2].source for name in own)
+
+
+def needed_by(stage):
+    earlier = [name for name in NOTEBOOKS if f"data/{name}" in STAGES[stage]["deps"]]
+    return {stage}.union(*map(needed_by, earlier))
+
+
+def test_the_paper_needs_neither_joint_nor_lightgbm():
+    paper = needed_by("claims") | {"overview"}
+    for name in NOTEBOOKS:
+        drawn = [out for each in STAGES[name]["outs"] for out in each]
+        assert name in paper or not re.search(r"figures/(fig|table)\d", " ".join(drawn))
+    for name in paper:
+        assert not {"joint", "lightgbm"} & set(STAGES[name].get("params", []))
+        code = (ROOT / NOTEBOOKS[name]).read_text("utf-8")
+        assert not re.search(r"models\.(joint|boosting)", code)
+
+
+def code_of(stage):
+    """The files under `src/` whose change reruns it."""
+    listed = [ROOT / dep for dep in STAGES[stage]["deps"] if dep.startswith("src")]
+    assert all(path.exists() for path in listed)
+    return {file for path in listed for file in ([path] if path.is_file() else path.rglob("*.py"))}
+
+
+def test_the_verdicts_wait_for_no_alternative_and_no_code_beyond_the_paper():
+    paper = needed_by("claims") | {"overview"}
+    assert "controls" in paper and not {"alternatives", "firmness"} & paper
+    for stage in paper | {"alternatives", "firmness"}:
+        files = " ".join(path.relative_to(ROOT).as_posix() for path in code_of(stage))
+        assert not re.search(r"/(joint|ensemble|cli)/|boosting|api\.py", files), stage
+        assert ("meters/reader.py" in files) == (stage in ("loads", "power_flow")), stage
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_a_stage_lists_the_notebooks_whose_definitions_it_takes(stage):
+    taken = re.findall(r'study.definitions\("(\w+)"', "\n".join(sources(ROOT / NOTEBOOKS[stage])))
+    assert {NOTEBOOKS[name] for name in taken} <= set(STAGES[stage]["deps"])
+
+
+def assert_clean(path, folder):
+    text = path.read_text(encoding="utf-8")
+    outputs = [out for cell in json.loads(text)["cells"] for out in cell.get("outputs", [])]
+    assert outputs
+    assert [out for out in outputs if out.get("name") == "stderr" or "ename" in out] == []
+    assert str(folder) + os.sep not in text and "site-packages" not in text
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS.values())
+def test_the_executed_copy_is_current_and_clean(notebook):
+    executed = ROOT / "notebooks/executed" / Path(notebook).name
+    assert sources(executed) == sources(ROOT / notebook)
+    assert_clean(executed, ROOT)
+
+
+def test_the_readme_has_the_full_protocol_tables(tmp_path):
+    for part in ("full/figures", "full/results", "figures", "docs"):
+        shutil.copytree(ROOT / part, tmp_path / part)
+    names = ("README.md", "docs/replication.md", "docs/scores.md", "docs/reproducing.md")
+    pages = {name: (ROOT / name).read_text("utf-8") for name in names}
+    for name, committed in pages.items():
+        assert ".md -->\n" in committed
+        (tmp_path / name).write_text(committed.replace(".md -->\n", ".md -->\nstale"), "utf-8")
+    update_readme(tmp_path)
+    assert {name: (tmp_path / name).read_text("utf-8") for name in pages} == pages
+
+
+def test_writing_a_study_replaces_nothing(tmp_path):
+    (tmp_path / "params.yaml").write_text("mine")
+    with pytest.raises(InputError, match="already has params.yaml"):
+        write_study(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["params.yaml"]
+
+
+def run(folder, *arguments, fails=False):
+    """With no environment activated."""
+    environment = os.environ | {"DVC_SITE_CACHE_DIR": str(folder.parent / "dvc")}
+    environment |= {"IPYTHONDIR": str(folder.parent / "ipython")}
+    environment |= {"PATH": os.defpath, "LOKY_MAX_CPU_COUNT": "1"}  # too small for workers
+    done = subprocess.run(
+        [sys.executable, "-m", *arguments],
+        cwd=folder,
+        env=environment | {"JUPYTER_PREFER_ENV_PATH": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert bool(done.returncode) == fails, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def repro(folder, command="repro"):
+    """The stages that ran."""
+    return re.findall(r"Running stage '(\S+)'", run(folder, "dvc", *command.split()))
+
+
+def commit_all(folder):
+    identity = ["config user.name test", "config user.email test@example.org"]
+    for line in ["init -q", *identity, "add -A", "commit -qm study"]:
+        subprocess.run(["git", *line.split()], cwd=folder, check=True)
+
+
+def set_params(folder, overrides):
+    params = read_params(folder / "params.yaml", overrides)
+    (folder / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
+
+
+# Runs in each kernel. Without workers, the kernel imports all that its stage needs.
+RECORD_IMPORTS = """
+def _record(_):
+    import pathlib, sys
+
+    if stage := get_ipython().user_ns.get("stage"):
+        ours = [x for name, x in [*sys.modules.items()] if name.startswith(("feedercast", "nngp_"))]
+        files = "\\n".join(getattr(module, "__file__", "") or "" for module in ours)
+        pathlib.Path(get_ipython().ipython_dir, stage).write_text(files)
+
+get_ipython().events.register("post_run_cell", _record)
+"""
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory, feeder_loads):
+    """Written out as for a user, and run on a meter file with a gap in the test days."""
+    folder = tmp_path_factory.mktemp("pipeline") / "a study"
+    with pytest.MonkeyPatch.context() as activated:
+        activated.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        write_study(folder)
+    feeder_loads.drop(feeder_loads.index[-30:-27]).to_csv(folder / "my meters.csv")
+    set_params(folder, TINY)
+    notebook = folder / NOTEBOOKS["baselines"]
+    added = """'mine': Repeat(lag=1), \\"yesterday\\": Repeat"""
+    notebook.write_text(notebook.read_text().replace('\\"yesterday\\": Repeat', added))
+    write_text(folder.parent / "ipython/profile_default/startup/record.py", RECORD_IMPORTS)
+    assert set(repro(folder)) == {"own_file@meter_file", *NOTEBOOKS} - {*OPTIONAL}
+    return folder
+
+
+@pytest.mark.parametrize("stage", sorted(NOTEBOOKS.keys() - OPTIONAL))
+def test_a_stage_lists_all_the_code_that_it_imported_when_it_ran(study, stage):
+    imported = set(map(Path, (study.parent / "ipython" / stage).read_text().split("\n"))) - {Path()}
+    assert ROOT / "src/feedercast/study/workspace.py" in imported
+    with_code = {path for path in imported if len(ast.parse(path.read_text("utf-8")).body) > 1}
+    assert sorted(with_code - code_of(stage)) == []
+
+
+def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
+    paths = (study / "data" / stage for stage in ("nngp_nigp", "rivals", "joint"))
+    table = pd.concat(pd.read_parquet(path / "own-ieee8.parquet") for path in paths)
+    assert list(table) == COLUMNS
+    models = [*(name for name in MODELS if name != "last_week"), "sarima_no_seasonal_ma"]
+    models += ["plain_gp", "mine"]
+    assert table.groupby("model").size().to_dict() == dict.fromkeys(models, 2 * 4 * 24)
+    rows = table[(table["model"] == "joint") & (table["customer"] == "1")].set_index("timestamp")
+    assert rows["observed"].isna().sum() == 3
+    assert (rows["observed"] - feeder_loads["1"]).abs().max() < 1e-6
+
+    scores = pd.read_csv(study / "figures/scores.csv", index_col="model")
+    errors = (table["observed"] - table["forecast"]).abs().groupby(table["model"]).mean()
+    assert scores["MAE (kW)"].to_dict() == pytest.approx(
+        errors.drop("plain_gp").to_dict(), rel=1e-4
+    )
+
+
+def test_the_claims_and_executed_notebooks_are_written(study):
+    verdicts = [each["verdict"] for each in json.loads((study / "results/claims.json").read_text())]
+    assert len(verdicts) == 10
+    assert "Under all alternatives?" in (study / "results/claims.md").read_text()
+    assert len(json.loads((study / "results/claims.json").read_text())[0]["alternatives"]) > 10
+    assert set(verdicts) <= {"reproduced", "partly", "not reproduced"}
+    controls = pd.read_csv(study / "figures/controls.csv", index_col=["position", "control"])
+    assert controls.notna().all(axis=None) and len(controls) == 3 * 7
+    assert controls.loc[("interior", "true_every_term"), "mae"] < 0.2
+    for stage in NOTEBOOKS.keys() - OPTIONAL:
+        assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
+
+
+def test_a_model_added_in_one_place_is_drawn_and_judged_against_each_baseline(study):
+    """The fixture's own model is persistence under another name."""
+    table = pd.read_csv(study / "figures/own_models.csv").query("position == 'all'")
+    table = table.set_index(["rival", "score"])
+    assert set(table["model"]) == {"mine"} and len(table) == 6 * 5
+    assert list(table.loc[("persistence", "mae"), ["estimate", "low", "high"]]) == [1, 1, 1]
+    assert table.loc[("persistence", "mae"), "better"] == "no"
+    mae = pd.read_parquet(study / "data/scores/daily.parquet").groupby("model")["mae"]
+    logs, found = mae.agg(lambda x: np.log(x).mean()), table.loc[("sarima", "mae")]
+    assert found["estimate"] == pytest.approx(np.exp(logs["mine"] - logs["sarima"]), rel=1e-3)
+    assert found["low"] < found["estimate"] < found["high"]
+
+
+def blocks_under(page, heading):
+    """The code blocks that follow a heading of the docs."""
+    text = (ROOT / page).read_text("utf-8").partition(f"# {heading}\n")[2]
+    return re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_docs_recompute_the_published_verdict_from_the_daily_scores(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    code, shown, *_ = blocks_under("docs/reproducing.md", "Recomputing a verdict")
+    exec(code, {})
+    assert capsys.readouterr().out == shown
+    printed = re.findall(r"(\S+): (\S+) \((\S+) to (\S+)\) (\w+)", shown)
+    claims = {x["claim"]: x for x in json.loads((ROOT / "full/results/verdicts.json").read_text())}
+    for line, case in zip(printed, claims["Lower MAPE than SARIMA"]["cases"], strict=True):
+        assert (line[0], line[4]) == (case["case"], str(case["holds"]))
+        expected = [case[key] for key in ("estimate", "low", "high")]
+        assert list(map(float, line[1:4])) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_docs_sweep_ends_in_a_plot(study, monkeypatch):
+    loop, plot, *_ = blocks_under("docs/parameters.md", "Sweeping a setting")
+    shutil.rmtree(study / "scratch", ignore_errors=True)
+    for days in "12":
+        run(study, *loop.splitlines()[1].replace("$days", days).split())
+    monkeypatch.chdir(study)
+    exec(plot, names := {})
+    plt.close("all")
+    loss = names["scores"].pivot(index="nngp.lag_days", columns="model", values="pinball loss")
+    assert list(loss.index) == [1, 2] and (study / "sweep.png").stat().st_size
+    assert loss["nngp_nigp"].nunique() == 2 and loss["sarima"].nunique() == 1
+    assert not (study / "scratch/data/rivals").exists()
+    latest = pd.read_csv(study / "scratch/figures/paper_scores.csv", index_col="model")
+    assert latest.loc["nngp_nigp", "pinball loss"] == loss.loc[2, "nngp_nigp"]
+
+
+@pytest.mark.parametrize("stage", ["scores", "claims"])
+def test_the_scores_and_the_claims_take_all_the_models_settings(stage):
+    def keys(name):
+        return set(re.findall(r'(\w+)="([a-z]+\.\w+)"', "".join(sources(ROOT / NOTEBOOKS[name]))))
+
+    assert len(keys("nngp_nigp")) == 9 and keys("nngp_nigp") <= keys(stage)
+
+
+def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):
+    options = ["-p", "feeder", "ieee14", "-p", "overrides", "{power_flow.check_hours: 2}"]
+    options += ["-p", "tolerance", "5"]  # another notebook's
+    run(study, "papermill", NOTEBOOKS["nngp_nigp"], "out.ipynb", "-p", "noise", "0.0123", *options)
+    assert (study / "scratch/data/power_flow/own-ieee14.parquet").exists()
+    assert list(pd.read_parquet(study / "scratch/data/nngp_nigp/settings.parquet").noise) == [
+        0.0123
+    ]
+    output = (study / "out.ipynb").read_text("utf-8")
+    assert re.search(r"noise +\| 0.0123 .*this run", output) and "pinball loss (kW)" in output
+    assert re.findall(r"no parameter `(\w+)`", output) == ["tolerance"] * 2  # shown and printed
+    assert "{gsa.tolerance: VALUE}" in output
+    assert repro(study) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "stage"),
+    [
+        ({"timing.customers": 2}, "timing"),
+        ({"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))}, "nngp_nigp"),
+    ],
+    ids=["a value", "the order of the grid"],
+)
+def test_a_change_outdates_only_the_stage_that_reads_it(study, change, stage):
+    params = study / "params.yaml"
+    before = params.read_text()
+    set_params(study, change)
+    try:
+        outdated = json.loads(run(study, "dvc", "status", "--json"))
+        assert [name for name in outdated if not name.startswith("pretrained")] == [stage]
+    finally:
+        params.write_text(before)
+
+
+def test_an_experiment_in_a_copy_runs_its_own_code_and_shares_the_downloads(tmp_path):
+    folder = tmp_path / "checkout"
+    for name in (
+        "src",
+        ".dvc/config",
+        ".dvc/.gitignore",
+        ".dvcignore",
+        ".gitignore",
+        "params.yaml",
+    ):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (shutil.copytree if name == "src" else shutil.copy)(ROOT / name, folder / name)
+    code = (
+        "import nngp_study.workspace as code\n"
+        "seen = f'{code.__file__}|{code.Study().downloads}'\n"
+        f"with open({str(tmp_path / 'seen')!r}, 'w') as file: file.write(seen)"
+    )
+    notebook = nbformat.read(ROOT / NOTEBOOKS["overview"], 4)
+    notebook.cells = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, folder / "a.ipynb")
+    command = f'"{sys.executable}" -m papermill a.ipynb b.ipynb --engine feedercast'
+    (folder / "dvc.yaml").write_text(yaml.safe_dump({"stages": {"a": {"cmd": command}}}))
+    commit_all(folder)
+    run(folder, "dvc", "exp", "run", "--temp")
+    source, downloads = map(Path, (tmp_path / "seen").read_text().split("|"))
+    assert source.is_relative_to(folder / ".dvc/tmp") and downloads == folder / "data/raw"
+
+
+def test_a_wrong_parameter_stops_the_pipeline_and_loses_nothing(study):
+    params = study / "params.yaml"
+    good = params.read_text()
+    params.write_text(good.replace("- ieee8", "- ieee9"))
+    try:
+        output = run(study, "dvc", "repro", fails=True)
+    finally:
+        params.write_text(good)
+    assert "data.feeders is ['ieee9']" in output and "Traceback" not in output
+    assert (study / "data/loads/own-ieee8.parquet").exists()
+    assert_clean(study / "notebooks/executed/01_data.ipynb", study)
+
+
+def test_under_git_an_experiment_changes_the_model_and_dvc_compares_it(study):
+    for name in (".dvc/config", ".dvc/.gitignore", ".gitignore"):
+        shutil.copy(ROOT / name, study / name)
+    commit_all(study)
+    assert repro(study, "exp run -S joint.window_days=9 ranking") == ["joint", "ranking"]
+    assert re.search(r"joint.window_days +84 +9", run(study, "dvc", "params", "diff"))
+    changed = run(study, "dvc", "metrics", "diff")
+    assert "joint.relative_pinball" in changed and "nngp_nigp.relative_pinball" not in changed
+    run(study, "dvc", "plots", "show")
+    assert "ranking.png" in (study / "dvc_plots/index.html").read_text("utf-8")
