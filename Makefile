@@ -7,7 +7,7 @@ DVC := PATH="$(CURDIR)/$(BIN):$$PATH" python -m dvc
 # The install compiles nothing, so each module must be cached on its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study paper pretrained test lowest lint full bench report
+.PHONY: study paper forecaster pretrained test lowest lint full bench report
 
 # DVC must be told when there is no Git, as in a downloaded archive.
 REPRO := (test -e .git || $(DVC) config --local core.no_scm true) && $(DVC) repro
@@ -20,10 +20,14 @@ study: $(READY)
 paper: $(READY)
 	@$(REPRO) overview claims
 
+# The forecaster's own experiments, after those of the study's stages that they start from.
+forecaster: $(READY)
+	@$(REPRO) forecaster/dvc.yaml
+
 # The stage that needs PyTorch and Chronos-2's weights. With the extra, `make test` tests those too.
 pretrained: $(READY)
 	$(WITH_PRETRAINED)
-	@$(REPRO) pretrained/dvc.yaml
+	@$(REPRO) forecaster/pretrained/dvc.yaml
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
@@ -51,11 +55,12 @@ bench: $(READY)
 
 report: $(READY)
 	$(BIN)/python -m sphinx -q -W -E -c report notebooks/executed site
-	@rm -rf jupyter_execute
-	@echo "Open site/index.html"
+	$(BIN)/python -m sphinx -q -W -E -c report forecaster/notebooks/executed site/forecaster
+	@rm -rf jupyter_execute site/jupyter_execute
+	@echo "Open site/index.html, or site/forecaster/index.html"
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info[:2] <= (3, 14) else "The pinned libraries need Python 3.11 to 3.14. Name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --disable-pip-version-check --no-deps --no-compile -q -r requirements.txt -e .
 	touch $@

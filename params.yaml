@@ -19,7 +19,7 @@ power_flow:
 
 test:
   customers: 2 # for each feeder, or all
-  ranking: {customers: 2, blocks: 2} # the part of those that joint and LightGBM forecast too
+  ranking: {customers: 2, blocks: 2} # a smaller sample of those, for the slower models
   days: 30
   validation_days: 14
   starts: # the first day of each block. DVC needs the quotes.
@@ -38,7 +38,7 @@ nngp: # stage 1. The first five are the paper's. Cross-validation decides each t
   depth: auto
   nonlinearity: auto
   noise: auto
-  precision: single # or double, which takes about twice as long
+  precision: single # double takes about twice as long as single
   by_feeder:
     ieee123: {window_days: 90, n_j: 2}
 
@@ -79,17 +79,6 @@ sarima:
   forgetting: 0.99
   fitter: banded # or statsmodels: the same likelihood, far slower
 
-lightgbm:
-  history_days: 365
-  learning_rate: 0.08
-  leaves: 12
-  max_trees: 400
-  calibration_days: 28
-  refit_days: 7
-
-joint:
-  window_days: 84
-
 timing:
   customers: 1 # of each feeder, for the slow separate fits
 
@@ -101,36 +90,10 @@ controls: # where the paper's model loses accuracy
 claims:
   least_effect: 0.02 # a smaller gain is no improvement: 2% of a score, or 2 points of coverage
 
-late_meter: # a meter that reports once a night, beside live angles
-  customers: 2
-  blocks: 1
-  noise_degrees: [0, 0.001, 0.003, 0.01, 0.03, 0.1] # the standard deviation of each angle's error
-
-ablation:
-  customers: 2
-  blocks: 1
-  angle_noise: [0.0, 0.03, 0.1, 0.3, 1.0]
-
 alternatives: # the sample that is rerun under other choices than ours
   customers: 2
   blocks: 1
-
-ahead: # forecasts of days ahead, issued at each midnight
-  horizon: 24
-  days: 14 # of each block
-  blocks: 1 # of the six of 2018 for the regions, and of the test blocks for the others
-  customers: 2 # of each data set but the regions
-  holidays: "" # of your own meters: a code such as NL. A file of dates goes in own.holiday_file.
-
-pretrained: # the days ahead once more, with chronos and blend. Only `make pretrained` runs it.
-  network: amazon/chronos-2 # on Hugging Face, or a folder
-  blocks: 2 # in place of those under ahead
-  customers: 2
-
-risk: # tomorrow's violations in a SimBench village, and on the first feeder under stress
-  days: 30 # of each test block
-  blocks: 1
-  scenarios: 1000
+  angle_noise: [0.0, 0.03, 0.1, 0.3, 1.0] # over the leading difference's standard deviation
 
 bootstrap:
   resamples: 2000
@@ -142,3 +105,4 @@ run:
   scheduler: "" # a Dask address such as tcp://127.0.0.1:8786
   shared_folder: data # holds the downloads and the finished units of work
   notebooks: folder # or package: whose earlier notebooks are run by one that you run by hand
+  name: "" # of a run by hand, under scratch/runs/. Empty names it by its settings.

@@ -17,15 +17,15 @@ import psutil
 
 from benchmarks.full_study import update_readme, write_full
 from benchmarks.report import processor
+from feedercast.study.export import PARAMS, PIPELINES, SOURCE_FOLDERS
 from nngp_study import yaml12
 from nngp_study.errors import InputError
 from nngp_study.files import write_json, write_text
-from nngp_study.notebooks import PIPELINES
 from nngp_study.params import read_params
 from nngp_study.publish import markdown
 
 # All that decides a result. The notebooks hold the method, so they count as code.
-SOURCES = ["src", "params.yaml", ":(glob)notebooks/*.ipynb", *PIPELINES]
+SOURCES = [*SOURCE_FOLDERS, *PARAMS, *PIPELINES, ":(glob)**/notebooks/*.ipynb"]
 _SAMPLE_SECONDS = 1.0
 
 

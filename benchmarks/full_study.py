@@ -2,11 +2,11 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
-from feedercast.study.export import DVC_CONFIG, OWN_NOTE
+from feedercast.study.export import DVC_SETUP, PARAMS, PIPELINES, SOURCE_FOLDERS
 from nngp_study import yaml12
 from nngp_study.files import write_text
-from nngp_study.notebooks import PIPELINES
 
 _FULL = {
     "test": {"customers": "all", "ranking": {"customers": 4, "blocks": "all"}},
@@ -23,24 +23,32 @@ _FULL = {
 def write_full(checkout: Path) -> None:
     """The checkout's study for every customer, in `full/`, sharing its downloads and units."""
     for name in PIPELINES:
-        pipeline = yaml12.load((checkout / name).read_text(encoding="utf-8"), name)
+        pipeline = _loaded(checkout / name)
         for stage in (stage for stage in pipeline["stages"].values() if "cmd" in stage):
-            stage["cmd"] = stage["cmd"].replace(" notebooks/", " ../notebooks/", 1)
+            stage["cmd"] = stage["cmd"].replace(" papermill ", " papermill ../")
             stage["deps"] = [each for dep in stage["deps"] for each in _from_full(checkout, dep)]
         write_text(checkout / "full" / name, yaml12.dump(pipeline))
-    params = yaml12.load((checkout / "params.yaml").read_text(encoding="utf-8"), "params.yaml")
+    study, forecaster = files = [_loaded(checkout / name) for name in PARAMS]
     for section, values in _FULL.items():
-        params[section] = params.get(section, {}) | values
-    params["data"]["datasets"] = list(dict.fromkeys([*params["data"]["datasets"], "lab"]))
-    params["run"]["shared_folder"] = str(Path("..") / params["run"]["shared_folder"])
-    params["own"] = {name: str(Path("..") / path) for name, path in params["own"].items()}
-    write_text(checkout / "full/params.yaml", yaml12.dump(params))
-    write_text(checkout / "full/.dvc/config", DVC_CONFIG)
-    write_text(checkout / "full/data/own/README.md", OWN_NOTE)
+        (study if section in study else forecaster)[section] |= values
+    study["data"]["datasets"] = list(dict.fromkeys([*study["data"]["datasets"], "lab"]))
+    study["run"]["shared_folder"] = _one_up(study["run"]["shared_folder"])
+    study["own"] = {name: _one_up(path) for name, path in study["own"].items()}
+    texts = dict(zip(PARAMS, map(yaml12.dump, files), strict=True))
+    for name, text in (DVC_SETUP | texts).items():
+        write_text(checkout / "full" / name, text)
+
+
+def _loaded(path: Path) -> Any:
+    return yaml12.load(path.read_text(encoding="utf-8"), path.name)
+
+
+def _one_up(paths: str | list[str]) -> Any:
+    return [_one_up(path) for path in paths] if isinstance(paths, list) else str(Path("..") / paths)
 
 
 def _from_full(checkout: Path, dependency: str) -> list[str]:
-    if not dependency.startswith(("src", "forecaster/", "notebooks/")):
+    if dependency not in SOURCE_FOLDERS and not dependency.endswith(".ipynb"):
         return [dependency]
     # File by file: outside its own folder, DVC would not ignore __pycache__.
     files = sorted((checkout / dependency).rglob("*.py")) or [checkout / dependency]

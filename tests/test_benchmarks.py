@@ -14,8 +14,11 @@ sys.path.append(str(Path(__file__).parents[1]))  # the benchmarks are not part o
 
 from benchmarks import files, fits, full, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.__main__ import main
+from benchmarks.full_study import write_full
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
+from feedercast.study.export import PARAMS, PIPELINES
+from feedercast.study.params import read_both
 from nngp_nigp.ard import ArdGP
 from nngp_nigp.arrays import DAY
 from nngp_nigp.selection import Selector
@@ -125,7 +128,7 @@ def test_without_chronos_its_last_entry_is_kept_and_says_so(loads, tmp_path, mon
         main([name, "--out", str(out)])
     assert json.loads(out.read_text())[name]["ratio"] == 4
     assert "From an earlier run" in out.with_suffix(".md").read_text()
-    assert "feedercast[pretrained]" in capsys.readouterr().out
+    assert "chronos-forecasting" in capsys.readouterr().out
 
 
 def test_an_unknown_name_lists_the_valid_ones(capsys):
@@ -137,8 +140,8 @@ def test_an_unknown_name_lists_the_valid_ones(capsys):
 @pytest.fixture
 def checkout(tmp_path):
     root = Path(__file__).parents[1]
-    for name in ("params.yaml", "dvc.yaml", "pretrained/dvc.yaml", "src/a.py"):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+    for name in (*PARAMS, *PIPELINES, "src/a.py"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text((root / name).read_text() if "yaml" in name else "")
     (tmp_path / "README.md").write_text("<!-- full/results/stages.md -->\n<!-- end -->")
     for line in ("init -q", "add -A", "-c user.name=a -c user.email=a@example.org commit -qm a"):
@@ -153,16 +156,15 @@ def test_the_full_run_records_its_commit_and_every_stage_in_order(checkout, monk
     head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=checkout, text=True)
     assert record["commit"] == head.strip() and record["versions"]["numpy"] == np.__version__
     assert "1.50" in (checkout / "README.md").read_text()
-    stages, order = (
-        yaml.safe_load((checkout / "dvc.yaml").read_text())["stages"],
-        [*record["stages"]],
-    )
-    assert order == [*stages][1:] + ["pretrained"]
-    for place, name in enumerate(order[:-1]):
+    stages, order = {}, [*record["stages"]]
+    for name in PIPELINES:
+        stages |= yaml.safe_load((checkout / name).read_text())["stages"]
+    assert order == [*stages][1:]
+    for place, name in enumerate(order):
         assert not {f"data/{later}" for later in order[place:]} & set(stages[name]["deps"])
 
 
-@pytest.mark.parametrize("name", ["params.yaml", "src/a.py", "src/new.py"])
+@pytest.mark.parametrize("name", [*PARAMS, "src/a.py", "src/new.py"])
 def test_the_full_run_publishes_nothing_that_is_not_committed(checkout, monkeypatch, name):
     def change(*_):
         with (checkout / name).open("a") as file:
@@ -183,3 +185,11 @@ def test_a_stage_is_measured_with_its_children_and_a_failure_stops_the_run(tmp_p
     assert 128 < full.measured(parent, tmp_path)["peak_memory_mb"] < 256
     with pytest.raises(InputError, match="failed"):
         full.measured([sys.executable, "-c", "raise SystemExit(3)"], tmp_path)
+
+
+def test_only_the_full_protocol_has_the_lab_and_the_larger_samples(checkout):
+    write_full(checkout)
+    default, whole = (read_both(folder, {}) for folder in (checkout, checkout / "full"))
+    assert whole["data"]["datasets"] == [*default["data"]["datasets"], "lab"]
+    assert "lab" not in default["data"]["datasets"]
+    assert whole["test"]["customers"] == "all" and whole["risk"]["blocks"] == 4

@@ -1,6 +1,5 @@
 """`dvc.yaml`, the notebooks and the README as committed, and a tiny real `dvc repro`."""
 
-import ast
 import json
 import os
 import re
@@ -20,20 +19,18 @@ import yaml
 
 from benchmarks.full_study import update_readme
 from feedercast.models.registry import MODELS
-from feedercast.study.export import write_study
+from feedercast.study.export import PIPELINES, write_study
+from feedercast.study.params import SCHEMA, read_both
 from nngp_study.errors import InputError
 from nngp_study.files import write_text
-from nngp_study.notebooks import NOTEBOOKS as NAMES
-from nngp_study.params import read_params
 from nngp_study.table import COLUMNS
 
 ROOT = Path(__file__).parents[1]
-STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
-OPTIONAL = yaml.safe_load((ROOT / "pretrained/dvc.yaml").read_text())["stages"]
-STAGES |= OPTIONAL
+TOP, FORECASTERS, OPTIONAL = (yaml.safe_load((ROOT / x).read_text())["stages"] for x in PIPELINES)
+STAGES = TOP | FORECASTERS | OPTIONAL
 NOTEBOOKS = {name: stage["deps"][0] for name, stage in STAGES.items() if "cmd" in stage}
 TINY = {
-    "own.meter_file": "my meters.csv",
+    "own.meter_file": ["my meters.csv", "later"],
     "data.feeders": ["ieee8"],
     "test.customers": 2,
     "test.days": 4,
@@ -47,11 +44,15 @@ TINY = {
     "igp.clusters": [8],
     "sarima.members": [[1, 0, 0, 1]],
     "lightgbm.max_trees": 20,
-    "ablation.angle_noise": [0.0, 0.3],
+    "alternatives.angle_noise": [0.0, 0.3],
     "late_meter.noise_degrees": [0, 0.01],
     "risk.scenarios": 100,
     "bootstrap.resamples": 50,
 }
+
+
+def executed(stage):
+    return NOTEBOOKS[stage].replace("notebooks/", "notebooks/executed/")
 
 
 def sources(path):
@@ -60,12 +61,12 @@ def sources(path):
 
 @pytest.mark.parametrize("stage", NOTEBOOKS)
 def test_a_stage_is_papermill_on_a_notebook_that_does_its_own_work(stage):
-    assert NOTEBOOKS[stage] == f"notebooks/{NAMES[stage]}.ipynb"
-    assert f"papermill {NOTEBOOKS[stage]} " in STAGES[stage]["cmd"]
+    assert (
+        f"papermill {NOTEBOOKS[stage]} {executed(stage)} -p stage {stage} " in STAGES[stage]["cmd"]
+    )
     cells = [c for c in nbformat.read(ROOT / NOTEBOOKS[stage], 4).cells if c.cell_type == "code"]
     assert not any(cell.outputs for cell in cells)
     code = "\n".join(cell.source for cell in cells)
-    assert f'study.run("{stage}"' not in code
     assert "unstack(sort=False" not in code  # pandas 2 puts values under the wrong labels
     saves = {f"data/{stage}": {"cache": False, "persist": True}} in STAGES[stage]["outs"]
     assert (f'study.save("{stage}"' in code) == saves
@@ -87,37 +88,47 @@ def needed_by(stage):
     return {stage}.union(*map(needed_by, earlier))
 
 
-def test_the_paper_needs_neither_joint_nor_lightgbm():
+def outputs(stage):
+    return [
+        path for each in STAGES[stage]["outs"] + STAGES[stage].get("metrics", []) for path in each
+    ]
+
+
+def test_the_papers_figures_and_verdicts_wait_for_no_alternative():
     paper = needed_by("claims") | {"overview"}
-    for name in NOTEBOOKS:
-        drawn = [out for each in STAGES[name]["outs"] for out in each]
-        assert name in paper or not re.search(r"figures/(fig|table)\d", " ".join(drawn))
-    for name in paper:
-        assert not {"joint", "lightgbm"} & set(STAGES[name].get("params", []))
-        code = (ROOT / NOTEBOOKS[name]).read_text("utf-8")
-        assert not re.search(r"models\.(joint|boosting)", code)
-
-
-def code_of(stage):
-    """The files under `src/` whose change reruns it."""
-    listed = [ROOT / dep for dep in STAGES[stage]["deps"] if dep.startswith("src")]
-    assert all(path.exists() for path in listed)
-    return {file for path in listed for file in ([path] if path.is_file() else path.rglob("*.py"))}
-
-
-def test_the_verdicts_wait_for_no_alternative_and_no_code_beyond_the_paper():
-    paper = needed_by("claims") | {"overview"}
-    assert "controls" in paper and not {"alternatives", "firmness"} & paper
-    for stage in paper | {"alternatives", "firmness"}:
-        files = " ".join(path.relative_to(ROOT).as_posix() for path in code_of(stage))
-        assert not re.search(r"/(joint|ensemble|cli)/|boosting|api\.py", files), stage
-        assert ("meters/reader.py" in files) == (stage in ("loads", "power_flow")), stage
+    assert paper == set(TOP) - {"own_file", "alternatives"}
+    for name in NOTEBOOKS.keys() - paper:
+        assert not re.search(r"figures/(fig|table)\d|verdicts", " ".join(outputs(name)))
 
 
 @pytest.mark.parametrize("stage", NOTEBOOKS)
-def test_a_stage_lists_the_notebooks_whose_definitions_it_takes(stage):
-    taken = re.findall(r'study.definitions\("(\w+)"', "\n".join(sources(ROOT / NOTEBOOKS[stage])))
-    assert {NOTEBOOKS[name] for name in taken} <= set(STAGES[stage]["deps"])
+def test_a_stage_depends_on_its_notebook_its_data_and_the_source(stage):
+    _, *others = STAGES[stage]["deps"]
+    source = ["src"] if stage in TOP else ["src", "forecaster/feedercast"]
+    assert [dep for dep in others if not dep.startswith("data/")] == source
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_by_hand_a_notebook_runs_the_earlier_ones_that_dvc_would_and_no_later_one(stage):
+    code = "\n".join(sources(ROOT / NOTEBOOKS[stage]))
+    calls = re.findall(r"run_earlier_notebooks\(([^)]*)\)", code)
+    named = re.findall(r"\w+", " ".join(calls))
+    order = list(NOTEBOOKS)
+    assert named == [x for x in order if f"data/{x}" in STAGES[stage]["deps"]]
+    assert all(order.index(name) < order.index(stage) for name in named)
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_a_notebook_publishes_the_files_that_its_stage_lists_and_no_others(stage):
+    """DVC refuses a file that two stages list, so each has one writer."""
+    code, written = "\n".join(sources(ROOT / NOTEBOOKS[stage])), set()
+    home = "" if stage in TOP else "forecaster/"
+    for kind, name in re.findall(r'publish_(\w+)\(\s*study, "([^"]+)"', code):
+        suffixes = {"figure": [".png", ".pdf"], "table": [".csv", ".md"], "result": [""]}[kind]
+        folder = "results" if kind == "result" else "figures"
+        written |= {f"{home}{folder}/{name}{suffix}" for suffix in suffixes}
+    assert written == set(outputs(stage)) - {executed(stage), f"data/{stage}"}
+    assert all((ROOT / name).is_file() for name in written)
 
 
 def assert_clean(path, folder):
@@ -128,17 +139,23 @@ def assert_clean(path, folder):
     assert str(folder) + os.sep not in text and "site-packages" not in text
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS.values())
-def test_the_executed_copy_is_current_and_clean(notebook):
-    executed = ROOT / "notebooks/executed" / Path(notebook).name
-    assert sources(executed) == sources(ROOT / notebook)
-    assert_clean(executed, ROOT)
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_the_executed_copy_is_current_and_clean(stage):
+    assert sources(ROOT / executed(stage)) == sources(ROOT / NOTEBOOKS[stage])
+    assert_clean(ROOT / executed(stage), ROOT)
 
 
 def test_the_readme_has_the_full_protocol_tables(tmp_path):
-    for part in ("full/figures", "full/results", "figures", "docs"):
+    for part in (
+        "full/figures",
+        "full/results",
+        "full/forecaster/figures",
+        "figures",
+        "docs",
+        "forecaster/docs",
+    ):
         shutil.copytree(ROOT / part, tmp_path / part)
-    names = ("README.md", "docs/replication.md", "docs/scores.md", "docs/reproducing.md")
+    names = ("README.md", "docs/replication.md", "forecaster/docs/scores.md", "docs/reproducing.md")
     pages = {name: (ROOT / name).read_text("utf-8") for name in names}
     for name, committed in pages.items():
         assert ".md -->\n" in committed
@@ -171,8 +188,14 @@ def run(folder, *arguments, fails=False):
 
 
 def repro(folder, command="repro"):
-    """The stages that ran."""
-    return re.findall(r"Running stage '(\S+)'", run(folder, "dvc", *command.split()))
+    """The notebooks' stages that ran."""
+    return re.findall(r"Running stage '(?:\S+:)?(\w+)'", run(folder, "dvc", *command.split()))
+
+
+def outdated(folder):
+    """The stages of the two pipelines whose notebooks DVC would run."""
+    names = [x.rpartition(":")[2] for x in json.loads(run(folder, "dvc", "status", "--json"))]
+    return [name for name in names if name in NOTEBOOKS and name not in OPTIONAL]
 
 
 def commit_all(folder):
@@ -182,22 +205,10 @@ def commit_all(folder):
 
 
 def set_params(folder, overrides):
-    params = read_params(folder / "params.yaml", overrides)
+    params = read_both(folder, overrides)
+    forecasters = {section: params.pop(section) for section in SCHEMA}
+    (folder / "forecaster/params.yaml").write_text(yaml.safe_dump(forecasters, sort_keys=False))
     (folder / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
-
-
-# Runs in each kernel. Without workers, the kernel imports all that its stage needs.
-RECORD_IMPORTS = """
-def _record(_):
-    import pathlib, sys
-
-    if stage := get_ipython().user_ns.get("stage"):
-        ours = [x for name, x in [*sys.modules.items()] if name.startswith(("feedercast", "nngp_"))]
-        files = "\\n".join(getattr(module, "__file__", "") or "" for module in ours)
-        pathlib.Path(get_ipython().ipython_dir, stage).write_text(files)
-
-get_ipython().events.register("post_run_cell", _record)
-"""
 
 
 @pytest.fixture(scope="module")
@@ -207,22 +218,16 @@ def study(tmp_path_factory, feeder_loads):
     with pytest.MonkeyPatch.context() as activated:
         activated.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
         write_study(folder)
-    feeder_loads.drop(feeder_loads.index[-30:-27]).to_csv(folder / "my meters.csv")
+    readings = feeder_loads.drop(feeder_loads.index[-30:-27])
+    readings.iloc[:500].to_csv(folder / "my meters.csv")
+    write_text(folder / "later/export.csv", readings.iloc[500:].to_csv())
     set_params(folder, TINY)
     notebook = folder / NOTEBOOKS["baselines"]
     added = """'mine': Repeat(lag=1), \\"yesterday\\": Repeat"""
     notebook.write_text(notebook.read_text().replace('\\"yesterday\\": Repeat', added))
-    write_text(folder.parent / "ipython/profile_default/startup/record.py", RECORD_IMPORTS)
-    assert set(repro(folder)) == {"own_file@meter_file", *NOTEBOOKS} - {*OPTIONAL}
+    assert set(repro(folder)) == set(TOP) - {"own_file"}
+    assert repro(folder, "repro forecaster/dvc.yaml") == list(FORECASTERS)
     return folder
-
-
-@pytest.mark.parametrize("stage", sorted(NOTEBOOKS.keys() - OPTIONAL))
-def test_a_stage_lists_all_the_code_that_it_imported_when_it_ran(study, stage):
-    imported = set(map(Path, (study.parent / "ipython" / stage).read_text().split("\n"))) - {Path()}
-    assert ROOT / "src/feedercast/study/workspace.py" in imported
-    with_code = {path for path in imported if len(ast.parse(path.read_text("utf-8")).body) > 1}
-    assert sorted(with_code - code_of(stage)) == []
 
 
 def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
@@ -236,7 +241,7 @@ def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
     assert rows["observed"].isna().sum() == 3
     assert (rows["observed"] - feeder_loads["1"]).abs().max() < 1e-6
 
-    scores = pd.read_csv(study / "figures/scores.csv", index_col="model")
+    scores = pd.read_csv(study / "forecaster/figures/scores.csv", index_col="model")
     errors = (table["observed"] - table["forecast"]).abs().groupby(table["model"]).mean()
     assert scores["MAE (kW)"].to_dict() == pytest.approx(
         errors.drop("plain_gp").to_dict(), rel=1e-4
@@ -253,7 +258,7 @@ def test_the_claims_and_executed_notebooks_are_written(study):
     assert controls.notna().all(axis=None) and len(controls) == 3 * 7
     assert controls.loc[("interior", "true_every_term"), "mae"] < 0.2
     for stage in NOTEBOOKS.keys() - OPTIONAL:
-        assert_clean(study / "notebooks/executed" / Path(NOTEBOOKS[stage]).name, study)
+        assert_clean(study / executed(stage), study)
 
 
 def test_a_model_added_in_one_place_is_drawn_and_judged_against_each_baseline(study):
@@ -299,7 +304,7 @@ def test_the_docs_sweep_ends_in_a_plot(study, monkeypatch):
     loss = names["scores"].pivot(index="nngp.lag_days", columns="model", values="pinball loss")
     assert list(loss.index) == [1, 2] and (study / "sweep.png").stat().st_size
     assert loss["nngp_nigp"].nunique() == 2 and loss["sarima"].nunique() == 1
-    assert not (study / "scratch/data/rivals").exists()
+    assert not (study / "scratch/data/timing").exists()
     latest = pd.read_csv(study / "scratch/figures/paper_scores.csv", index_col="model")
     assert latest.loc["nngp_nigp", "pinball loss"] == loss.loc[2, "nngp_nigp"]
 
@@ -314,7 +319,6 @@ def test_the_scores_and_the_claims_take_all_the_models_settings(stage):
 
 def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):
     options = ["-p", "feeder", "ieee14", "-p", "overrides", "{power_flow.check_hours: 2}"]
-    options += ["-p", "tolerance", "5"]  # another notebook's
     run(study, "papermill", NOTEBOOKS["nngp_nigp"], "out.ipynb", "-p", "noise", "0.0123", *options)
     assert (study / "scratch/data/power_flow/own-ieee14.parquet").exists()
     assert list(pd.read_parquet(study / "scratch/data/nngp_nigp/settings.parquet").noise) == [
@@ -322,9 +326,34 @@ def test_a_notebook_by_hand_leaves_the_pipeline_up_to_date(study):
     ]
     output = (study / "out.ipynb").read_text("utf-8")
     assert re.search(r"noise +\| 0.0123 .*this run", output) and "pinball loss (kW)" in output
-    assert re.findall(r"no parameter `(\w+)`", output) == ["tolerance"] * 2  # shown and printed
-    assert "{gsa.tolerance: VALUE}" in output
     assert repro(study) == []
+
+
+def test_a_forecasters_notebook_by_hand_runs_the_studys_that_it_needs(study):
+    options = ["-p", "name", "joint", "-p", "window_days", "9"]
+    run(study, "papermill", NOTEBOOKS["joint"], "out.ipynb", *options)
+    ran = {path.name for path in (study / "scratch/runs/joint/data").iterdir()}
+    assert ran == needed_by("joint")
+
+
+def test_a_misspelt_parameter_fails_and_names_the_nearest(study):
+    options = ["-p", "meterfile", "other.csv", "-p", "name", "misspelt"]
+    output = run(study, "papermill", NOTEBOOKS["scores"], "out.ipynb", *options, fails=True)
+    assert "no parameter meterfile. The nearest is meter_file" in output
+    assert not (study / "scratch/runs/misspelt").exists()
+
+
+def test_a_change_to_one_of_the_meter_files_outdates_the_loads(study):
+    export = study / "later/export.csv"
+    before = export.read_text()
+    try:
+        export.write_text(before + "\n")
+        run(study, "dvc", "repro", "own_file")
+        assert "loads" in outdated(study)
+    finally:
+        export.write_text(before)
+        run(study, "dvc", "repro", "own_file")
+    assert outdated(study) == []
 
 
 @pytest.mark.parametrize(
@@ -340,8 +369,7 @@ def test_a_change_outdates_only_the_stage_that_reads_it(study, change, stage):
     before = params.read_text()
     set_params(study, change)
     try:
-        outdated = json.loads(run(study, "dvc", "status", "--json"))
-        assert [name for name in outdated if not name.startswith("pretrained")] == [stage]
+        assert outdated(study) == [stage]
     finally:
         params.write_text(before)
 
@@ -391,7 +419,8 @@ def test_under_git_an_experiment_changes_the_model_and_dvc_compares_it(study):
     for name in (".dvc/config", ".dvc/.gitignore", ".gitignore"):
         shutil.copy(ROOT / name, study / name)
     commit_all(study)
-    assert repro(study, "exp run -S joint.window_days=9 ranking") == ["joint", "ranking"]
+    experiment = "exp run -S forecaster/params.yaml:joint.window_days=9 forecaster/dvc.yaml:ranking"
+    assert repro(study, experiment) == ["joint", "ranking"]
     assert re.search(r"joint.window_days +84 +9", run(study, "dvc", "params", "diff"))
     changed = run(study, "dvc", "metrics", "diff")
     assert "joint.relative_pinball" in changed and "nngp_nigp.relative_pinball" not in changed

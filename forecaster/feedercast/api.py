@@ -78,7 +78,7 @@ def backtest(
 
     `models` are names of built-in models, or a mapping from names of your choice to such names or
     to your own objects, as in `{"joint": "joint", "mine": RecentMean()}`. See `models.base.Model`.
-    "chronos" and "blend" need `feedercast[pretrained]`, and `pretrained` names another network for
+    "chronos" and "blend" need the extra `pretrained`, and `pretrained` names another network for
     them: one on Hugging Face, or a folder.
 
     `explain` adds the columns `usual`, `from_calendar`, `from_weather` and `from_recent`, which add

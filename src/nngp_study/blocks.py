@@ -5,7 +5,7 @@ import pandas as pd
 
 from nngp_nigp.arrays import DAY
 from nngp_study.errors import InputError
-from nngp_study.params import Params
+from nngp_study.param_rules import Params
 from nngp_study.wording import plural
 
 _LEAST_HISTORY_DAYS = 21

@@ -75,8 +75,7 @@ class Case:
     @property
     def tuned_settings(self) -> list[str]:
         """Those that cross-validation decides, in its order."""
-        tuning = self.study.params["tuning"]
-        return tuning.get("adopt", [name for name in tuning["grid"] if self._nngp[name] == AUTO])
+        return [name for name in self.study.params["tuning"]["grid"] if self._nngp[name] == AUTO]
 
     @property
     def _nngp(self) -> dict[str, Any]:

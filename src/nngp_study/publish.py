@@ -35,7 +35,9 @@ def markdown(table: pd.DataFrame) -> str:
             return plain(value)
         if pd.isna(value):
             return ""
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.3g}".rstrip(".")
+        if abs(value) >= 999.5:  # three digits no longer hold it
+            return f"{value:,.0f}"
+        return f"{value:#.3g}".rstrip(".")
 
     align = ["right" if pd.api.types.is_numeric_dtype(table[name]) else "left" for name in table]
     cells = table.map(cell).rename(columns=plain)
@@ -46,7 +48,7 @@ def markdown(table: pd.DataFrame) -> str:
 
 def publish_figure(study: Study, name: str, figure: Figure) -> None:
     for suffix in ("png", "pdf"):
-        with study.writing(f"figures/{name}.{suffix}") as path:
+        with study.publishing(f"figures/{name}.{suffix}") as path:
             save_figure(figure, path)
         figure.set_layout_engine("none")  # it is laid out now, and doing that again is slow
 
@@ -56,7 +58,7 @@ def publish_table(study: Study, name: str, table: pd.DataFrame, shown: bool = Tr
     safe = table.map(lambda cell: escape_text(cell) if isinstance(cell, str) else cell)
     text = safe.to_csv(index=False, float_format="%.5g", lineterminator="\n")
     for suffix, content in {"csv": text, "md": markdown(table) + "\n"}.items():
-        with study.writing(f"figures/{name}.{suffix}") as path:
+        with study.publishing(f"figures/{name}.{suffix}") as path:
             write_text(path, content)
     if shown:
         show(table)
@@ -64,7 +66,7 @@ def publish_table(study: Study, name: str, table: pd.DataFrame, shown: bool = Tr
 
 def publish_result(study: Study, filename: str, content: object) -> None:
     """Text as it is, a table as compact Parquet, and anything else as JSON."""
-    with study.writing(f"results/{filename}") as path:
+    with study.publishing(f"results/{filename}") as path:
         if isinstance(content, str):
             write_text(path, content)
         elif isinstance(content, pd.DataFrame):

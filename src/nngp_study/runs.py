@@ -12,7 +12,7 @@ import pandas as pd
 from nngp_study import yaml12
 from nngp_study.errors import InputError
 from nngp_study.files import write_text
-from nngp_study.params import Params
+from nngp_study.param_rules import Params
 
 __all__ = ["read_runs"]
 

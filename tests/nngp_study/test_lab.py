@@ -13,11 +13,8 @@ from pypower.idx_bus import PD, QD, VA
 from pypower.idx_gen import PG
 from scipy.io import savemat
 
-from benchmarks.full_study import write_full
 from nngp_study.data.sources import SOURCES, Source
 from nngp_study.grid.network import build_case
-from nngp_study.params import read_params
-from nngp_study.plots.comparison import plot_daily_mape
 from nngp_study.workspace import Study
 
 ROOT = Path(__file__).parents[2]
@@ -49,7 +46,9 @@ def study_of(tmp_path, monkeypatch):
         savemat(path, variables)
         digest = hashlib.sha256(path.read_bytes()).hexdigest()
         monkeypatch.setitem(SOURCES, "lab", Source("http://127.0.0.1:9/lab.mat", path.name, digest))
-        return Study(dataset="lab")
+        study = Study(dataset="lab")
+        study.run_earlier_notebooks("power_flow")
+        return study
 
     shutil.copy(ROOT / "params.yaml", tmp_path)
     monkeypatch.chdir(tmp_path)
@@ -69,24 +68,14 @@ def test_it_keeps_its_own_feeder_loads_and_angles_with_bus_1(study_of, saved):
 
 
 def test_angles_that_our_power_flow_does_not_find_stop_the_stage(study_of, saved):
-    study = study_of(saved | {"theta_vec": 1.001 * saved["theta_vec"]})
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
-        study.table("power_flow", "checks")
+        study_of(saved | {"theta_vec": 1.001 * saved["theta_vec"]})
 
 
-def test_only_the_full_protocol_names_it(tmp_path):
-    (tmp_path / "pretrained").mkdir()
-    for name in ("params.yaml", "dvc.yaml", "pretrained/dvc.yaml"):
-        shutil.copy(ROOT / name, tmp_path / name)
-    write_full(tmp_path)
-    default, full = (read_params(x / "params.yaml")["data"] for x in (tmp_path, tmp_path / "full"))
-    assert "lab" not in default["datasets"] and full["datasets"] == [*default["datasets"], "lab"]
-
-
-def test_a_data_set_on_its_own_feeder_gets_a_panel_of_its_own():
+def test_a_data_set_on_its_own_feeder_gets_a_panel_of_its_own(defined_by):
     cases = [("homes", "ieee8", 1.0), ("homes", "ieee14", 2.0), ("lab", "lab8", 3.0)]
     daily = pd.DataFrame(cases, columns=["dataset", "feeder", "mape"]).assign(model="igp")
-    figure = plot_daily_mape(daily, ["igp"])
+    figure = defined_by("notebooks/07_scores.ipynb").plot_daily_mape(daily, ["igp"])
     shown = {ax.get_title(): ax.texts[0].get_text() for ax in figure.axes if ax.get_visible()}
     plt.close(figure)
     assert shown == {"homes,\nieee8": "1", "homes,\nieee14": "2", "lab,\nlab8": "3"}

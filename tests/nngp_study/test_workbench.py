@@ -2,7 +2,6 @@
 
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,16 +10,16 @@ import pytest
 
 from nngp_study.data.profiles import Profiles
 from nngp_study.errors import InputError
-from nngp_study.notebooks import defined_in as definitions
-from nngp_study.notebooks import unknown_parameters
-from nngp_study.params import is_on
-from nngp_study.plots import comparison
 from nngp_study.publish import publish_result, publish_table
 from nngp_study.runs import read_runs
 from nngp_study.workspace import Study
 
 ROOT = Path(__file__).parents[2]
-data = SimpleNamespace(**definitions("loads"))
+
+
+@pytest.fixture(scope="module")
+def data(defined_by):
+    return defined_by("notebooks/01_data.ipynb")
 
 
 @pytest.fixture(autouse=True)
@@ -73,20 +72,8 @@ def test_runs_without_the_table_are_named():
         assert list(read_runs()["run"]) == ["whole"]
 
 
-def test_only_a_parameter_that_the_notebook_lacks_is_unknown():
-    cells = ["", "depth = None  # lags = 1\nstage: str = ''", "import os"]
-    assert unknown_parameters(cells) == []
-    cells.insert(2, '# Parameters\ndepth = 4\nstage = ""\nlags = {\n    "a": 1,\n}')
-    assert unknown_parameters(cells) == ["lags"]
-
-
-def test_a_switch_is_read_as_it_is_typed():
-    assert [is_on("rivals", x) for x in (True, False, "false", "no", 0)] == [True] + [False] * 4
-    with pytest.raises(InputError, match="rivals is 'nope'"):
-        is_on("rivals", "nope")
-
-
-def test_a_model_of_ones_own_is_in_the_three_figures():
+def test_a_model_of_ones_own_is_in_the_three_figures(defined_by):
+    comparison = defined_by("notebooks/07_scores.ipynb", constants=("MISSES =",))
     models = ["igp", "mine", "nngp_nigp"]
     numbers = [
         "mape",
@@ -130,7 +117,7 @@ def homes():
     return Profiles(0 * pv + 5, pv)
 
 
-def test_a_ninja_year_replaces_the_pv_on_standard_time_at_the_same_energy(homes):
+def test_a_ninja_year_replaces_the_pv_on_standard_time_at_the_same_energy(data, homes):
     other = data.with_other_pv(homes, ninja_file())
     expected = sunshine(homes.pv.index).to_numpy()
     np.testing.assert_allclose(
@@ -142,7 +129,7 @@ def test_a_ninja_year_replaces_the_pv_on_standard_time_at_the_same_energy(homes)
 @pytest.mark.parametrize(
     ("options", "words"), [({"local_time": False}, "with local time"), ({"days": 60}, "whole year")]
 )
-def test_a_pv_file_that_cannot_stand_in_says_why(homes, options, words):
+def test_a_pv_file_that_cannot_stand_in_says_why(data, homes, options, words):
     with pytest.raises(InputError, match=words):
         data.with_other_pv(homes, ninja_file(**options))
 
@@ -155,6 +142,7 @@ def test_one_parameter_scales_a_public_data_sets_pv_and_not_its_demand(homes, mo
         for scale in (0, 2)
     }
     for scale, study in loads.items():
+        study.run_earlier_notebooks("loads")
         pd.testing.assert_frame_equal(
             study.table("loads", "homes-profiles"), 5 - scale * homes.pv, check_freq=False
         )

@@ -50,6 +50,7 @@ _COMMANDS = {
     "study": (
         "write out the whole study, ready for `dvc repro`",
         "feedercast study my-study",
+        "feedercast study old-study --upgrade",
     ),
 }
 
@@ -83,6 +84,12 @@ def build_parser() -> argparse.ArgumentParser:
         )
         if name == "study":
             command.add_argument("folder", type=Path, metavar="DIR", help="the folder to write")
+            command.add_argument(
+                "--upgrade",
+                action="store_true",
+                help="renew the notebooks and pipelines of a folder that an earlier release wrote, "
+                "and keep its settings, files, results and runs",
+            )
             continue
         if name == "score":
             _add_scoring(command)
@@ -244,7 +251,7 @@ def _add_forecasting(command: argparse.ArgumentParser, horizon: int) -> None:
         action="append",
         metavar="NAME",
         help="joint (the default), lightgbm, sarima, persistence, yesterday or last_week; with "
-        "feedercast[pretrained] also chronos or blend; for the next hour with --angles also "
+        "the extra `pretrained` also chronos or blend; for the next hour with --angles also "
         "nngp_nigp, nngp_nigp_no_gsa or igp (repeatable)",
     )
     command.add_argument(

@@ -85,9 +85,21 @@ def score(args: Namespace, status: Status) -> None:
 
 
 def study(args: Namespace, status: Status) -> None:
+    # Imported late, since they load what notebooks need.
     from feedercast.study.export import write_study
+    from feedercast.study.upgrade import upgrade_study
 
-    write_study(args.folder)
+    if args.upgrade:
+        aside, notes = upgrade_study(args.folder)
+        print(f"Upgraded the study. Its old notebooks, pipelines and parameters are in {aside}.")
+        print("Copy any edits of yours from there. Your files, results and runs are as they were.")
+        print(
+            "The settings of joint, LightGBM and their experiments are in forecaster/params.yaml."
+        )
+        print(*notes, "To run it:", sep="\n")
+    else:
+        write_study(args.folder)
+        print("Wrote the study. To run it:")
     # `cd` would take a leading dash for an option.
     folder = os.path.join(".", args.folder) if str(args.folder)[0] == "-" else str(args.folder)
-    print(f"Wrote the study. To run it:\n  cd {shlex.quote(folder)} && dvc repro")
+    print(f"  cd {shlex.quote(folder)} && dvc repro")

@@ -48,7 +48,7 @@ def import_pandapower() -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"A pandapower network needs the package pandapower ({error}). Install it with: "
-            'pip install "feedercast[pandapower]"'
+            "pip install pandapower"
         ) from None
     return pandapower
 
@@ -63,7 +63,7 @@ def read_network(path: str | Path) -> Feeder:
         if not hasattr(pandapower.io_utils, "DeserializationNotAllowed"):
             raise InputError(
                 f"pandapower {pandapower.__version__} builds whatever objects a file names. "
-                'Upgrade it with: pip install --upgrade "feedercast[pandapower]"'
+                "Upgrade it with: pip install --upgrade pandapower"
             )
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -92,7 +92,7 @@ def _require_extra() -> None:
     except ImportError as error:
         raise InputError(
             f"The models chronos and blend need PyTorch and chronos-forecasting ({error}). Install "
-            'them with: pip install "feedercast[pretrained]". Or use joint, which needs neither.'
+            "them with: pip install chronos-forecasting. Or use joint, which needs neither."
         ) from None
 
 
@@ -150,8 +150,9 @@ def _kept(name: str, revision: str) -> Path | None:
     from huggingface_hub import try_to_load_from_cache
 
     kept = try_to_load_from_cache(name, _WEIGHTS, revision=revision)
-    is_whole = isinstance(kept, str) and Path(kept).with_name(_CONFIG).is_file()
-    return Path(kept).parent if is_whole else None
+    if isinstance(kept, str) and Path(kept).with_name(_CONFIG).is_file():
+        return Path(kept).parent
+    return None
 
 
 def _fetched(name: str, revision: str) -> Path:

@@ -13,12 +13,12 @@ from feedercast.forecasting.request import Covariates, Request
 from feedercast.forecasting.schedule import Schedule
 from feedercast.models.registry import Models
 from feedercast.study.regions import REGIONS, read_regions
+from feedercast.study.workspace import ForecasterStudy
 from nngp_nigp.arrays import DAY
 from nngp_study.blocks import plan_blocks
 from nngp_study.cases import LAB
 from nngp_study.data.sources import fetch
 from nngp_study.scores import mean_scores
-from nngp_study.workspace import Study
 
 _CALENDARS = {"homes": "US", "districts": "DE"}
 _REGION_BLOCKS = 6
@@ -33,7 +33,7 @@ class DataSet(NamedTuple):
         return run(replace(self.request, models=models, covariates=changed), self.periods).table
 
 
-def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
+def data_sets(study: ForecasterStudy, **sample: int) -> dict[str, DataSet]:
     """The regions, and a sample of each of the study's own. Each issues at every midnight.
 
     `sample` has other numbers of `blocks` or `customers` than those under `ahead`.
@@ -69,7 +69,7 @@ def data_sets(study: Study, **sample: int) -> dict[str, DataSet]:
     return found
 
 
-def _own_holidays(study: Study) -> str | Path | None:
+def _own_holidays(study: ForecasterStudy) -> str | Path | None:
     given = study.params["ahead"]["holidays"]
     if given and study.in_pipeline and Path(given).is_file():
         print(

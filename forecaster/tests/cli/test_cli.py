@@ -288,7 +288,7 @@ def test_a_huge_count_is_refused_by_its_name(run):
 @pytest.mark.skipif(sys.platform == "win32", reason="no process outlives its termination there")
 def test_a_terminated_run_leaves_no_temporary_file(tmp_path):
     script = (
-        "import signal; from feedercast.core.files import atomic_path\n"
+        "import signal; from nngp_study.files import atomic_path\n"
         "with atomic_path('out.csv') as path:\n"
         "    path.write_text('half'); signal.raise_signal(signal.SIGTERM)"
     )

@@ -163,7 +163,7 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, tmp_path,
     street()[0].add_suffix(" (kW)").rename_axis("timestamp").to_csv(tmp_path / "in.csv")
     files = [str(tmp_path / "in.csv"), "--out", str(tmp_path / "out.csv")]
     assert main(["forecast", *files, "--model", "blend"]) == 1
-    assert 'pip install "feedercast[pretrained]"' in capsys.readouterr().err
+    assert "pip install chronos-forecasting" in capsys.readouterr().err
     assert not (tmp_path / "out.csv").exists()
 
 

@@ -254,7 +254,7 @@ def test_pandapower_is_needed_only_for_its_own_networks(tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-c", code], check=True)
     (tmp_path / "grid.json").write_text("{}")
     monkeypatch.setitem(sys.modules, "pandapower", None)
-    with pytest.raises(InputError, match=r"feedercast\[pandapower\]"):
+    with pytest.raises(InputError, match="pip install pandapower"):
         feeder_of(tmp_path / "grid.json")
 
 

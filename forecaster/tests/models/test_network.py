@@ -13,7 +13,7 @@ from feedercast.models.network import network_version
 from feedercast.models.pretrained import Chronos
 from nngp_study.table import QUANTILE_COLUMNS
 
-chronos = pytest.importorskip("chronos", reason="needs feedercast[pretrained]")
+chronos = pytest.importorskip("chronos", reason="needs the extra `pretrained`")
 torch = pytest.importorskip("torch")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

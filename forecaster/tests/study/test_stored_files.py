@@ -5,6 +5,7 @@ pictures and executed notebooks), the cleaned meter file and a forecast table.
 """
 
 import os
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -13,14 +14,13 @@ import pandas as pd
 import pytest
 
 import feedercast
+from feedercast.cli import main
 from feedercast.meters import write_hourly
-from nngp_study.cases import Case
-from nngp_study.workspace import Study
 
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    with zipfile.ZipFile(Path(__file__).with_name("first_release.zip")) as archive:
+    with zipfile.ZipFile(Path(__file__).parent / "stored/first_release.zip") as archive:
         archive.extractall(tmp_path / "study")
     monkeypatch.chdir(tmp_path / "study")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
@@ -43,6 +43,12 @@ def test_a_forecast_table_has_todays_columns_and_values(stored):
     pd.testing.assert_frame_equal(feedercast.score(table), feedercast.score(today))
 
 
-def test_its_parameters_tune_what_they_did_unless_a_value_is_given(stored):
-    for overrides, tuned in (({}, ["noise"]), ({"nngp.noise": 0.0123}, [])):
-        assert Case(Study(overrides=overrides), "", "own", "ieee8").tuned_settings == tuned
+def test_its_study_runs_after_an_upgrade_and_gives_the_baselines_the_same_scores(stored):
+    before = pd.read_parquet("data/scores/summary.parquet").set_index("model")
+    assert main(["study", ".", "--upgrade"]) == 0
+    done = subprocess.run(["dvc", "repro", "scores"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    after = pd.read_parquet("data/scores/summary.parquet").set_index("model")
+    same = ["persistence", "yesterday", "sarima"], ["mae", "pinball", "hours"]
+    pd.testing.assert_frame_equal(after.loc[same], before.loc[same], rtol=0.02)
+    assert "plain_gp" in after.index and "plain_gp" not in before.index  # so the stage did run

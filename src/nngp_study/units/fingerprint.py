@@ -3,6 +3,7 @@
 import ast
 import dis
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
@@ -81,10 +82,19 @@ def _contents(value: object) -> list[object]:
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, used, enclosed]
     if isinstance(value, type) and is_dataclass(value):
-        members = vars(value).items()
-        own = {n: m for n, m in members if not n.startswith("__") or n == "__post_init__"}
+        own = {name: member for name, member in vars(value).items() if _is_written(name, member)}
         return [value.__bases__, own]
     raise TypeError(f"Cannot fingerprint {value}")
+
+
+def _is_written(name: str, member: Any) -> bool:
+    """Whether a class's author wrote this member, and not Python or the dataclass decorator."""
+    if not name.startswith("__"):
+        return True
+    method = inspect.unwrap(member)
+    if isinstance(method, FunctionType):
+        return name != "__annotate_func__" and "__create_fn__" not in method.__code__.co_qualname
+    return callable(method)
 
 
 def _imports_something(code: CodeType) -> bool:

@@ -124,7 +124,11 @@ def helper(x):
 @dataclass(frozen=True)
 class Mine:
     def predict(self, history, start):
-        return [helper(x) for x in history] * 2
+        return [helper(x) for x in self(history)] * 2
+    def __call__(self, history):
+        return history[3:]
+    def __len__(self):
+        return 7
 """
 
 
@@ -134,7 +138,9 @@ def key_of(source):
     return fingerprint(partial(forecast_block, names["Mine"]()))
 
 
-@pytest.mark.parametrize("edit", [("STEP = 1", "STEP = 2"), ("abs", "exp"), ("* 2", "* 3")])
+@pytest.mark.parametrize(
+    "edit", [("STEP = 1", "STEP = 2"), ("abs", "exp"), ("* 2", "* 3"), ("[3:]", "[4:]"), ("7", "8")]
+)
 def test_the_key_follows_edits_to_a_model_in_a_notebook(edit):
     assert key_of(NOTEBOOK) == key_of(f"# a comment\n{NOTEBOOK}") is not None
     assert key_of(NOTEBOOK.replace(*edit)) not in (key_of(NOTEBOOK), None)
