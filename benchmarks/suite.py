@@ -9,10 +9,10 @@ from benchmarks import files, fits, models, peer_flow, power_flow, scaling, stag
 from benchmarks.inputs import DOWNLOADS, feeder_and_loads, histories, homes, matpower_case
 from benchmarks.timing import Result
 from feedercast.core.time_grid import TimeGrid
-from feedercast.forecasting.holidays import on_holiday
+from feedercast.forecasting.covariates.holidays import on_holiday
+from feedercast.forecasting.covariates.known_weather import Weather
 from feedercast.forecasting.knowledge import outlook_of
-from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.weather import Weather
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.boosting import LightGBM
 from feedercast.models.joint import Joint
 from feedercast.models.registry import MODELS

@@ -10,14 +10,14 @@ import pandas as pd
 from feedercast.core.notes import warn
 from feedercast.ensemble.tables import COUNT, scenario_table, with_totals
 from feedercast.forecasting import engine
-from feedercast.forecasting.frames import Readings, request_of
+from feedercast.forecasting.columns import Levels
+from feedercast.forecasting.covariates.holidays import Holidays
+from feedercast.forecasting.from_inputs import Readings, request_of
 from feedercast.forecasting.groups import Pairs
-from feedercast.forecasting.holidays import Holidays
-from feedercast.forecasting.period import Start
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.schedule import ClockTime, Schedule
-from feedercast.forecasting.table import Levels
+from feedercast.forecasting.timing.backtest_period import Start
+from feedercast.forecasting.timing.schedule import ClockTime, Schedule
 from feedercast.meters.cells.folders import Paths
 from feedercast.models.registry import Models
 from nngp_nigp.arrays import DAY
@@ -25,7 +25,7 @@ from nngp_study.errors import InputError
 from nngp_study.units.runner import Workers
 
 if TYPE_CHECKING:
-    from feedercast.ensemble.risk import CaseSource
+    from feedercast.ensemble.grid_risk import CaseSource
     from feedercast.grid.elements import Ratings
 
 
@@ -215,8 +215,8 @@ def risk(
     The table's `attrs` hold `any_violation`, the chance of one anywhere in the period, `unsolved`,
     the number of scenarios whose power flow does not converge, and a `summary`.
     """
+    from feedercast.ensemble.grid_risk import feeder_of, next_risk
     from feedercast.ensemble.rated import check_grid_or_limits, rated_risk  # a forecast needs none
-    from feedercast.ensemble.risk import feeder_of, next_risk
     from feedercast.grid.elements import Elements
 
     check_grid_or_limits(locals())

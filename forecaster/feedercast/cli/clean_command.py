@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from feedercast.cli import steps
+from feedercast.cli import common
 from feedercast.cli.status import Status
 from feedercast.core.output_paths import same_file
 from feedercast.core.time_grid import ONE_HOUR
@@ -13,9 +13,9 @@ from feedercast.core.wording import listing
 from feedercast.meters import Meters, cleaned, reader_options
 from feedercast.meters.cells import sources
 from feedercast.meters.cells.folders import files_in
-from feedercast.meters.notes import Notes
 from feedercast.meters.options import STEPS, Options
 from feedercast.meters.reader import read_files
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 from nngp_study.files import unescape_text
 
@@ -23,7 +23,7 @@ from nngp_study.files import unescape_text
 def clean(args: Namespace, status: Status) -> None:
     exports = [path for path in args.files if not same_file(path, args.out)]
     is_adding = 0 < len(exports) < len(args.files) and cleaned.is_cleaned(sources.load(args.out))
-    steps.check_files(args, exports if is_adding else args.files)
+    common.check_files(args, exports if is_adding else args.files)
     options, notes = Options(**reader_options(args)), Notes()
     files = files_in(exports, notes)
     if is_adding:  # it comes first whatever its name, so that the exports correct it

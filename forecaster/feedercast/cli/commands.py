@@ -6,18 +6,18 @@ from argparse import Namespace
 from dataclasses import replace
 from functools import partial
 
-from feedercast.cli import steps
+from feedercast.cli import common
 from feedercast.cli.clean_command import clean
 from feedercast.cli.outputs import write_table
 from feedercast.cli.status import Status
 from feedercast.core.notes import Note
 from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
-from feedercast.forecasting import engine, kept, scores
+from feedercast.forecasting import engine, scores, stored_forecasts
+from feedercast.forecasting.columns import PARTS
 from feedercast.forecasting.groups import TOTAL, groups_of
-from feedercast.forecasting.period import check_days, parse_start
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.table import PARTS
+from feedercast.forecasting.timing.backtest_period import check_days, parse_start
 from feedercast.meters import read_meters, reader_options
 from feedercast.report.forecasts import forecast_report, score_report
 from nngp_study.wording import plural
@@ -28,33 +28,33 @@ __all__ = ["backtest", "clean", "forecast", "risk", "scenarios", "score", "study
 def backtest(args: Namespace, status: Status) -> None:
     start = None if args.start is None else parse_start(args.start)
     check_days(args.days)
-    request = steps.read_request(args, status)
+    request = common.read_request(args, status)
     baseline = "persistence" if request.schedule.next_hour_only else "yesterday"
     result = with_totals(engine.backtest(request, start, args.days, baseline))
-    steps.deliver(result, args, status, baseline)
+    common.deliver(result, args, status, baseline)
     print(f"\n{score_report(result.table, baseline, list(request.groups))}")
 
 
 def forecast(args: Namespace, status: Status) -> None:
-    request = steps.read_request(args, status)
+    request = common.read_request(args, status)
     result = with_totals(engine.forecast(request))
-    steps.deliver(result, args, status)
+    common.deliver(result, args, status)
     shown = result.table if args.explain else result.table.drop(columns=PARTS, errors="ignore")
     print(f"\n{forecast_report(replace(result, table=shown))}")
 
 
 def scenarios(args: Namespace, status: Status) -> None:
     check_draws(args.count, args.seed)
-    request = steps.read_request(args, status)
+    request = common.read_request(args, status)
     result = scenario_table(request, args.count, args.seed)
     status.take(result)
     write_table(table := result.table, args.out)
-    if plot := steps.plot_path(args):
+    if plot := common.plot_path(args):
         from feedercast.plots.forecast import Drawn, plot_scenarios
 
-        steps.draw(partial(plot_scenarios, table, *Drawn.of(result.request)), plot)
+        common.draw(partial(plot_scenarios, table, *Drawn.of(result.request)), plot)
     count = plural(args.count, "{} [scenario|scenarios]")
-    steps.say_written(args, f"{count} of {steps.counted(request, table.columns[2:])}", table)
+    common.say_written(args, f"{count} of {common.counted(request, table.columns[2:])}", table)
 
 
 def risk(args: Namespace, status: Status) -> None:
@@ -66,12 +66,14 @@ def risk(args: Namespace, status: Status) -> None:
 def score(args: Namespace, status: Status) -> None:
     check_days(args.days)
     notes = list[Note]()
-    tables = kept.read_forecasts(args.forecasts, notes)
-    steps.check_files(args, [*tables, *args.observed, args.groups])
-    table = kept.joined(list(tables.values()), notes)
-    meters = read_meters(args.observed, step=kept.finest_step(table), **reader_options(args))
+    tables = stored_forecasts.read_forecasts(args.forecasts, notes)
+    common.check_files(args, [*tables, *args.observed, args.groups])
+    table = stored_forecasts.joined(list(tables.values()), notes)
+    meters = read_meters(
+        args.observed, step=stored_forecasts.finest_step(table), **reader_options(args)
+    )
     status.read(meters.summary)
-    table = kept.with_observed(table, meters, args.groups, notes, args.days)
+    table = stored_forecasts.with_observed(table, meters, args.groups, notes, args.days)
     status.tell(notes)
     write_table(scores.with_peaks(table, ["customer", "model"]).reset_index(), args.out)
     scored = table[table["observed"].notna()]
@@ -79,8 +81,8 @@ def score(args: Namespace, status: Status) -> None:
     has_total = TOTAL not in meters.hourly and (scored["customer"] == TOTAL).any()
     groups = groups_of(meters.hourly.columns, has_total, args.groups)
     request = Request(meters.hourly, models=[], groups=groups, screen=False)
-    steps.write_page(Result(request, scored, tuple(notes)), args, status)
-    steps.say_written(args, f"the scores of {issues}", scored)
+    common.write_page(Result(request, scored, tuple(notes)), args, status)
+    common.say_written(args, f"the scores of {issues}", scored)
     print(f"\n{score_report(scored, sums=list(groups))}")
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from feedercast.core.notes import Note, warning
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing
-from feedercast.forecasting.notes import named
+from feedercast.forecasting.columns import level_columns
+from feedercast.forecasting.engine_notes import named
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.table import level_columns
 from feedercast.grid.elements import VOLTAGE, Limits
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import Array

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from feedercast.core.frames import as_pandas
+from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing, quoted
 from feedercast.forecasting.groups import Pairs, cell_text, file_rows
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import NumberReader, is_blank, looks_like_number
 from feedercast.meters.table.store import Column, Table
 from nngp_nigp.arrays import Array

@@ -12,8 +12,8 @@ from feedercast.core.wording import listing
 from feedercast.ensemble.chances import RiskResult, chances, holiday_assumption, risk_result
 from feedercast.ensemble.limits import Rating, read_limits
 from feedercast.ensemble.tables import COUNT, check_draws, next_issue, with_summed_parts
+from feedercast.forecasting.engine_notes import named
 from feedercast.forecasting.groups import TOTAL, Pairs, spellings
-from feedercast.forecasting.notes import named
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
 from feedercast.grid.elements import LOAD_KW, Limits

@@ -14,9 +14,9 @@ from feedercast.ensemble import inflation
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
 from feedercast.ensemble.reconciliation import brackets, direct_weight, ranked_like, reconciled
 from feedercast.ensemble.record import Record, table_parts
-from feedercast.forecasting.holidays import on_holiday
+from feedercast.forecasting.covariates.holidays import on_holiday
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.units import Units
+from feedercast.forecasting.unit_tasks import Units
 from feedercast.models.base import MEDIAN, QUANTILES
 from feedercast.models.bounds import sign_limits, winsorised
 from nngp_nigp.arrays import DAY, Array, fill_from_past

@@ -9,10 +9,10 @@ from feedercast.core.checks import check_whole
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.wording import listing, quoted
 from feedercast.ensemble.scenarios import Scenarios
+from feedercast.forecasting.columns import PARTS, with_parts
 from feedercast.forecasting.engine import forecast
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, table_of
-from feedercast.forecasting.table import PARTS, with_parts
 from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Forecasts
 from nngp_study.errors import InputError

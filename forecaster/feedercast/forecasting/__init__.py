@@ -1,1 +1,1 @@
-"""Backtests and forecasts: units of work, the forecast table and its scores."""
+"""From a `Request` to a `Result`. Start at `engine`."""

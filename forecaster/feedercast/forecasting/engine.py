@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info
-from feedercast.forecasting.issue_time import at_next_issue, without_loose_ends
-from feedercast.forecasting.lateness import late_notes, outage_notes
-from feedercast.forecasting.notes import gap_notes, unexplained_notes, unscored_notes
-from feedercast.forecasting.period import Start, backtest_rows
+from feedercast.forecasting.engine_notes import gap_notes, unexplained_notes, unscored_notes
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, states_of, table_of
-from feedercast.forecasting.units import Units
+from feedercast.forecasting.timing.backtest_period import Start, backtest_rows
+from feedercast.forecasting.timing.issue_time import at_next_issue, without_loose_ends
+from feedercast.forecasting.timing.lateness import late_notes, outage_notes
+from feedercast.forecasting.unit_tasks import Units
 from feedercast.meters.variables import ALWAYS, ISSUED
 from feedercast.models.registry import check_models
 from nngp_study.errors import InputError

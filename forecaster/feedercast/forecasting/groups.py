@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from feedercast.core.frames import as_pandas
+from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing, quoted
 from feedercast.meters.cells import sources, workbooks
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 from nngp_study.files import unescape_text
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from feedercast.core.notes import Note, info
 from feedercast.core.time_grid import TimeGrid
-from feedercast.forecasting.alignment import align
-from feedercast.forecasting.angles import select_angles
-from feedercast.forecasting.clocks import radiation_notes
-from feedercast.forecasting.holidays import days_of_week, holiday_notes, on_holiday
-from feedercast.forecasting.notes import gap_notes
+from feedercast.forecasting.covariates.alignment import align
+from feedercast.forecasting.covariates.angles import select_angles
+from feedercast.forecasting.covariates.clock_checks import radiation_notes
+from feedercast.forecasting.covariates.holidays import days_of_week, holiday_notes, on_holiday
+from feedercast.forecasting.covariates.known_weather import Weather
+from feedercast.forecasting.engine_notes import gap_notes
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.weather import Weather
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import WEEKEND, History
 from feedercast.models.bounds import winsorised

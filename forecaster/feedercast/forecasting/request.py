@@ -10,14 +10,14 @@ import pandas as pd
 
 from feedercast.core.notes import Note
 from feedercast.core.time_grid import TimeGrid
-from feedercast.forecasting.alignment import align
-from feedercast.forecasting.expectation import Conditions
-from feedercast.forecasting.holidays import Holidays, days_of_week, on_holiday
+from feedercast.forecasting.covariates.alignment import align
+from feedercast.forecasting.covariates.holidays import Holidays, days_of_week, on_holiday
+from feedercast.forecasting.covariates.known_weather import Weather
 from feedercast.forecasting.loads import Loads
-from feedercast.forecasting.period import row_at
-from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.screening import Screening
-from feedercast.forecasting.weather import Weather
+from feedercast.forecasting.screening.expectation import Conditions
+from feedercast.forecasting.screening.verdicts import Screening
+from feedercast.forecasting.timing.backtest_period import row_at
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.base import WEEKEND
 from feedercast.models.forecaster import Forecaster
 from feedercast.models.registry import Models, check_models

@@ -9,8 +9,8 @@ import pandas as pd
 
 from feedercast.core.notes import Note
 from feedercast.core.quantiles import Quantiles
+from feedercast.forecasting.columns import level_columns, with_parts
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.table import level_columns, with_parts
 from feedercast.models.bounds import sign_limits
 from feedercast.models.forecaster import Forecasts
 from nngp_nigp.arrays import Array

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from feedercast.core.frames import as_pandas
 from feedercast.core.notes import Note, warn, warning
+from feedercast.core.other_frames import as_pandas
 from nngp_study.scores import mean_scores
 
 if TYPE_CHECKING:
-    from feedercast.forecasting.frames import Readings
+    from feedercast.forecasting.from_inputs import Readings
     from feedercast.forecasting.groups import Pairs
     from feedercast.meters.cells.folders import Paths
 
@@ -72,7 +72,7 @@ def score(
     table, observed = as_pandas(table), as_pandas(observed)
     if observed is not None or not isinstance(table, pd.DataFrame):
         # Imported late, so that scoring a table does not load the reader.
-        from feedercast.forecasting.kept import to_score
+        from feedercast.forecasting.stored_forecasts import to_score
 
         table = to_score(table, observed, groups, notes)
     found = with_peaks(table, [by] if isinstance(by, str) else list(by))

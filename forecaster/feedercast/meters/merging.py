@@ -10,14 +10,14 @@ import pandas as pd
 
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.wording import listing, quoted
-from feedercast.meters import limits
+from feedercast.meters import size_limits
 from feedercast.meters.cells.folders import time_in_name
 from feedercast.meters.cells.sources import File
 from feedercast.meters.hours.intervals import show_length
 from feedercast.meters.hours.registers import LastReadings
-from feedercast.meters.hours.steps import Grid
-from feedercast.meters.notes import NoReadings, Notes
+from feedercast.meters.hours.result_rows import Grid
 from feedercast.meters.options import Options
+from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.time import zones
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
@@ -121,7 +121,7 @@ def merged(pieces: Pieces, step: int, found: list[Note]) -> tuple[pd.DataFrame, 
         first, int(-((first - max(x.first + x.size * x.step for x in grids)) // step)), step
     )
     names = pd.Index(dict.fromkeys(name for x in pieces.values() for name in x.values).keys())
-    limits.check(grid.size * len(names), limits.CUSTOMER_HOURS, "steps times customers")
+    size_limits.check(grid.size * len(names), size_limits.CUSTOMER_HOURS, "steps times customers")
 
     values = np.full((grid.size * step // fine, len(names)), np.nan)
     corrected = np.zeros(len(names), int)

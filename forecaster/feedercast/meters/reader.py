@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from feedercast.core.frames import as_pandas
 from feedercast.core.notes import Note, warning
+from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing, quoted
-from feedercast.meters import limits, merging, variables
+from feedercast.meters import merging, size_limits, variables
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.cells.sources import File
 from feedercast.meters.channels.channel import Channel
@@ -25,7 +25,7 @@ from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours import averaging, checks
 from feedercast.meters.hours.conversion import Converter
 from feedercast.meters.hours.registers import LastReadings
-from feedercast.meters.hours.steps import (
+from feedercast.meters.hours.result_rows import (
     Grid,
     Readings,
     finest_grid,
@@ -33,9 +33,9 @@ from feedercast.meters.hours.steps import (
     is_straddled,
     keep_fitting,
 )
-from feedercast.meters.hours.weather import describe_weather, has_local_clock, on_local_clock
-from feedercast.meters.notes import NoReadings, Notes
+from feedercast.meters.hours.weather_hours import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.options import Options, steps_per_hour
+from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import NumberReader, plain_numbers, with_flags_as_numbers
 from feedercast.meters.table.store import Table
@@ -273,8 +273,8 @@ def _channels(
 def _averaged(
     readings: Readings, grid: Grid, clock: Clock, kind: Kind, notes: Notes
 ) -> pd.DataFrame:
-    limits.check(
-        grid.size * len(readings), limits.CUSTOMER_HOURS, grid.worded("hours times customers")
+    size_limits.check(
+        grid.size * len(readings), size_limits.CUSTOMER_HOURS, grid.worded("hours times customers")
     )
     if grid.step < HOUR:
         keep_fitting(readings, grid, clock, notes)

@@ -1,1 +1,1 @@
-"""One forecaster a file, all with the interface in `base`. `registry` names them."""
+"""The forecasters, which all have the interface in `forecaster`. `registry` names them."""

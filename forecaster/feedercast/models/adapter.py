@@ -16,7 +16,7 @@ import numpy as np
 from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Fitted, Forecaster, Forecasts, Known
-from feedercast.models.needs import history_days
+from feedercast.models.history_needs import history_days
 from feedercast.models.outlook import HINDCAST_DAYS
 from nngp_nigp.arrays import DAY
 from nngp_study.errors import InputError

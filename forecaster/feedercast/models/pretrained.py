@@ -13,11 +13,11 @@ from feedercast.core.quantiles import Quantiles
 from feedercast.core.time_grid import TimeGrid
 from feedercast.models.adapter import as_forecaster
 from feedercast.models.base import MEDIAN, QUANTILES, pinball
-from feedercast.models.block import fit_and_forecast
 from feedercast.models.bounds import winsorised
 from feedercast.models.forecaster import Fitted, Forecaster, Forecasts, Known, Network, OnePass
 from feedercast.models.joint import Joint
 from feedercast.models.outlook import over_leads
+from feedercast.models.unit_of_work import fit_and_forecast
 from nngp_nigp.arrays import DAY, Array
 
 _TODAY = 0.5  # the weight of this widths, beside those of the earlier ones

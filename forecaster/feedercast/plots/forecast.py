@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import printable
+from feedercast.forecasting.columns import latest_issues
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.table import latest_issues
 from feedercast.plots.colours import COLOURS, LABELS
 from nngp_study.plots.style import WIDTH
 from nngp_study.table import levels_in

@@ -16,8 +16,8 @@ import feedercast
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import stamp
 from feedercast.ensemble.chances import RiskResult
+from feedercast.forecasting.columns import PARTS, latest_issues
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.table import PARTS, latest_issues
 from feedercast.grid.elements import LOAD_KW
 from feedercast.plots.forecast import Drawn, plot_customer
 from feedercast.report.forecasts import score_lines
@@ -29,7 +29,7 @@ from feedercast.report.peaks import (
     peaks_of,
     time_format,
 )
-from feedercast.report.risk import at_risk, chance_text, overall_chance, risk_lines
+from feedercast.report.risk_lines import at_risk, chance_text, overall_chance, risk_lines
 from nngp_study.plots.style import use_style
 from nngp_study.table import levels_in
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from feedercast.core.notes import Note
 from feedercast.core.time_grid import ONE_HOUR
+from feedercast.forecasting.columns import PARTS
 from feedercast.forecasting.groups import TOTAL
-from feedercast.forecasting.table import PARTS
 from nngp_study.table import levels_in
 
 PART_LABELS = dict(zip(PARTS, ("usual", "calendar", "weather", "recent"), strict=True))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from feedercast.forecasting.engine import run
 from feedercast.forecasting.request import Covariates, Request
-from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.registry import Models
 from feedercast.study.regions import REGIONS, read_regions
 from feedercast.study.workspace import ForecasterStudy

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from feedercast.forecasting.alignment import align
+from feedercast.forecasting.covariates.alignment import align
 from feedercast.meters import read_angles, read_meters, read_pv, read_series
 from feedercast.meters.options import Options
 from feedercast.meters.words import without_angle_unit, without_unit

@@ -9,11 +9,11 @@ from scipy.io import savemat
 
 import feedercast
 from feedercast import InputError
-from feedercast.ensemble.risk import assess, most_at_risk
+from feedercast.ensemble.grid_risk import assess, most_at_risk
 from feedercast.grid.casefile import read_case
 from feedercast.grid.elements import Elements
 from feedercast.grid.metering import MeteredFlow
-from feedercast.plots.risk import plot_risk
+from feedercast.plots.risk_map import plot_risk
 from nngp_study.data.profiles import bus_loads
 from nngp_study.units import runner
 

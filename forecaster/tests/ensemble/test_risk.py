@@ -11,7 +11,7 @@ from pypower.runpf import runpf
 import feedercast
 from feedercast import InputError
 from feedercast.core.quantiles import strata
-from feedercast.ensemble.risk import assess
+from feedercast.ensemble.grid_risk import assess
 from feedercast.grid.elements import Elements
 from feedercast.grid.metering import MeteredFlow
 from nngp_study.grid.feeders import load_feeder

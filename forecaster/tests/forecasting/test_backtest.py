@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from feedercast import InputError, backtest
-from feedercast.forecasting.alignment import align
-from feedercast.forecasting.period import backtest_rows
+from feedercast.forecasting.covariates.alignment import align
+from feedercast.forecasting.timing.backtest_period import backtest_rows
 from feedercast.models.registry import MODELS
 from nngp_study.histories import Histories
 from nngp_study.units import runner

@@ -13,7 +13,7 @@ from feedercast.core.time_grid import TimeGrid
 from feedercast.ensemble.tables import with_totals
 from feedercast.forecasting import engine
 from feedercast.forecasting.request import Request
-from feedercast.forecasting.schedule import Schedule
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.base import gaussian_quantiles
 from feedercast.models.bounds import winsorised
 from feedercast.models.forecaster import Forecaster, Forecasts, OnePass

@@ -9,7 +9,7 @@ import pytest
 from feedercast import InputError, backtest, forecast, scenarios, score
 from feedercast.cli import main
 from feedercast.core.time_grid import TimeGrid
-from feedercast.forecasting import network_batch
+from feedercast.forecasting import chronos_batch
 from feedercast.models.base import History, gaussian_quantiles, pinball
 from feedercast.models.forecaster import Forecasts, FromNetwork, Known
 from feedercast.models.outlook import Outlook
@@ -33,8 +33,8 @@ def calls(monkeypatch):
         return gaussian_quantiles(mean.ravel(), np.full(mean.size, 1.0)).reshape(*mean.shape, -1)
 
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    monkeypatch.setattr(network_batch, "run_network", network)
-    monkeypatch.setattr(network_batch, "network_version", str)
+    monkeypatch.setattr(chronos_batch, "run_network", network)
+    monkeypatch.setattr(chronos_batch, "network_version", str)
     return given
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import feedercast
 from feedercast import InputError, cli
-from feedercast.ensemble.risk import assess, feeder_of, place_meters
+from feedercast.ensemble.grid_risk import assess, feeder_of, place_meters
 from feedercast.grid.elements import Elements
 from feedercast.grid.metering import MeteredFlow
 from feedercast.study.simbench import SimbenchGrid

@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feedercast.meters import add_reader_options, limits, read_meters, reader_options, write_hourly
+from feedercast.meters import (
+    add_reader_options,
+    read_meters,
+    reader_options,
+    size_limits,
+    write_hourly,
+)
 from nngp_study.errors import InputError
 
 STAMPS = pd.date_range("2024-03-01", periods=48, freq="h", name="timestamp", unit="us")
@@ -202,7 +208,7 @@ def test_span_times_customers_is_limited():
 
 @pytest.mark.parametrize("limit", ["CELLS", "COLUMNS", "CUSTOMERS"])
 def test_each_size_limit_refuses(read, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setattr(size_limits, limit, 1)
     with pytest.raises(InputError, match=f"more than 1 {limit.lower()}"):
         read(CSV)
 
@@ -219,7 +225,7 @@ def test_a_stamp_in_the_year_9999_is_refused_before_it_takes_memory(read):
 
 
 def test_the_size_limit_applies_after_unpacking(read, monkeypatch):
-    monkeypatch.setattr(limits, "BYTES", 1000)
+    monkeypatch.setattr(size_limits, "BYTES", 1000)
     with pytest.raises(InputError, match="1,000 bytes"):
         read(gzip.compress(CSV.encode()))
 

@@ -9,7 +9,7 @@ import pytest
 import xlwt
 from nemreader import NEMFile
 
-from feedercast.meters import limits, read_meters
+from feedercast.meters import read_meters, size_limits
 from nngp_study.errors import InputError
 
 HALVES = np.random.default_rng(0).uniform(0.1, 1, (6, 48)).round(3)
@@ -223,7 +223,7 @@ def test_green_button_that_cannot_be_used(save, message):
 
 
 def test_green_button_keeps_the_size_limit(save, monkeypatch):
-    monkeypatch.setattr(limits, "CELLS", 100)
+    monkeypatch.setattr(size_limits, "CELLS", 100)
     with pytest.raises(InputError, match="more than 100 cells"):
         read_meters(save(feed(*channel(1, 1, HALVES[0]))))
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from feedercast import InputError
-from feedercast.forecasting.holidays import holiday_dates
+from feedercast.forecasting.covariates.holidays import holiday_dates
 from feedercast.meters import read_meters, read_pv, read_series
-from feedercast.meters.weather import is_code, is_direction, read_weather
+from feedercast.meters.weather_reader import is_code, is_direction, read_weather
 
 HOURS = pd.date_range("2024-03-20", periods=72, freq="h")
 OPEN_METEO = (

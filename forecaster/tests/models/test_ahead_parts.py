@@ -10,9 +10,9 @@ from statsmodels.regression.quantile_regression import QuantReg
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from feedercast.core.time_grid import TimeGrid
+from feedercast.forecasting.covariates.known_weather import Weather
 from feedercast.forecasting.knowledge import outlook_of
-from feedercast.forecasting.schedule import Schedule
-from feedercast.forecasting.weather import Weather
+from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.models.ahead_inputs import Inputs
 from feedercast.models.base import QUANTILES, History
 from feedercast.models.bounds import winsorised

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import feedercast
-from feedercast.forecasting.table import PARTS
+from feedercast.forecasting.columns import PARTS
 from feedercast.models.joint import ahead
 
 DAYS = 120

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from feedercast.meters.cells.sources import Lines, Rows
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
 # A field's place in a row: its name, and the value from which on it means "missing".

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from feedercast.meters.cells.sources import Lines
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
 NAME = "DWD"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from feedercast.core.wording import listing
 from feedercast.meters.cells.sources import DOCUMENTS, File, members_of
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
 Paths: TypeAlias = str | Path | Iterable[str | Path]

@@ -15,9 +15,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from feedercast.meters import limits
+from feedercast.meters import size_limits
 from feedercast.meters.cells.markup import closed_elements
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time import zones
 from nngp_study.errors import InputError
 
@@ -144,7 +144,7 @@ def _entries(text: bytes) -> list[_Entry]:
         if element.tag == "IntervalReading":
             entry.kind = "IntervalBlock"
             entry.readings.extend(_reading(element))
-            limits.check(6 * (count := count + 1), limits.CELLS, "cells")
+            size_limits.check(6 * (count := count + 1), size_limits.CELLS, "cells")
             element.clear()
         elif element.tag == "IntervalBlock":
             _spread_over_the_block(element, entry.readings)

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from feedercast.meters import limits
+from feedercast.meters import size_limits
 from feedercast.meters.cells.sources import Rows
 from feedercast.meters.cells.workbooks import sheet_rows
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
 _PIECE = 1 << 20
@@ -57,7 +57,7 @@ def _worksheets(text: bytes) -> Iterator[tuple[str, list[list[object]]]]:
     for element in closed_elements(text):
         if element.tag == "Row":
             rows.append(_row(element))
-            limits.check(cells := cells + len(rows[-1]), limits.CELLS, "cells")
+            size_limits.check(cells := cells + len(rows[-1]), size_limits.CELLS, "cells")
             element.clear()
         elif element.tag == "Worksheet":
             yield _attribute(element, "Name"), rows
@@ -76,7 +76,7 @@ def _row(element: Element) -> list[object]:
             value = float(text) if is_number else re.sub(r"^1899-12-31T", "", text)
         except ValueError:
             raise InputError("A cell of its XML is damaged. Export it again.") from None
-        limits.check(place + merged, limits.COLUMNS, "columns")
+        size_limits.check(place + merged, size_limits.COLUMNS, "columns")
         row += [""] * (place - 1 - len(row)) + [value] + [""] * merged
     return row
 
@@ -112,7 +112,7 @@ class _Tables(HTMLParser):
             while len(row) in self._rows_taken:
                 row.append("")
             self._cell, width = len(row), max(spans.get("colspan", 1), 1)
-            limits.check(len(row) + width, limits.COLUMNS, "columns")
+            size_limits.check(len(row) + width, size_limits.COLUMNS, "columns")
             row += [""] * width
             if (height := spans.get("rowspan", 1)) > 1:
                 self._rows_taken |= dict.fromkeys(range(self._cell, len(row)), height)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from feedercast.meters.cells.sources import Rows
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
 # A suffix's letter: the flow as the customer sees it, and a rank. The same energy can come from

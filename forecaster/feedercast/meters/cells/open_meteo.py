@@ -11,7 +11,7 @@ from itertools import takewhile
 
 from feedercast.core.wording import listing
 from feedercast.meters.cells.sources import Lines, Rows
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.dates import DAY, looks_like_date
 from nngp_study.errors import InputError
 

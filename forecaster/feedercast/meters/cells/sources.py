@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from feedercast.core.wording import listing, quoted
-from feedercast.meters import limits
-from feedercast.meters.notes import NoReadings, Notes
+from feedercast.meters import size_limits
+from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 from nngp_study.errors import InputError
@@ -55,7 +55,7 @@ def load(file: File, notes: Notes | None = None) -> bytes:
             with zipfile.ZipFile(file.archive) as archive, archive.open(file.name) as member:
                 data = _bounded(member)
         else:
-            limits.check(file.stat().st_size, limits.BYTES, "bytes")
+            size_limits.check(file.stat().st_size, size_limits.BYTES, "bytes")
             with file.open("rb") as opened:
                 data = _bounded(opened)
         if data.startswith(b"\x1f\x8b"):
@@ -83,7 +83,7 @@ def _bounded(file: IO[bytes] | gzip.GzipFile) -> bytes:
     data = io.BytesIO()
     while block := file.read(1 << 24):
         data.write(block)
-        limits.check(data.tell(), limits.BYTES, "bytes")
+        size_limits.check(data.tell(), size_limits.BYTES, "bytes")
     return data.getvalue()
 
 
@@ -100,7 +100,9 @@ def _unzipped(data: bytes, notes: Notes) -> bytes:
 
 def _data_files(archive: zipfile.ZipFile, notes: Notes) -> list[str]:
     """Those that are binary or full of numbers, and short ones under the same first line."""
-    limits.check(sum(item.file_size for item in archive.infolist()), limits.BYTES, "bytes")
+    size_limits.check(
+        sum(item.file_size for item in archive.infolist()), size_limits.BYTES, "bytes"
+    )
     names = [x for x in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", x)]
     if _WORKBOOK_PART in names or "mimetype" in names:
         return []

@@ -10,7 +10,7 @@ from typing import Any
 
 from feedercast.core.wording import listing, quoted
 from feedercast.meters.cells.sources import SAMPLE_ROWS, Rows, is_zip
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 from nngp_study.errors import InputError

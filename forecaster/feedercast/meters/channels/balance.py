@@ -9,7 +9,7 @@ from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.meaning import Series
-from feedercast.meters.notes import Notes, role_flags
+from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.words import Flow

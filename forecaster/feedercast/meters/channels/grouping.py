@@ -10,7 +10,7 @@ from feedercast.meters import words
 from feedercast.meters.channels.amounts import amounts
 from feedercast.meters.channels.meaning import MOST_PARTS
 from feedercast.meters.channels.units import is_compass
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column
 from feedercast.meters.words import Flow
 

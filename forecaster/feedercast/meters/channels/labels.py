@@ -8,7 +8,7 @@ import numpy as np
 
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, role_flags
+from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock

@@ -17,8 +17,8 @@ from feedercast.meters import words
 from feedercast.meters.channels import amounts
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.repeated import is_register_of
-from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.options import Told
+from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.words import OUTWARD, Flow

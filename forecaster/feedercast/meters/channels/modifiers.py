@@ -10,7 +10,7 @@ import numpy as np
 
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes, role_flags
+from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.table.numbers import is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, matching
 from feedercast.meters.time.dates import MINUTE

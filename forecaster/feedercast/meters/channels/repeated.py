@@ -9,7 +9,7 @@ import numpy as np
 from feedercast.core.wording import quoted
 from feedercast.meters import words
 from feedercast.meters.channels.channel import Channel
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR
 from nngp_study.errors import InputError

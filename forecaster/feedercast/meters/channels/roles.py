@@ -20,8 +20,8 @@ from feedercast.meters.channels.labels import (
 )
 from feedercast.meters.channels.modifiers import Modifiers, find_modifiers, is_register
 from feedercast.meters.channels.units import is_compass, refuse_other_units
-from feedercast.meters.notes import Notes, role_flags
 from feedercast.meters.options import READING_ROLES, Options
+from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.table.numbers import is_blank, is_numeric, plain_numbers
 from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from feedercast.core.wording import listing, quoted
-from feedercast.meters import limits, words
+from feedercast.meters import size_limits, words
 from feedercast.meters.channels import amounts, grouping, units
 from feedercast.meters.channels.balance import as_one_site
 from feedercast.meters.channels.channel import Channel
@@ -22,8 +22,8 @@ from feedercast.meters.channels.labels import (
 from feedercast.meters.channels.meaning import Family, Series
 from feedercast.meters.channels.repeated import counted_once
 from feedercast.meters.channels.roles import Kind, Roles
-from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options, Told
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column, Table, row_groups
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.words import OUTWARD, Flow
@@ -52,8 +52,8 @@ def channels_of_rows(
         own_labels = _labels_of(place, roles)
         if own_labels not in groups_by:
             groups_by[own_labels] = row_groups(len(table.lines), [*roles.customers, *own_labels])
-        limits.check(
-            len(groups_by[own_labels]) * len(roles.values), 4 * limits.CUSTOMERS, "channels"
+        size_limits.check(
+            len(groups_by[own_labels]) * len(roles.values), 4 * size_limits.CUSTOMERS, "channels"
         )
         values = roles.modifiers.applied(column, values_of)
         for rows in groups_by[own_labels]:
@@ -160,7 +160,7 @@ def customers_of(
                 name = f"{name} ({series.handles[0]})"
             customers.setdefault(name, []).extend(series.channels)
     notes.refuse_if_in_doubt()
-    limits.check(len(customers), limits.CUSTOMERS, "customers")
+    size_limits.check(len(customers), size_limits.CUSTOMERS, "customers")
     if not is_power:
         return customers
     grouping.note_similar_names(customers, notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from feedercast.core.wording import quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, matching
 from feedercast.meters.words import Unit

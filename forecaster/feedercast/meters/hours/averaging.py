@@ -7,8 +7,8 @@ import numpy as np
 from feedercast.meters import variables
 from feedercast.meters.hours.checks import sum_of_the_others
 from feedercast.meters.hours.intervals import Intervals
-from feedercast.meters.hours.steps import Grid
-from feedercast.meters.notes import Notes
+from feedercast.meters.hours.result_rows import Grid
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.dates import DAY
 from feedercast.meters.words import OUTWARD, Flow
 

@@ -10,7 +10,7 @@ import pandas as pd
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.channels.amounts import agree
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import numbers_in
 from feedercast.meters.table.store import Table
 from nngp_study.errors import InputError

@@ -9,11 +9,11 @@ from feedercast.meters import words
 from feedercast.meters.channels import units
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.channels.roles import Kind
-from feedercast.meters.hours import checks, intervals, registers, weather
+from feedercast.meters.hours import checks, intervals, registers, weather_hours
 from feedercast.meters.hours.intervals import Intervals, TooSparse, show_length, show_time
-from feedercast.meters.hours.steps import Readings
-from feedercast.meters.notes import Notes
+from feedercast.meters.hours.result_rows import Readings
 from feedercast.meters.options import Options
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Table
 from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
@@ -28,7 +28,7 @@ class Converter:
         self._table, self._clock, self._options, self._notes = table, clock, options, notes
         self._kind = "series" if table.cleaned and kind != "angles" else kind
         self._is_power = self._kind in ("load", "pv")
-        self._preceding = weather.preceding(table, options, notes) if kind == "series" else []
+        self._preceding = weather_hours.preceding(table, options, notes) if kind == "series" else []
         self._registers: set[int] = set()
         self._sums: dict[str, list[float]] = {}
         self._usual = intervals.commonest_step(clock.distinct)[0]
@@ -132,7 +132,7 @@ class Converter:
             readings = registers.differences(readings, name, notes)
         self._note_lengths(readings.length, regular)
         if channel.column.name in self._preceding:
-            readings = weather.moved_back(readings, channel.column.name, np.nanmin(starts))
+            readings = weather_hours.moved_back(readings, channel.column.name, np.nanmin(starts))
         if self._kind == "angles":
             preamble = (cell for row in self._table.preamble for cell in row)
             hints = " ".join([channel.label, *channel.column.sample(1), *preamble])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.wording import quoted
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import DAY, HOUR, MINUTE
 from nngp_study.errors import InputError

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from feedercast.meters.hours.intervals import Intervals, TooSparse
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.dates import HOUR
 
 # "still" has never fallen, but has not risen enough to tell: it is a register among registers.

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from feedercast.core.wording import listing
-from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes
+from feedercast.meters import size_limits, words
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import is_blank, is_numeric
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.dates import HOUR, parse_stamps, parts_of
@@ -44,7 +44,7 @@ def one_of_side_by_side(table: Table, notes: Notes) -> Table:
         above, below = (sum(map(len, part)) for part in (rows[:place], rows[place + 1 :]))
         for column in (column for column in block if column not in stamps[place]):
             columns.append(Column.joined(column.name, [above, column.take(rows[place]), below]))
-    limits.check(len(columns) * len(columns[0].codes), limits.CELLS, "cells")
+    size_limits.check(len(columns) * len(columns[0].codes), size_limits.CELLS, "cells")
     lines = np.concatenate([table.lines[own] for own in rows])
     return replace(table, columns=columns, lines=lines, stacked=len(fine) > 1)
 

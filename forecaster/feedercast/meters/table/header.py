@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from feedercast.meters import words
-from feedercast.meters.notes import NoReadings
+from feedercast.meters.summary import NoReadings
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date, parts_of
 from nngp_study.errors import InputError

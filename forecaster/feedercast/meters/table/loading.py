@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from feedercast.meters import cleaned, limits
+from feedercast.meters import cleaned, size_limits
 from feedercast.meters.cells import (
     climate,
     dwd,
@@ -23,8 +23,8 @@ from feedercast.meters.cells import (
     sources,
     workbooks,
 )
-from feedercast.meters.notes import NoReadings, Notes
 from feedercast.meters.options import Options
+from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.table.beside import one_of_side_by_side
 from feedercast.meters.table.header import Header, find_header, stamps_run_across
 from feedercast.meters.table.sections import without_sections
@@ -159,7 +159,7 @@ def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes)
     if (at := stamps_run_across(sample)) is not None:
         notes.say("Layout", "one column per stamp")
         across = [row for row in chain(sample[at:], rows) if any(row)]
-        limits.check(len(across) * max(map(len, across)), limits.CELLS, "cells")
+        size_limits.check(len(across) * max(map(len, across)), size_limits.CELLS, "cells")
         across[0][0] = "time"
         rows = (list(row) for row in zip_longest(*across, fillvalue=""))
         sample = _sample(rows)
@@ -178,7 +178,7 @@ def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes)
 def _sample(rows: sources.Rows) -> list[list[str]]:
     sample, filled = [], 0
     for row in rows:
-        limits.check(len(row), limits.COLUMNS, "columns")
+        size_limits.check(len(row), size_limits.COLUMNS, "columns")
         sample.append(row)
         filled += any(row)
         if filled == sources.SAMPLE_ROWS:
@@ -188,7 +188,7 @@ def _sample(rows: sources.Rows) -> list[list[str]]:
 
 def _body(rows: sources.Rows, header: Header) -> Table:
     width, line = len(header.names), header.first_row + 1
-    limits.check(width, limits.COLUMNS, "columns")
+    size_limits.check(width, size_limits.COLUMNS, "columns")
     batches, lines, is_another_table = [], [], False
     while batch := list(islice(rows, _CELLS_PER_BATCH // width + 1)):
         kept = [
@@ -201,7 +201,7 @@ def _body(rows: sources.Rows, header: Header) -> Table:
         batches.append(pa.array([cell for at in kept for cell in batch[at]], pa.large_string()))
         lines.append(np.array(kept, dtype=np.int64) + line)
         line += len(batch)
-        limits.check((line - header.first_row) * width, limits.CELLS, "cells")
+        size_limits.check((line - header.first_row) * width, size_limits.CELLS, "cells")
     if not any(map(len, lines)):
         raise NoReadings("It has a header but no readings.")
     cells = pa.concat_arrays(batches)
@@ -233,7 +233,9 @@ def _parquet_frame(data: bytes) -> pd.DataFrame:
 
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
-        limits.check(file.metadata.num_rows * file.metadata.num_columns, limits.CELLS, "cells")
+        size_limits.check(
+            file.metadata.num_rows * file.metadata.num_columns, size_limits.CELLS, "cells"
+        )
         return file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError("It is not a readable Parquet file. Export it again.") from error
@@ -242,8 +244,8 @@ def _parquet_frame(data: bytes) -> pd.DataFrame:
 def _from_frame(frame: pd.DataFrame, options: Options) -> Table:
     if frame.empty:
         raise NoReadings("It is empty.")
-    limits.check(frame.size, limits.CELLS, "cells")
-    limits.check(frame.shape[1], limits.COLUMNS, "columns")
+    size_limits.check(frame.size, size_limits.CELLS, "cells")
+    size_limits.check(frame.shape[1], size_limits.COLUMNS, "columns")
     index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     # An unnamed index of small integers only numbers the rows.
     index = [x for x in index if x.name is not None or x.dtype.kind not in "iu" or x.max() > 3e8]

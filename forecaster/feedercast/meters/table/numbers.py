@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from feedercast.core.wording import listing
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column, Table, matching
 from nngp_study.errors import InputError
 

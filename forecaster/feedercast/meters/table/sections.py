@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from feedercast.core.wording import listing
-from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes
+from feedercast.meters import size_limits, words
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, combine_codes, repeats
 from feedercast.meters.time.dates import looks_like_date, parse_stamps, parts_of
@@ -211,7 +211,7 @@ def _restacked(
         for at, name in enumerate(each):
             key = (layouts[0][at], -1 - at) if at in stamps else (name, each[:at].count(name))
             sources.setdefault(key, {})[number] = at
-    limits.check(len(sources) * count, limits.CELLS, "cells")
+    size_limits.check(len(sources) * count, size_limits.CELLS, "cells")
     notes.say("Layout", "tables under different headers, one below the other")
     return [_gathered(name, table, layout, at) for (name, _), at in sources.items()], kept
 

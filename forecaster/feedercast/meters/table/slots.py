@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes
+from feedercast.meters import size_limits, words
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.dates import DAY, HOUR, parse_stamps, parts_of
 from feedercast.meters.time.periods import PER_DAY
@@ -26,7 +26,7 @@ def one_row_per_reading(table: Table, notes: Notes) -> Table:
     notes.say("Layout", f"one row a day with {len(slots)} readings")
     others = [column for column in table.columns if column not in slots]
     days = len(table.lines)
-    limits.check(days * len(slots) * (len(others) + 2), 2 * limits.CELLS, "cells")
+    size_limits.check(days * len(slots) * (len(others) + 2), 2 * size_limits.CELLS, "cells")
     unit = words.unit_in(slots[0].name)
     values = Column.joined(f"value ({unit.name})" if unit else "value", slots)
     values = replace(values, codes=values.codes.reshape(len(slots), days).T.ravel())

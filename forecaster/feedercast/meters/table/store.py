@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from feedercast.core.wording import listing, quoted
-from feedercast.meters import limits
+from feedercast.meters import size_limits
 from nngp_study.errors import InputError
 
 
@@ -115,6 +115,6 @@ def repeats(codes: np.ndarray) -> int:
 def row_groups(count: int, columns: Sequence[Column]) -> list[np.ndarray]:
     """The rows of each combination of these columns' cells, all in the file's order."""
     codes = combine_codes(np.zeros(count, np.int64), columns)
-    limits.check(codes.max() + 1, 4 * limits.CUSTOMERS, "channels")
+    size_limits.check(codes.max() + 1, 4 * size_limits.CUSTOMERS, "channels")
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)

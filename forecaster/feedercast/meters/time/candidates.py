@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from feedercast.meters import words
-from feedercast.meters.notes import Notes
 from feedercast.meters.options import Options
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number, plain_numbers
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.dates import DAY, HOUR, MINUTE, Stamps, parse_stamps, parts_of

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.wording import listing
-from feedercast.meters import limits, words
-from feedercast.meters.notes import Notes
+from feedercast.meters import size_limits, words
 from feedercast.meters.options import Options
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time import preamble, zones
 from feedercast.meters.time.candidates import Candidate, find_candidates
@@ -202,10 +202,10 @@ def _check_span(table: Table, chosen: Candidate, rows: np.ndarray) -> None:
     years = 1970 + stamps[[0, -1]] / _YEAR
     middle = stamps[len(stamps) // 2]
     far = stamps[0] if middle - stamps[0] > stamps[-1] - middle else stamps[-1]
-    if years[0] < limits.FIRST_YEAR or years[1] > limits.LAST_YEAR:
-        problem = f"is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
-    elif years[1] - years[0] > limits.YEARS:
-        problem = f"makes the file span more than {limits.YEARS} years, the limit"
+    if years[0] < size_limits.FIRST_YEAR or years[1] > size_limits.LAST_YEAR:
+        problem = f"is outside the years {size_limits.FIRST_YEAR} to {size_limits.LAST_YEAR}"
+    elif years[1] - years[0] > size_limits.YEARS:
+        problem = f"makes the file span more than {size_limits.YEARS} years, the limit"
     elif len(stamps) > 3 and np.sort(np.abs(stamps - far))[1] > _YEAR:
         problem = "is more than a year from every other stamp"
     else:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from feedercast.core.wording import quoted
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.store import Column, matching
 from feedercast.meters.words import without_accents
 from nngp_study.errors import InputError

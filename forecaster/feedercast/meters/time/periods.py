@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time import zones
 from feedercast.meters.time.dates import DAY, HOUR
 from nngp_study.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.meters import words
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 

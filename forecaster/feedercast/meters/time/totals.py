@@ -5,7 +5,7 @@ import pandas as pd
 
 from feedercast.core.wording import quoted
 from feedercast.meters import words
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import is_numeric, looks_like_number
 from feedercast.meters.table.store import Table, matching
 from feedercast.meters.time import zones

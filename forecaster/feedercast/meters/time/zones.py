@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from feedercast.meters.notes import Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time.dates import DAY, HOUR, parse_offset
 from nngp_study.errors import InputError
 

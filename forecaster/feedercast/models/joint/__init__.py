@@ -1,4 +1,4 @@
-"""The default model. docs/joint.md explains it. In the code, start at `model`."""
+"""The default model. forecaster/docs/joint.md explains it. In the code, start at `model`."""
 
 from feedercast.models.joint.model import Joint
 from feedercast.models.joint.settings import Settings

@@ -19,13 +19,13 @@ from feedercast.models.calibration import (
     standardised,
     tracked,
 )
+from feedercast.models.history_needs import BLOCK_DAYS
 from feedercast.models.joint.analogs import next_hour_analogs
 from feedercast.models.joint.features import LOG_FLOOR, mean_features, recent_size, spread_features
 from feedercast.models.joint.pilot import linear_pilot
 from feedercast.models.joint.settings import NextHourSettings
 from feedercast.models.joint.shared_kernel import fit_input_weights, one_step, precision_for
 from feedercast.models.lags import USUAL_DAYS, past_average
-from feedercast.models.needs import BLOCK_DAYS
 from feedercast.models.outlook import HINDCAST_DAYS
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError

@@ -1,0 +1,1 @@
+"""What the models learn from besides the loads: the weather, holidays and angles."""

@@ -1,0 +1,229 @@
+"""From what a user gives, as frames or as files that have been read, to a request."""
+
+from collections.abc import Callable, Iterator
+from datetime import tzinfo
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from feedercast.core.notes import Note, info, warning
+from feedercast.core.other_frames import as_pandas
+from feedercast.core.time_grid import ONE_HOUR
+from feedercast.core.wording import listing, quoted, stamp
+from feedercast.forecasting.columns import Levels, extra_levels
+from feedercast.forecasting.covariates.holidays import Holidays
+from feedercast.forecasting.covariates.weather_downloads import clock_options, read_downloads
+from feedercast.forecasting.groups import Pairs, groups_of, read_pairs
+from feedercast.forecasting.request import Covariates, Request
+from feedercast.forecasting.timing.backtest_period import Start, parse_start, row_at
+from feedercast.forecasting.timing.issue_time import parse_issued
+from feedercast.forecasting.timing.schedule import Schedule
+from feedercast.meters import words
+from feedercast.meters.cells import open_meteo
+from feedercast.meters.cells.folders import Paths
+from feedercast.meters.channels.labels import names_rows
+from feedercast.meters.cleaned import is_cleaned_frame
+from feedercast.meters.options import steps_per_hour
+from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
+from feedercast.meters.variables import ISSUED
+from feedercast.meters.weather_reader import is_archive, read_weather
+from feedercast.models.registry import Models, check_models
+from nngp_study.errors import InputError
+from nngp_study.units.runner import Workers
+
+Readings: TypeAlias = pd.DataFrame | pd.Series | Meters
+
+
+def request_of(
+    loads: Readings,
+    schedule: Schedule,
+    workers: Workers,
+    *,
+    models: Models,
+    angles: Readings | None,
+    extra: Readings | None,
+    weather: Readings | Paths | None,
+    holidays: Holidays | None,
+    total: bool,
+    groups: Pairs | None,
+    screen: bool,
+    step: str,
+    pretrained: str | Path | None = None,
+    level: Levels | None = None,
+    changes: Pairs | None = None,
+    issued: Start | None = None,
+    explain: bool = False,
+    weather_timezone: str | None = None,
+) -> Request:
+    """The keywords are those of the Python functions."""
+    chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
+    notes = [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
+    levels, readings = extra_levels(level), readings_of(loads, step, notes)
+    zoned, clock = readings.index.tz is not None, clock_options(weather_timezone, readings.index.tz)
+    if angles is not None:
+        angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
+    if extra is not None:
+        extra = read_series(_frame(extra, "extra series"), **clock) if clock else extra
+        extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
+    if weather is not None:
+        weather = _weather(weather, readings.index.tz, clock, notes)
+    if isinstance(holidays, Iterator):
+        holidays = list(holidays)
+    covariates = Covariates(angles, extra, weather, holidays)
+    sums = groups_of(readings.columns, total, groups)
+    return Request(
+        readings,
+        chosen,
+        schedule,
+        covariates,
+        levels,
+        sums,
+        screen=bool(screen),
+        changes=() if changes is None else _changes(changes, readings),
+        workers=workers,
+        input_notes=tuple(notes),
+        issued=None if issued is None else parse_issued(issued, schedule.at, readings.index.tz),
+        explain=bool(explain),
+        deliveries=loads.deliveries if isinstance(loads, Meters) else None,
+    )
+
+
+def readings_of(loads: Readings, step: str, notes: list[Note]) -> pd.DataFrame:
+    """In kW, with a row for each step."""
+    read, length = partial(read_meters, unit="kW", step=step), ONE_HOUR / steps_per_hour(step)
+    readings, loads = _regular(loads, "loads", read, notes, length), as_pandas(loads)
+    if isinstance(loads, pd.DataFrame) and not is_cleaned_frame(loads):
+        notes += _no_load_notes(readings)
+    return readings
+
+
+def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
+    """Each column of a frame is a customer, even one that the reader would leave out of a file."""
+
+    def is_no_load(name: str) -> bool:
+        values = readings[name].dropna()
+        is_code = len(values) > 0 and not (values % 1).any() and not words.unit_in(name)
+        counts = words.only(name, words.CALENDAR | words.ROW_NUMBER)
+        names_a_meter = names_rows(name) and values.any() and values.diff().nunique() == 1
+        return words.is_not_load(name) or (is_code and bool(counts or names_a_meter))
+
+    if readings.shape[1] > 1 and (names := list(filter(is_no_load, readings))):
+        text = (
+            f"{listing(names)} may be no load, but each column is forecast as a customer and "
+            "counts in any total. Drop them, or give weather as weather=... If they are customers, "
+            'pass read_meters(frame, unit="kW", columns=list(frame)).'
+        )
+        yield warning("not_a_load", text, names)
+
+
+def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Timestamp], ...]:
+    found, stamps = [], pd.DatetimeIndex(readings.index)
+    for customer, text in read_pairs(source, "time", readings.columns):
+        if customer not in readings:
+            names = (
+                f"{quoted(customer)}, which the loads lack. The customers are {listing(readings)}"
+            )
+            raise InputError(f"The changes name {names}.")
+        time = parse_start(text, f"time of the change of {quoted(customer)}")
+        if row_at(stamps, time) == 0:
+            raise InputError(
+                f"The change of {quoted(customer)} at {stamp(time)} has no reading before it. "
+                "Correct its time, or leave it out."
+            )
+        found.append((customer, time))
+    return tuple(found)
+
+
+def _weather(
+    source: Readings | Paths, zone: tzinfo | None, clock: dict[str, Any], notes: list[Note]
+) -> pd.DataFrame:
+    """`clock` has the reader's options, if the weather has a zone of its own."""
+    read: Callable[..., Meters] = partial(read_weather, zoned=zone is not None, **clock)
+    if isinstance(source, Meters) and source.hourly.index.minute.nunique() == 1 and not clock:
+        source = source.hourly  # which has been read, by the hour
+        if ISSUED in source or not is_archive(source):
+            return _without_empty(source, notes)
+    if isinstance(source, str | Path | list | tuple | Iterator):
+        weather = read_downloads(source, zone, **clock)
+        notes += weather.notes
+    else:
+        source = _frame(source, "weather")
+        may_be_late = open_meteo.has_its_names(source) and open_meteo.preceding(source)
+        if not (clock or may_be_late or is_archive([*source.columns, *source.index.names])):
+            hourly = _regular(source, "weather", lambda x, columns: read(x), notes)
+            return _without_empty(hourly, notes)
+        weather = read(source)
+    if weather.has_caveats:
+        notes.append(info("converted", f"The weather was read as follows.\n{weather.summary}"))
+    return weather.hourly
+
+
+def _without_empty(weather: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    if (is_empty := weather.isna().all()).all():
+        raise InputError("The weather holds no value.")
+    if is_empty.any():
+        text = f"The weather's {listing(weather.columns[is_empty])} is empty, and left out."
+        notes.append(info("converted", text))
+    return weather.loc[:, ~is_empty]
+
+
+def _regular(
+    source: Readings,
+    what: str,
+    read: Callable[..., Meters],
+    notes: list[Note],
+    step: pd.Timedelta = ONE_HOUR,
+) -> pd.DataFrame:
+    """Numbers at that step pass as they are. Anything else goes through the reader."""
+    frame = _frame(source, what)
+    hours = frame.index
+    wide = (
+        isinstance(hours, pd.DatetimeIndex)
+        and hours.is_unique
+        and all(dtype.kind in "fiu" for dtype in frame.dtypes)
+    )
+    if wide and _is_at(step, hours):
+        values = frame.to_numpy(float, na_value=np.nan)
+        if infinite := int(np.isinf(values).sum()):
+            text = f"Infinite values in the {what}, taken as missing: {infinite:,}."
+            notes.append(info("converted", text))
+            values = np.where(np.isinf(values), np.nan, values)
+        return pd.DataFrame(values, hours, frame.columns, copy=False)
+    # Naming the columns keeps a customer whose name looks like an ID or a cost.
+    meters = read(frame, columns=list(frame.columns) if wide else None)
+    each = "an hour" if step == ONE_HOUR else "a step"
+    text = f"The {what} were converted to one row {each}.\n{meters.summary}"
+    notes += [info("converted", text), *meters.notes]
+    return meters.hourly
+
+
+def _frame(source: Readings, what: str) -> pd.DataFrame:
+    """With text for names, and a `timestamp` column of datetimes as the index."""
+    if isinstance(source, Meters):
+        return source.hourly
+    if isinstance(source := as_pandas(source), pd.Series):
+        source = source.to_frame("load" if source.name is None else source.name)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"The {what} must be a DataFrame or a Series, not {type(source).__name__}. "
+            "For a meter file, pass feedercast.read_meters(path)."
+        )
+    frame = source.set_axis([str(name) for name in source.columns], axis=1)
+    if not frame.columns.is_unique:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"The {what} have two columns named {twice!r}. Rename one.")
+    if "timestamp" in frame and frame["timestamp"].dtype.kind == "M":
+        frame = frame.set_index("timestamp")
+    if what != "loads":  # a flag, such as whether a shop is open
+        frame = frame.astype({x: float for x, dtype in frame.dtypes.items() if dtype.kind == "b"})
+    if frame.empty:
+        raise InputError(f"The {what} hold no readings.")
+    return frame
+
+
+def _is_at(step: pd.Timedelta, stamps: pd.DatetimeIndex) -> bool:
+    into_hour = pd.Timedelta(minutes=stamps[0].minute, seconds=stamps[0].second)
+    return bool((stamps[1:] - stamps[:-1] == step).all()) and not into_hour % step

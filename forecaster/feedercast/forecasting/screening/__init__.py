@@ -1,0 +1,1 @@
+"""Which readings to believe: faults, and lasting changes. Start at `verdicts`."""

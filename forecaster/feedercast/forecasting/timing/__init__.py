@@ -1,0 +1,1 @@
+"""When forecasts are issued, how far they look, and which meters are late."""

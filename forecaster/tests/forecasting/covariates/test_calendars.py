@@ -1,0 +1,63 @@
+"""Weekends, working weekend days and regions, by the `holidays` package."""
+
+import holidays
+import numpy as np
+import pandas as pd
+import pytest
+
+from feedercast import backtest, forecast, score
+from feedercast.forecasting.covariates.holidays import days_of_week, holiday_dates
+
+
+def numbers(calendar, first):
+    return days_of_week(calendar, pd.date_range(first, periods=7 * 24, freq="h"))[::24].tolist()
+
+
+def test_days_are_numbered_from_the_countrys_first_working_day():
+    assert numbers("DE", "2024-01-08") == [0, 1, 2, 3, 4, 5, 6]
+    assert numbers("IL", "2024-01-08") == [1, 2, 3, 4, 5, 6, 0]
+    assert numbers(holidays.country_holidays("IL"), "2024-01-08") == [1, 2, 3, 4, 5, 6, 0]
+    assert numbers("AE", "2021-11-08") != numbers("AE", "2022-11-07")  # its weekend moved
+    assert numbers("CN", "2024-01-29") == [0, 1, 2, 3, 4, 5, 2]  # 4 February was a working Sunday
+    assert days_of_week(["2024-01-01"], pd.date_range("2024-01-01", periods=9, freq="h")) is None
+
+
+def office(first, days, is_working):
+    hours = pd.date_range(first, periods=24 * days, freq="h")
+    busy = np.array([is_working(day) for day in hours.date]) & (abs(hours.hour - 12) < 5)
+    return pd.Series(20 + 30 * busy + np.random.default_rng(0).normal(size=len(hours)), hours)
+
+
+@pytest.mark.parametrize(("model", "horizon"), [("joint", 1), ("joint", 24), ("sarima", 24)])
+def test_another_weekend_gives_the_same_forecasts(model, horizon):
+    loads = office("2024-01-23", 24, lambda day: day.weekday() < 5)
+    with pytest.warns(UserWarning, match="None of the holidays"):
+        here, there = (
+            backtest(x, days=7, horizon=horizon, models=model, holidays=code)["forecast"]
+            for x, code in ((loads, "DE"), (loads.shift(-1, freq="D"), "IL"))
+        )
+    np.testing.assert_allclose(here, there, rtol=1e-6)
+
+
+def test_a_working_sunday_is_forecast_as_a_working_day():
+    loads = office("2023-12-04", 63, holidays.country_holidays("CN").is_working_day)
+    told, blind = (backtest(loads, days=1, horizon=24, holidays=x) for x in ("CN", "US"))
+    assert score(told)["mae"].item() < 0.3 * score(blind)["mae"].item()
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("GB-Scotland", "GB-SCT"),
+        ("de-baden-wurttemberg", "DE-BW"),
+        ("AU-New South Wales", "AU-NSW"),
+    ],
+)
+def test_a_region_can_be_given_by_name(name, code):
+    assert holiday_dates(name, range(2024, 2025)).equals(holiday_dates(code, range(2024, 2025)))
+
+
+@pytest.mark.parametrize("code", ["GB", "CH", "GB-ENG", "NL", "DE", "US"])
+def test_a_country_whose_holidays_are_regional_says_so(code, recwarn):
+    forecast(office("2023-12-20", 15, bool), models="yesterday", holidays=code)
+    assert any("need a region" in str(x.message) for x in recwarn) == (code in ("GB", "CH"))
