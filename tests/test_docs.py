@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+HOMES = [ROOT, ROOT / "forecaster"]  # each has a README and docs
+PAGES = [ROOT / "data/README.md", *ROOT.glob("*.md")]
+PAGES += [ROOT / "forecaster/README.md", *(x for home in HOMES for x in home.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?ms)^```(\w*)(?: (\S+))?\n(.*?)^```")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a shell")
 
@@ -29,7 +31,9 @@ def follow(page, folder):
     programs = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
     options = {"cwd": folder, "env": environment, "text": True, "stderr": subprocess.STDOUT}
     printed = ""
-    for language, title, block in BLOCK.findall((ROOT / "docs" / page).read_text("utf-8")):
+    for language, title, block in BLOCK.findall(
+        (ROOT / "forecaster/docs" / page).read_text("utf-8")
+    ):
         if title:
             (folder / title).write_text(block)
         elif language in programs:
@@ -64,7 +68,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_link_leads_to_a_file_and_a_heading(page):
     broken = []
     for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', page.read_text("utf-8")):
@@ -75,14 +79,20 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [x.name for x in ROOT.glob("docs/*.md") if f"(docs/{x.name})" not in readme] == []
+@pytest.mark.parametrize("home", HOMES, ids=["study", "forecaster"])
+def test_the_readme_lists_every_page(home):
+    readme = (home / "README.md").read_text("utf-8")
+    assert [x.name for x in home.glob("docs/*.md") if f"(docs/{x.name})" not in readme] == []
 
 
-def test_the_overview_and_the_site_give_every_notebook_in_one_order():
-    overview = (ROOT / "notebooks/00_overview.ipynb").read_text("utf-8")
-    order = ["00_overview", *re.findall(r"\| \[[^]]+\]\((\w+)\.ipynb\)", overview)]
-    site = (ROOT / "notebooks/executed/index.md").read_text("utf-8")
-    assert re.findall(r"(?m)^\d\w+$", site) == order
-    assert sorted(order) == sorted(x.stem for x in ROOT.glob("notebooks/*.ipynb"))
+@pytest.mark.parametrize(
+    ("home", "guide"),
+    [(HOMES[0], "notebooks/00_overview.ipynb"), (HOMES[1], "docs/experiments.md")],
+    ids=["study", "forecaster"],
+)
+def test_the_guide_and_the_site_give_every_notebook_in_the_order_of_their_numbers(home, guide):
+    notebooks = sorted(path.stem for path in home.glob("notebooks/*.ipynb"))
+    listed = re.findall(r"\| \[[^]]+\]\([^)]*?(\w+)\.ipynb\)", (home / guide).read_text("utf-8"))
+    assert listed == [name for name in notebooks if name not in guide]
+    site = (home / "notebooks/executed/index.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\d\w+$", site) == notebooks

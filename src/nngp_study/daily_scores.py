@@ -31,7 +31,7 @@ def with_calendar(case: Case, table: pd.DataFrame) -> pd.DataFrame:
 def daily_scores(table: pd.DataFrame) -> pd.DataFrame:
     """Of each customer-day that has a reading, from a table with a calendar.
 
-    Beside those of `mean_scores` are the interval score, and the MAPE without the hours near zero load.
+    Beside the `mean_scores` are the interval score, and the MAPE without the hours near zero load.
     """
     keys, size = ["season", "day", "customer", "model"], table["observed"].abs()
     is_clear = size > NEAR_ZERO * size.groupby(table["customer"], observed=True).transform("mean")

@@ -195,7 +195,7 @@ def test_a_forecast_loads_only_the_libraries_of_its_model(loads, tmp_path):
 
 
 def test_the_example_of_a_model_in_the_docs_runs(tmp_path, monkeypatch, feeder_loads):
-    page = (Path(__file__).parents[3] / "docs/extending.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/extending.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     feeder_loads.iloc[: 10 * 24, :1].to_csv("readings.csv")
     names = {"__name__": "__main__"}
