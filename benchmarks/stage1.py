@@ -26,7 +26,7 @@ class Problem:
         standard = (series - training.mean(0)) / training.std(0)
         self.y = standard[lags:, 0]
         self.x = np.array([standard[t : t + lags].ravel() for t in range(len(self.y))])
-        self.kernel: NNGPKernel = stage1.kernel((self.x[: self.window] ** 2).mean(1))
+        self.kernel: NNGPKernel = stage1.network((self.x[: self.window] ** 2).mean(1))
 
     def covariance(self, x: Array) -> Array:
         """The lower triangle, built by the same tiled code as stage 1's own."""

@@ -31,6 +31,12 @@ def _latest_readings(table: Array) -> np.ndarray:
     return np.maximum.accumulate(np.arange(len(table))[:, None] * ~np.isnan(table))
 
 
+def lag_rows(series: Array, lags: int) -> Array:
+    """Row t holds rows t to t + lags - 1 of all the series, the oldest first."""
+    count = len(series) - lags + 1
+    return series[np.arange(count)[:, None] + np.arange(lags)].reshape(count, -1)
+
+
 def location_and_scale(training: Array) -> tuple[Array, Array]:
     """Mean and standard deviation of each column. A constant column gets a harmless scale."""
     frame = pd.DataFrame(training)

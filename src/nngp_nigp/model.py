@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from nngp_nigp.arrays import DAY, Array
 from nngp_nigp.errors import FitError
+from nngp_nigp.repair import best_ridge, first_component, forecast_series, rotated
 from nngp_nigp.selection import Selection, Selector
 from nngp_nigp.stage1 import Stage1
 from nngp_nigp.stage2 import fit_stage2, propagate
@@ -23,17 +24,36 @@ class TwoStage:
 
     Without `gsa` every difference is an input to both stages. All the NNGPs then have the same
     inputs, so one factorisation serves them all.
+
+    The defaults are the paper's model. `rotate` and the three options after it are the steps of our
+    repair, in `repair`. Stage 1 then forecasts one combination of all differences, and GSA need
+    not choose among them.
     """
 
     stage1: Stage1 = Stage1()
     stage2_days: int = 14
     gsa: bool = True
     selection: Selection | None = None  # from `fit`, or from a `Selector` with your own settings
+    rotate: bool = False
+    weigh_lags: bool = False  # by their Sobol' indices
+    common_mode: bool = False  # a day of the differences' first principal component is an input
+    half_life_days: float | None = None  # of each hour of day's mean and spread, which standardise
+    ridge: float | None = None  # of the rotation. `fit` chooses it.
+
+    def __post_init__(self) -> None:
+        if not self.rotate and (self.weigh_lags or self.common_mode or self.half_life_days):
+            raise FitError("weigh_lags, common_mode and half_life_days need rotate=True")
+        if not (self.half_life_days is None or self.half_life_days > 0) or (self.ridge or 0) < 0:
+            raise FitError("half_life_days must be above zero, and ridge cannot be negative")
 
     def fit(self, angles: ArrayLike, load: ArrayLike) -> "TwoStage":
         """A copy with its inputs chosen by GSA. The GPs train on the hours before each forecast."""
-        analysis = Selector(self.stage1, self.stage2_days).analyse(*_checked(angles, load))
-        return replace(self, selection=analysis.selection)
+        selector, known = Selector(self.stage1, self.stage2_days), _checked(angles, load)
+        if self.rotate:
+            return replace(
+                self, ridge=best_ridge(*known, self.stage2_days, selector.validation_days)
+            )
+        return replace(self, selection=selector.analyse(*known).selection)
 
     def forecast(self, angles: ArrayLike, load: ArrayLike) -> tuple[float, float]:
         """The load's mean and variance for the hour after the last row."""
@@ -45,7 +65,10 @@ class TwoStage:
     def predict(self, angles: ArrayLike, load: ArrayLike, start: int) -> tuple[Array, Array]:
         """The load's mean and variance for each row from `start`, from earlier rows only."""
         angles, load = _checked(angles, load)
-        inputs, means, variances = self.forecast_inputs(angles, start)
+        if self.rotate:
+            inputs, means, variances = self._forecast_rotated(angles, load, start)
+        else:
+            inputs, means, variances = self.forecast_inputs(angles, start)
         gp = fit_stage2(inputs, load, start, self.stage2_days)
         return propagate(gp, inputs, load, means, variances)
 
@@ -53,14 +76,29 @@ class TwoStage:
         """Stage 2's input series, with their forecast means and variances: eqs. (4), (5)."""
         if (selection := self.selection) is None:
             raise FitError("the inputs are not chosen yet: use the model that `fit` returns")
-        if not _LEAST_HOURS <= start < len(angles):
-            raise FitError(f"start is {start}, and must be {_LEAST_HOURS} to {len(angles) - 1}")
+        _check_start(start, len(angles))
         if max(selection.usable) >= angles.shape[1]:
             raise FitError("the angles have fewer columns than the model was fitted on")
         if not self.gsa:
             inputs = angles[:, selection.usable]
             return inputs, *self.stage1.forecast(inputs, list(range(inputs.shape[1])), start)
         return angles[:, selection.by_sobol], *selection.forecast(self.stage1, angles, start)
+
+    def _forecast_rotated(self, angles: Array, load: Array, start: int) -> tuple[Array, ...]:
+        if self.ridge is None:
+            raise FitError("the ridge is not chosen yet: use the model that `fit` returns")
+        _check_start(start, len(angles))
+        series = rotated(angles, load, start, self.stage2_days, self.ridge)
+        days = self.stage1.window_days
+        helper = first_component(angles, start, days) if self.common_mode else None
+        steps = self.weigh_lags, helper, self.half_life_days
+        mean, variance = forecast_series(self.stage1, series, start, *steps)
+        return series[:, None], mean[:, None], variance[:, None]
+
+
+def _check_start(start: int, hours: int) -> None:
+    if not _LEAST_HOURS <= start < hours:
+        raise FitError(f"start is {start}, and must be {_LEAST_HOURS} to {hours - 1}")
 
 
 def _checked(angles: ArrayLike, load: ArrayLike) -> tuple[Array, Array]:

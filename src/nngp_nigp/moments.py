@@ -25,7 +25,7 @@ def nigp_moments(
 
     `covariances` is (hours, d, d), or (hours, d) for diagonal ones. With `correct_training`, each
     hour's covariance also enters the training noise, diag(Df Sigma Df'), as the paper states.
-    The variance includes the output noise sigma_y^2.
+    The variance includes the output noise sigma_y^2, which the paper's eq. (14) leaves out.
     """
     noise = np.full((1, len(gp.y)), gp.noise_ratio)
     if correct_training:

@@ -9,7 +9,7 @@ from scipy.linalg import cho_solve
 from threadpoolctl import threadpool_limits
 
 from nngp_nigp.ard import ArdGP
-from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
+from nngp_nigp.arrays import DAY, Array, fill_from_past, lag_rows, location_and_scale
 from nngp_nigp.kernel import lag_products
 from nngp_nigp.linalg import cholesky
 from nngp_nigp.moments import nigp_mean
@@ -112,41 +112,69 @@ def stage1_indices(
     centre, scale = location_and_scale(angles)
     standard = (angles - centre) / scale
     filled = fill_from_past(standard)
-    x = daily_curves(filled[:-1], stride=1).reshape(len(filled) - DAY, -1)
-    dtype = stage1.dtype(standard)
-    gram = lag_products(filled[:-1], DAY, dtype)
-    norms, size = gram.diagonal().astype(float), x.shape[1]
-    kernel, targets = stage1.kernel(norms), standard[DAY:, outputs]
-    gram = kernel.gram(gram)
-    gaps = np.isnan(targets).any(1)
-    gram[np.diag_indices_from(gram)] += stage1.noise_variance(kernel) + IGNORED * gaps
-    factor = cholesky(gram, overwrite=True).T, False
-    weights = cho_solve(factor, np.nan_to_num(targets).astype(dtype)).astype(float)
+    x = lag_rows(filled[:-1], DAY)
+    products = lag_products(filled[:-1], DAY, stage1.dtype(standard))
+    fitted = _Fitted(stage1, x, products, standard[DAY:, outputs])
 
     # A stride coprime with 24 gives curves that end at every hour of the day.
     curves = sample_curves(daily_curves(filled, stride=7), 3 * samples, rng)
     a, b, c = np.split(curves.reshape(3 * samples, -1), 3)
-    products, own = a @ x.T / size, (a**2).mean(1)[:, None]
-    at_a, step = kernel.of_products(products, own, norms), 1e-6
-    by_product = (kernel.of_products(products + step, own, norms) - at_a) / step
-    by_norm = (kernel.of_products(products, own + step, norms) - at_a) / step
-    rounded: Array = x.astype(dtype, copy=False)
-    slopes = [
-        ((by_product * w).astype(dtype) @ rounded + 2 * a * (by_norm @ w)[:, None]) / size
-        for w in weights.T
-    ]
     # (outputs, samples, series)
-    squared = ((np.array(slopes) * (b - a)) ** 2).reshape(len(outputs), samples, DAY, -1).sum(2)
+    squared = ((fitted.slopes(a) * (b - a)) ** 2).reshape(len(outputs), samples, DAY, -1).sum(2)
 
     strength = squared.mean(1)
     share = (strength / np.maximum(strength.sum(1, keepdims=True), 1e-300)).max(0)
-    f_a = at_a @ weights
+    size = x.shape[1]
+    products, own = a @ x.T / size, (a**2).mean(1)[:, None]
+    f_a = fitted.mean(products, own)
     for series in np.argsort(-share)[:exact_series]:
         squared[:, :, series] = 0
         for column in range(series, size, angles.shape[1]):
             old, new = a[:, [column]], b[:, [column]]
             moved = products + (new - old) / size * x[:, column]
-            swapped = kernel.of_products(moved, own + (new**2 - old**2) / size, norms) @ weights
+            swapped = fitted.mean(moved, own + (new**2 - old**2) / size)
             squared[:, :, series] += ((swapped - f_a) ** 2).T
-    f_c = kernel(c, x) @ weights
+    f_c = fitted.kernel(c, x) @ fitted.weights
     return [jansen(changes.T, f, rng) for changes, f in zip(squared, f_c.T, strict=True)]
+
+
+def input_indices(stage1: Stage1, inputs: Array, target: Array, samples: int = 128) -> Array:
+    """The index of each single input, of which H is a sum. Rows are consecutive hours."""
+    rng = np.random.default_rng(0)
+    rounded: Array = inputs.astype(stage1.dtype(np.c_[inputs, target]))
+    fitted = _Fitted(stage1, inputs, rounded @ rounded.T / inputs.shape[1], target[:, None])
+    a, b, c = np.split(sample_curves(inputs[::7], 3 * samples, rng), 3)
+    (slopes,) = fitted.slopes(a)
+    (f_c,) = (fitted.kernel(c, inputs) @ fitted.weights).T
+    return jansen((slopes * (b - a)).T ** 2, f_c, rng).total
+
+
+class _Fitted:
+    """The NNGP that is probed, from its inputs `x`, their products, and its targets."""
+
+    def __init__(self, stage1: Stage1, x: Array, products: Array, targets: Array) -> None:
+        self.x, self.dtype, self.norms = x, products.dtype, products.diagonal().astype(float)
+        self.kernel = stage1.network(self.norms)
+        gram, gaps = self.kernel.gram(products), np.isnan(targets).any(1)
+        gram[np.diag_indices_from(gram)] += stage1.noise_variance(self.kernel) + IGNORED * gaps
+        factor = cholesky(gram, overwrite=True).T, False
+        self.weights = cho_solve(factor, np.nan_to_num(targets).astype(self.dtype)).astype(float)
+
+    def mean(self, products: Array, own_norms: Array) -> Array:
+        return self.kernel.of_products(products, own_norms, self.norms) @ self.weights
+
+    def slopes(self, a: Array) -> Array:
+        """The gradient of each target's mean at the rows of `a`: (targets, rows, inputs)."""
+        kernel, norms, size, step = self.kernel, self.norms, self.x.shape[1], 1e-6
+        products, own = a @ self.x.T / size, (a**2).mean(1)[:, None]
+        at_a = kernel.of_products(products, own, norms)
+        by_product = (kernel.of_products(products + step, own, norms) - at_a) / step
+        by_norm = (kernel.of_products(products, own + step, norms) - at_a) / step
+        rounded: Array = self.x.astype(self.dtype, copy=False)
+        return np.array(
+            [
+                ((by_product * w).astype(self.dtype) @ rounded + 2 * a * (by_norm @ w)[:, None])
+                / size
+                for w in self.weights.T
+            ]
+        )

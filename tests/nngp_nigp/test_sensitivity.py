@@ -85,7 +85,7 @@ def test_exact_swaps_match_the_general_estimator(followers):
     series, stage1 = followers[103:, [0, 2]], Stage1()
     standard = (series - series.mean(0)) / series.std(0)
     x = np.array([standard[t : t + DAY].ravel() for t in range(len(series) - DAY)])
-    kernel = stage1.kernel((x**2).mean(1))
+    kernel = stage1.network((x**2).mean(1))
     noisy = kernel(x, x) + stage1.noise_variance(kernel) * np.eye(len(x))
     weights, rng = np.linalg.solve(noisy, standard[DAY:, 0]), np.random.default_rng(1)
     samples = sample_curves(daily_curves(standard, stride=7), 3 * 32, rng).reshape(3 * 32, -1)

@@ -43,7 +43,7 @@ def refitted(stage1, series, outputs, start):
     standard = (series[first:] - centre) / scale
     filled, targets = fill_from_past(standard), standard[lags:, outputs]
     x = np.array([filled[t : t + lags].ravel() for t in range(len(targets))])
-    kernel = stage1.kernel((x[:window] ** 2).mean(1))
+    kernel = stage1.network((x[:window] ** 2).mean(1))
     covariance = kernel(x, x) + stage1.noise_variance(kernel) * np.eye(len(x))
     means, variances = [], []
     for point in range(window, len(x)):
