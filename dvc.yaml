@@ -40,6 +40,8 @@ stages:
     - data/sensitivity: *keep
     - figures/table1_sobol.csv: *keep
     - figures/table1_sobol.md: *keep
+    - figures/inputs_kept.csv: *keep
+    - figures/inputs_kept.md: *keep
     - figures/neighbours.csv: *keep
     - figures/neighbours.md: *keep
   nngp_nigp:
@@ -50,6 +52,8 @@ stages:
     outs:
     - notebooks/executed/04_nngp_nigp.ipynb: *keep
     - data/nngp_nigp: *keep
+    - figures/tuned_settings.csv: *keep
+    - figures/tuned_settings.md: *keep
     - figures/nngp_nigp_scores.csv: *keep
     - figures/nngp_nigp_scores.md: *keep
   baselines:
@@ -102,6 +106,23 @@ stages:
     - data/timing: *keep
     - figures/table2_timing.csv: *keep
     - figures/table2_timing.md: *keep
+  repair:
+    cmd: ${python} -m papermill notebooks/09_repair.ipynb notebooks/executed/09_repair.ipynb -p stage repair --engine feedercast
+    params: [test, tuning, sarima, controls, repair, alternatives, bootstrap]
+    deps: [notebooks/09_repair.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src]
+    outs:
+    - notebooks/executed/09_repair.ipynb: *keep
+    - data/repair: *keep
+    - figures/repair.png: *keep
+    - figures/repair.pdf: *keep
+    - figures/repair.csv: *keep
+    - figures/repair.md: *keep
+    - figures/repair_settings.csv: *keep
+    - figures/repair_settings.md: *keep
+    - figures/repair_noise.csv: *keep
+    - figures/repair_noise.md: *keep
+    - figures/repair_split.csv: *keep
+    - figures/repair_split.md: *keep
   claims:
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
     params: [test, claims, bootstrap]
@@ -128,6 +149,8 @@ stages:
     - figures/alternatives.pdf: *keep
     - figures/alternatives.csv: *keep
     - figures/alternatives.md: *keep
+    - figures/output_noise.csv: *keep
+    - figures/output_noise.md: *keep
     - figures/firmness.png: *keep
     - figures/firmness.pdf: *keep
     - figures/angle_noise.png: *keep
@@ -141,4 +164,5 @@ plots:
 - figures/fig3_coverage.png
 - figures/fig4_intervals.png
 - figures/controls.png
+- figures/repair.png
 - figures/firmness.png

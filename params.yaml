@@ -29,7 +29,7 @@ test:
     own: [] # empty: spread over the data
   seed: 0
 
-nngp: # stage 1. The first five are the paper's. Cross-validation decides each that is auto.
+nngp: # stage 1. The first five are the paper's. The validation days decide each that is auto.
   window_days: 60
   lag_days: 3
   n_j: 1
@@ -86,6 +86,10 @@ controls: # where the paper's model loses accuracy
   customers: 2
   small_feeder: 0 # a case with at most this many customers gives all of them
   blocks: 1
+
+repair: # on the controls' sample. The validation days choose from each list.
+  noise: [0.03, 0.1, 0.3, 1.0, 3.0]
+  half_life_days: [7, 14, 28]
 
 claims:
   least_effect: 0.02 # a smaller gain is no improvement: 2% of a score, or 2 points of coverage

@@ -9,8 +9,8 @@ from pypower.idx_bus import PD, QD
 from pypower.idx_gen import GEN_BUS, VG
 
 from benchmarks.timing import Result, at_most, speedup, timed
+from feedercast.grid.scenario_flow import ScenarioFlow
 from nngp_study.grid.network import Feeder
-from nngp_study.grid.powerflow import PowerFlow
 
 _TOLERANCE = 1e-8
 _PIECE = 1000  # scenarios in one call of ours, as in an hour of `risk`
@@ -25,7 +25,7 @@ def measure(feeder: Feeder, count: int) -> Result:
     pieces = [demand[:, first : first + _PIECE].copy() for first in range(0, count, _PIECE)]
 
     def ours() -> list[np.ndarray]:
-        flow = PowerFlow(feeder, pieces[0], nominal != 0, _TOLERANCE)
+        flow = ScenarioFlow(feeder, pieces[0], nominal != 0, _TOLERANCE)
         return [flow.voltages(piece) for piece in pieces]
 
     seconds, voltages = timed(ours, 3)

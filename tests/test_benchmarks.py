@@ -78,7 +78,7 @@ def test_power_flow_is_checked_against_pypower(loads):
 
 def test_scenarios_are_checked_against_power_grid_model(monkeypatch):
     assert peer_flow.measure(FEEDER, 20)["largest_difference_pu"] < 1e-8
-    monkeypatch.setattr(peer_flow.PowerFlow, "voltages", lambda _, demand: np.ones(demand.shape))
+    monkeypatch.setattr(peer_flow.ScenarioFlow, "voltages", lambda _, demand: np.ones(demand.shape))
     with pytest.raises(Disagreement, match="power-grid-model"):
         peer_flow.measure(FEEDER, 20)
 

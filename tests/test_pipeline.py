@@ -29,6 +29,7 @@ ROOT = Path(__file__).parents[1]
 TOP, FORECASTERS, OPTIONAL = (yaml.safe_load((ROOT / x).read_text())["stages"] for x in PIPELINES)
 STAGES = TOP | FORECASTERS | OPTIONAL
 NOTEBOOKS = {name: stage["deps"][0] for name, stage in STAGES.items() if "cmd" in stage}
+ADDED = ["mine", "deeper", "rotated", "rbf"]  # by the fixture, and by the recipes of the docs
 TINY = {
     "own.meter_file": ["my meters.csv", "later"],
     "data.feeders": ["ieee8"],
@@ -45,6 +46,8 @@ TINY = {
     "sarima.members": [[1, 0, 0, 1]],
     "lightgbm.max_trees": 20,
     "alternatives.angle_noise": [0.0, 0.3],
+    "repair.noise": [0.1, 1.0],
+    "repair.half_life_days": [7],
     "late_meter.noise_degrees": [0, 0.01],
     "risk.scenarios": 100,
     "bootstrap.resamples": 50,
@@ -96,7 +99,7 @@ def outputs(stage):
 
 def test_the_papers_figures_and_verdicts_wait_for_no_alternative():
     paper = needed_by("claims") | {"overview"}
-    assert paper == set(TOP) - {"own_file", "alternatives"}
+    assert paper == set(TOP) - {"own_file", "repair", "alternatives"}
     for name in NOTEBOOKS.keys() - paper:
         assert not re.search(r"figures/(fig|table)\d|verdicts", " ".join(outputs(name)))
 
@@ -211,6 +214,17 @@ def set_params(folder, overrides):
     (folder / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
 
 
+def follow_the_recipes(path):
+    """Put both of the docs' variants into the notebook, in place of its empty `variants`."""
+    headings = "A variant of the paper's model", "Another kernel"
+    first, second = (blocks_under("docs/extending.md", heading)[0] for heading in headings)
+    notebook = nbformat.read(path, 4)
+    (cell,) = (cell for cell in notebook.cells if cell.source.startswith("def variants"))
+    both = "variants = lambda paper: one(paper) | other(paper)"
+    cell.source = "\n".join([first, "one = variants", second, "other = variants", both])
+    nbformat.write(notebook, path)
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory, feeder_loads):
     """Written out as for a user, and run on a meter file with a gap in the test days."""
@@ -225,6 +239,7 @@ def study(tmp_path_factory, feeder_loads):
     notebook = folder / NOTEBOOKS["baselines"]
     added = """'mine': Repeat(lag=1), \\"yesterday\\": Repeat"""
     notebook.write_text(notebook.read_text().replace('\\"yesterday\\": Repeat', added))
+    follow_the_recipes(folder / NOTEBOOKS["nngp_nigp"])
     assert set(repro(folder)) == set(TOP) - {"own_file"}
     assert repro(folder, "repro forecaster/dvc.yaml") == list(FORECASTERS)
     return folder
@@ -235,7 +250,7 @@ def test_every_model_forecasts_the_users_own_readings(study, feeder_loads):
     table = pd.concat(pd.read_parquet(path / "own-ieee8.parquet") for path in paths)
     assert list(table) == COLUMNS
     models = [*(name for name in MODELS if name != "last_week"), "sarima_no_seasonal_ma"]
-    models += ["plain_gp", "mine"]
+    models += ["plain_gp", *ADDED]
     assert table.groupby("model").size().to_dict() == dict.fromkeys(models, 2 * 4 * 24)
     rows = table[(table["model"] == "joint") & (table["customer"] == "1")].set_index("timestamp")
     assert rows["observed"].isna().sum() == 3
@@ -261,11 +276,24 @@ def test_the_claims_and_executed_notebooks_are_written(study):
         assert_clean(study / executed(stage), study)
 
 
+def test_with_exact_angles_each_step_of_the_repair_is_close_to_its_twin_on_the_load(study):
+    table = pd.read_csv(study / "figures/repair.csv").query("feeders == 'all'")
+    assert table.notna().all(axis=None) and set(table["position"]) == {"end", "interior", "all"}
+    loss = table.query("position == 'interior'").set_index("model")["pinball"]
+    assert loss["sarima"] == 1 and loss["step_1"] < loss["nngp_nigp"]
+    for step in ("step_1", "step_2"):
+        assert loss[step] == pytest.approx(loss[f"{step}_on_load"], rel=0.05)
+
+
 def test_a_model_added_in_one_place_is_drawn_and_judged_against_each_baseline(study):
     """The fixture's own model is persistence under another name."""
     table = pd.read_csv(study / "figures/own_models.csv").query("position == 'all'")
-    table = table.set_index(["rival", "score"])
-    assert set(table["model"]) == {"mine"} and len(table) == 6 * 5
+    assert table.groupby("model").size().to_dict() == dict.fromkeys(ADDED, 6 * 5)
+    to_the_papers = table.query("rival == 'nngp_nigp' and score == 'pinball'")["estimate"]
+    assert to_the_papers.nunique() == len(ADDED) and (to_the_papers != 1).all()
+    summary = (study / "figures/own_models.md").read_text()
+    assert re.search(r"\*\*mine\*\*.* is not better than [^.]*persistence", summary)
+    table = table.query("model == 'mine'").set_index(["rival", "score"])
     assert list(table.loc[("persistence", "mae"), ["estimate", "low", "high"]]) == [1, 1, 1]
     assert table.loc[("persistence", "mae"), "better"] == "no"
     mae = pd.read_parquet(study / "data/scores/daily.parquet").groupby("model")["mae"]
@@ -357,19 +385,19 @@ def test_a_change_to_one_of_the_meter_files_outdates_the_loads(study):
 
 
 @pytest.mark.parametrize(
-    ("change", "stage"),
+    ("change", "stages"),
     [
-        ({"timing.customers": 2}, "timing"),
-        ({"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))}, "nngp_nigp"),
+        ({"timing.customers": 2}, ["timing"]),
+        ({"tuning.grid": dict(reversed(TINY["tuning.grid"].items()))}, ["nngp_nigp"]),
     ],
     ids=["a value", "the order of the grid"],
 )
-def test_a_change_outdates_only_the_stage_that_reads_it(study, change, stage):
+def test_a_change_outdates_only_the_stage_that_reads_it(study, change, stages):
     params = study / "params.yaml"
     before = params.read_text()
     set_params(study, change)
     try:
-        assert outdated(study) == [stage]
+        assert outdated(study) == stages
     finally:
         params.write_text(before)
 

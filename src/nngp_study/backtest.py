@@ -29,7 +29,7 @@ def backtest_case(
     `predict_each` names its own forecasts, so its name in `models` is only for the log.
     """
     for name, model in models.items():
-        _check_model(name, model)
+        check_model(name, model)
     units = list(product(customers or case.customers.index, models, blocks or case.blocks))
     history_of = lru_cache(1)(history_of or case.history)
     tasks = (
@@ -49,13 +49,16 @@ def backtest_case(
         by_model = outcome if isinstance(outcome, dict) else {name: outcome}
         for model, quantiles in by_model.items():
             tables.append(forecast_table(load.index, customer, model, load.to_numpy(), quantiles))
-    if not tables:
-        raise InputError(f"No customer of {case.name} could be forecast: {log[0][-1]}.")
     log_table = pd.DataFrame(log, columns=_LOG).assign(case=case.name)
+    for name, reasons in log_table.groupby("model", sort=False)["skipped"]:
+        if (reasons != "").all():
+            raise InputError(
+                f"The model {name!r} could forecast no customer of {case.name}: {reasons.iloc[0]}."
+            )
     return pd.concat(tables, ignore_index=True), log_table
 
 
-def _check_model(name: str, model: Any) -> None:
+def check_model(name: str, model: Any) -> None:
     if isinstance(model, type):
         raise InputError(f"The model {name!r} is a class. Give an object: {model.__name__}().")
     if not hasattr(model, "predict") and not hasattr(model, "predict_each"):

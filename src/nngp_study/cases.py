@@ -74,7 +74,7 @@ class Case:
 
     @property
     def tuned_settings(self) -> list[str]:
-        """Those that cross-validation decides, in its order."""
+        """Those that the validation days decide, in the order of tuning."""
         return [name for name in self.study.params["tuning"]["grid"] if self._nngp[name] == AUTO]
 
     @property

@@ -46,10 +46,13 @@ def score_views(case: Case, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A case's scores by day and by model, and one day to draw, each labelled with the case.
 
     A model's MAPE is the median over its customer-days, since one hour near zero load would decide
-    a mean. The day is the first customer's median day, by the MAE of the paper's model.
+    a mean. The day is the first interior customer's median one, by the MAE of the paper's model.
     """
     daily = daily_scores(table).join(case.customers["position"], on="customer")
-    mape, customer = daily.groupby("model")["mape"].median(), daily["customer"].iloc[0]
+    mape = daily.groupby("model")["mape"].median()
+    customer, position = daily.loc[
+        (daily["position"] == "interior").idxmax(), ["customer", "position"]
+    ]
     own = daily[(daily["customer"] == customer) & (daily["model"] == "nngp_nigp")]
     own = own[own["hours"] >= min(own["hours"].max(), 23)]
     day = own.sort_values("mae")["day"].iloc[len(own) // 2]
@@ -57,6 +60,6 @@ def score_views(case: Case, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     views = {
         "daily": daily,
         "summary": mean_scores(table, "model").assign(mape=mape).reset_index(),
-        "example": example.drop(columns="season"),
+        "example": example.drop(columns="season").assign(position=position),
     }
     return {name: case.labelled(view) for name, view in views.items()}

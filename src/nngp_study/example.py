@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from nngp_nigp.arrays import Array
 from nngp_study.cases import Case, cases
@@ -41,15 +39,6 @@ class Stage1Run(NamedTuple):
     observed: Array
     means: Array
     variances: Array
-
-    def coverage(self) -> float:
-        """Of the leading difference's 95% interval."""
-        z = ((self.observed - self.means) / np.sqrt(self.variances))[:, 0]
-        return float(np.mean(np.abs(z[np.isfinite(z)]) <= ndtri(0.975)))
-
-    def error_correlation(self) -> float:
-        """Between the two leading differences."""
-        return float(pd.DataFrame(self.observed - self.means).corr().iloc[0, 1])
 
 
 def run_stage1(chosen: Example, model: NngpNigp) -> Stage1Run:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from nngp_study.errors import InputError
 
-# Leading apostrophes count too, so that `unescape_text` undoes `escape_text` for any name.
-_FORMULA_START = re.compile(r"'*[\s=+\-@]")
+# Leading apostrophes count too, so that `escape_text` can be undone for any name.
+FORMULA_START = re.compile(r"'*[\s=+\-@]")
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -76,8 +76,4 @@ def write_json(path: str | Path, content: object) -> None:
 
 def escape_text(name: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{name}" if _FORMULA_START.match(name) else name
-
-
-def unescape_text(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell[1:]) else cell
+    return f"'{name}" if FORMULA_START.match(name) else name

@@ -20,7 +20,7 @@ from nngp_study.param_rules import (
     whole,
 )
 
-AUTO = "auto"  # in place of a value under `nngp`: cross-validation chooses it
+AUTO = "auto"  # in place of a value under `nngp`: the validation days choose it
 OWN_FILES = ("meter_file", "pv_file", "extra_file", "case_file", "angle_file")
 
 
@@ -121,6 +121,7 @@ _SCHEMA: Params = {
     "timing": {"customers": COUNT},
     "controls": {"customers": COUNT, "small_feeder": whole(0, 100_000), "blocks": COUNT},
     "alternatives": {"customers": COUNT, "blocks": COUNT, "angle_noise": list_of(number(0, 10))},
+    "repair": {"noise": list_of(_NNGP["noise"]), "half_life_days": list_of(number(1, 365))},
     "claims": {"least_effect": number(0, 0.5)},
     "bootstrap": {"resamples": whole(20, 100_000), "block_days": whole(1, 30), "seed": _SEED},
     "run": {

@@ -1,18 +1,14 @@
 """What a notebook shows its reader, and what it leaves under `figures/` and `results/`."""
 
 import re
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
 from nngp_study.files import atomic_path, escape_text, write_json, write_text
-from nngp_study.plots.saving import save_figure
+from nngp_study.plots.style import save_figure
 from nngp_study.workspace import Study
-
-_KEPT_BITS = 12  # an error of at most 0.025%
 
 
 def say(text: str) -> None:
@@ -53,33 +49,27 @@ def publish_figure(study: Study, name: str, figure: Figure) -> None:
         figure.set_layout_engine("none")  # it is laid out now, and doing that again is slow
 
 
-def publish_table(study: Study, name: str, table: pd.DataFrame, shown: bool = True) -> None:
-    """Write CSV and Markdown."""
+def publish_table(
+    study: Study, name: str, table: pd.DataFrame, shown: bool = True, summary: str = ""
+) -> None:
+    """Write CSV and Markdown. A `summary` is the Markdown in place of the whole table."""
+    page = summary or markdown(table)
     safe = table.map(lambda cell: escape_text(cell) if isinstance(cell, str) else cell)
     text = safe.to_csv(index=False, float_format="%.5g", lineterminator="\n")
-    for suffix, content in {"csv": text, "md": markdown(table) + "\n"}.items():
+    for suffix, content in {"csv": text, "md": page + "\n"}.items():
         with study.publishing(f"figures/{name}.{suffix}") as path:
             write_text(path, content)
     if shown:
-        show(table)
+        say(page)
 
 
 def publish_result(study: Study, filename: str, content: object) -> None:
-    """Text as it is, a table as compact Parquet, and anything else as JSON."""
+    """Text as it is, a table as Parquet, and anything else as JSON."""
     with study.publishing(f"results/{filename}") as path:
         if isinstance(content, str):
             write_text(path, content)
         elif isinstance(content, pd.DataFrame):
-            _write_compact(path, content)
+            with atomic_path(path) as temporary:
+                content.to_parquet(temporary, index=False, compression="zstd", compression_level=9)
         else:
             write_json(path, content)
-
-
-def _write_compact(path: Path, table: pd.DataFrame) -> None:
-    """Each float keeps `_KEPT_BITS` binary digits, so that the others compress to nothing."""
-    floats = list(table.select_dtypes("float"))
-    fractions, exponents = np.frexp(table[floats].to_numpy())
-    rounded = np.ldexp(np.round(fractions * 2**_KEPT_BITS), exponents - _KEPT_BITS)
-    table = table.assign(**dict(zip(floats, rounded.astype(np.float32).T, strict=True)))
-    with atomic_path(path) as temporary:
-        table.to_parquet(temporary, index=False, compression="zstd", compression_level=9)

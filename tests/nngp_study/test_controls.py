@@ -27,7 +27,7 @@ def interior(controls, with_downstream_load):
 
 @pytest.mark.parametrize("downstream", [0, 1, 3])
 def test_the_amplification_has_its_closed_form(downstream, controls, with_downstream_load):
-    found, explained = controls.amplification(with_downstream_load(downstream), START)
+    found, explained = controls.predicted(with_downstream_load(downstream), START)
     assert found == pytest.approx(np.sqrt(1 + 2 * downstream**2), rel=0.1)
     assert explained == pytest.approx(1)
 
@@ -68,3 +68,14 @@ def test_only_the_bounds_see_the_hour_that_they_forecast(interior, controls, wit
     for name, changed in controls.Controls(PAPER).predict_each(history, START).items():
         is_same = np.allclose(changed[: hour + 1], interior[name][: hour + 1], rtol=1e-5)
         assert is_same != name.startswith("true"), name
+
+
+def test_equation_14_as_printed_lacks_the_variance_of_the_dropped_term(
+    defined_by, interior, with_downstream_load
+):
+    """Given only P + D, the best guess at P leaves the variance 1 - 1 / (1 + 4)."""
+    as_printed = defined_by("notebooks/11_alternatives.ipynb").AsPrinted(PAPER)
+    printed = as_printed.predict_each(with_downstream_load(2), START)["nngp_nigp"]
+    np.testing.assert_allclose(printed[:, MEDIAN], interior["nngp_nigp"][:, MEDIAN])
+    ours, theirs = ((np.ptp(x, axis=1) / (2 * 1.96)) ** 2 for x in (interior["nngp_nigp"], printed))
+    assert np.mean(ours - theirs) == pytest.approx(0.8, rel=0.3)

@@ -75,7 +75,9 @@ def test_angles_that_our_power_flow_does_not_find_stop_the_stage(study_of, saved
 def test_a_data_set_on_its_own_feeder_gets_a_panel_of_its_own(defined_by):
     cases = [("homes", "ieee8", 1.0), ("homes", "ieee14", 2.0), ("lab", "lab8", 3.0)]
     daily = pd.DataFrame(cases, columns=["dataset", "feeder", "mape"]).assign(model="igp")
-    figure = defined_by("notebooks/07_scores.ipynb").plot_daily_mape(daily, ["igp"])
+    figure = defined_by("notebooks/07_scores.ipynb", ("OTHER_COLOURS =",)).plot_daily_mape(
+        daily, ["igp"]
+    )
     shown = {ax.get_title(): ax.texts[0].get_text() for ax in figure.axes if ax.get_visible()}
     plt.close(figure)
     assert shown == {"homes,\nieee8": "1", "homes,\nieee14": "2", "lab,\nlab8": "3"}

@@ -73,7 +73,7 @@ def test_runs_without_the_table_are_named():
 
 
 def test_a_model_of_ones_own_is_in_the_three_figures(defined_by):
-    comparison = defined_by("notebooks/07_scores.ipynb", constants=("MISSES =",))
+    comparison = defined_by("notebooks/07_scores.ipynb", constants=("MISSES =", "OTHER_COLOURS ="))
     models = ["igp", "mine", "nngp_nigp"]
     numbers = [
         "mape",
@@ -86,7 +86,9 @@ def test_a_model_of_ones_own_is_in_the_three_figures(defined_by):
         "upper_95",
     ]
     rows = pd.DataFrame({"model": models, "dataset": "a", "feeder": "b", "customer": "1"})
-    rows = rows.assign(day=pd.Timestamp("2020-01-01"), **dict.fromkeys(numbers, 1.0))
+    rows = rows.assign(
+        position="end", day=pd.Timestamp("2020-01-01"), **dict.fromkeys(numbers, 1.0)
+    )
     for plot in (comparison.plot_daily_mape, comparison.plot_daily_coverage):
         assert "mine" in [x.get_text() for x in plot(rows, models).axes[0].get_yticklabels()]
     legend = comparison.plot_intervals(rows, tuple(models)).legends[0]
@@ -150,14 +152,25 @@ def test_one_parameter_scales_a_public_data_sets_pv_and_not_its_demand(homes, mo
     np.testing.assert_allclose(*nights)
 
 
-def test_the_full_protocols_daily_scores_fit_in_5_mb_and_keep_their_values():
+def test_the_full_protocols_daily_scores_fit_in_5_mb_and_keep_their_values(defined_by):
     """The default study's, for 256 customers in place of 16, each with other digits."""
     default, rng = pd.read_parquet(ROOT / "results/daily_scores.parquet"), np.random.default_rng(0)
     copies = -(-256 * 120 * 7 // len(default))
     full = pd.concat([default.assign(case=f"case {x}") for x in range(copies)], ignore_index=True)
     sizes = [name for name in full.select_dtypes("float") if "coverage" not in name]
     full[sizes] = full[sizes].astype(float) * rng.lognormal(size=(len(full), len(sizes)))
-    publish_result(Study(), "daily.parquet", full)
+    publish_result(Study(), "daily.parquet", defined_by("notebooks/07_scores.ipynb").rounded(full))
     assert Path("scratch/results/daily.parquet").stat().st_size < 5e6
     read = pd.read_parquet("scratch/results/daily.parquet")
     np.testing.assert_allclose(read[sizes], full[sizes], rtol=2.5e-4)
+
+
+def test_a_homes_dropout_is_a_gap_in_its_load_and_not_in_the_angles(homes, monkeypatch):
+    homes.demand.iloc[100:103, 0] = 1e-7
+    monkeypatch.setattr("nngp_study.data.sources.fetch", lambda *_: None)
+    monkeypatch.setattr("nngp_study.data.profiles.read_homes", lambda _: homes)
+    study = Study(dataset="homes", feeder="ieee8")
+    study.run_earlier_notebooks("power_flow")
+    gaps = study.table("loads", "homes-ieee8").isna().any(axis=1)
+    assert list(np.flatnonzero(gaps)) == [100, 101, 102]
+    assert study.table("power_flow", "homes-ieee8").notna().all(axis=None)

@@ -8,6 +8,7 @@ import pandas as pd
 from feedercast.cli import common
 from feedercast.cli.status import Status
 from feedercast.core.output_paths import same_file
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing
 from feedercast.meters import Meters, cleaned, reader_options
@@ -17,7 +18,6 @@ from feedercast.meters.options import STEPS, Options
 from feedercast.meters.reader import read_files
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
-from nngp_study.files import unescape_text
 
 
 def clean(args: Namespace, status: Status) -> None:

@@ -190,8 +190,7 @@ def say_written(args: Namespace, what: str, table: pd.DataFrame) -> None:
 
 
 def draw(figure: Callable[[], "Figure"], path: Path) -> None:
-    from nngp_study.plots.saving import save_figure
-    from nngp_study.plots.style import use_style
+    from nngp_study.plots.style import save_figure, use_style
 
     use_style()
     with warnings.catch_warnings():

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from feedercast.core.other_frames import as_pandas
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.wording import listing, quoted
 from feedercast.meters.cells import sources, workbooks
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
-from nngp_study.files import unescape_text
 
 Pairs: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, Any]
 TOTAL = "total"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info, warning
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import listing, stamp
 from feedercast.forecasting import scores
@@ -18,7 +19,6 @@ from feedercast.meters.options import STEPS
 from feedercast.meters.reader import Meters, read_meters
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
-from nngp_study.files import unescape_text
 from nngp_study.table import COLUMNS
 from nngp_study.wording import plural
 

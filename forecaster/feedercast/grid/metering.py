@@ -10,10 +10,10 @@ from scipy import sparse
 from feedercast.grid.elements import checked
 from feedercast.grid.equipment import DEAD, GENERATOR, LOAD
 from feedercast.grid.places import Place, Places
+from feedercast.grid.scenario_flow import ScenarioFlow
 from feedercast.grid.user_feeder import as_user_feeder, equipment_of
 from nngp_study.errors import InputError
 from nngp_study.grid.network import KW_PER_MW, Feeder
-from nngp_study.grid.powerflow import PowerFlow
 
 UNMETERED = ("fixed", "follow")
 USUAL_POWER_FACTOR = 0.95
@@ -89,7 +89,7 @@ class MeteredFlow:
                 "above 0 in the case. Give those loads their size, or leave out --unmetered follow."
             )
         self._leading_kw = KW_PER_MW * leading_mw
-        self._flow: PowerFlow | None = None
+        self._flow: ScenarioFlow | None = None
 
     def at_nodes(self, mva: np.ndarray) -> np.ndarray:
         """The sum at each node of a power for each device."""
@@ -117,7 +117,7 @@ class MeteredFlow:
         if self._flow is None:
             varying = self.at_nodes(np.ones(len(self.is_metered))) != 0
             varying[[place.node for place in self.places]] = True
-            self._flow = PowerFlow(self.feeder, demand, varying, _TOLERANCE)
+            self._flow = ScenarioFlow(self.feeder, demand, varying, _TOLERANCE)
         return self._flow.voltages(demand)
 
     def _stand_ins(self) -> dict[Place, tuple[list[int], list[int]]]:

@@ -1,8 +1,10 @@
 """A feeder from a user's file, which may have more to it than a PYPOWER case holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 from feedercast.grid.equipment import Equipment, equipment_in_case
+from feedercast.grid.large_flow import sparse_fixed_point
 from nngp_study.grid.network import Feeder
 
 CASE_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")  # of a case file, those that are read
@@ -15,6 +17,9 @@ class UserFeeder(Feeder):
     notes: tuple[str, ...] = ()  # on what the case leaves out of the user's file
     warnings: tuple[str, ...] = ()  # on options of that file that are not honoured
     asks_for_q_limits: bool = False  # that file wants generators' reactive limits enforced
+
+    def solver_when_large(self) -> Callable:
+        return sparse_fixed_point
 
 
 def as_user_feeder(feeder: Feeder) -> UserFeeder:

@@ -27,6 +27,7 @@ _IMPLIED: Params = {
     "lightgbm": {"refit_days": 7},
     "controls": {"customers": 2, "small_feeder": 0, "blocks": 1},
     "alternatives": {"customers": 2, "blocks": 1},
+    "repair": {"noise": [0.03, 0.1, 0.3, 1.0, 3.0], "half_life_days": [7, 14, 28]},
     "claims": {"least_effect": 0.02},
     "late_meter": {
         "customers": 2,

@@ -263,7 +263,7 @@ def test_screening_is_noted_and_drawn_and_changes_no_reading(run, monkeypatch):
     loads, figures = homes(list("abcdefg")), []
     loads.iloc[-3, 0] = 5000.0
     write_hourly(loads, "in.csv")
-    monkeypatch.setattr("nngp_study.plots.saving.save_figure", lambda x, _: figures.append(x))
+    monkeypatch.setattr("nngp_study.plots.style.save_figure", lambda x, _: figures.append(x))
     line = "backtest in.csv --days 1 --model persistence --total --out f.csv --plot"
     code, _, notes = run(line)
     assert code == 0 and "'a' is far outside its usual range at 2024-03-20 21:00" in notes

@@ -14,14 +14,6 @@ def largest_shares(indices: pd.DataFrame, keys: list[str]) -> pd.Series:
     return (totals.max() / totals.sum()).fillna(0.0).rename("share")
 
 
-def dominance_in_table_1(indices: pd.DataFrame) -> Claim:
-    shares = largest_shares(indices, ["case", "day"]).groupby("case", sort=False).min()
-    found = f"at Table I's bus, the largest index's share is {shares.min():.1%} on the worst day"
-    rule = f"the largest total index is at least {DOMINANT:.0%} of their sum on each of three days"
-    cases = pd.DataFrame({"estimate": shares, "holds": shares >= DOMINANT})
-    return Claim("One dominant input", found, rule, cases)
-
-
 def dominance(customers: pd.DataFrame) -> Claim:
     """Each customer has its `position` and its largest `share`."""
     shares = customers.groupby(["case", "position"], sort=False)["share"].median()

@@ -9,8 +9,6 @@ from pypower.dSbus_dV import dSbus_dV
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from nngp_study.grid.reduction import Reduction
-
 _MAX_ITERATIONS = 80
 _PROBES = 8
 # Beyond these, the dense impedance matrix costs more than sparse solves do.
@@ -34,12 +32,12 @@ class Equations:
 
 
 def prepare(
-    equations: Equations, is_loaded: np.ndarray, tolerance: float = 1e-11
+    equations: Equations, is_loaded: np.ndarray, tolerance: float, when_large: Callable | None
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A function from injections to complex voltages, with NaN in the hours that did not settle.
 
     Only the buses of `is_loaded` may inject. An hour has settled once no voltage moves by
-    `tolerance`.
+    `tolerance`. `when_large` is a method in place of Newton's, for a large feeder of loads alone.
     """
     is_dense = is_loaded.sum() <= _MAX_DENSE_LOADS and len(is_loaded) <= _MAX_DENSE_BUSES
     solve = None
@@ -50,7 +48,7 @@ def prepare(
         elif is_dense:
             solve = _dense_fixed_point(equations, is_loaded, tolerance)
         else:
-            solve = _sparse_fixed_point(equations, tolerance)
+            solve = (when_large or _chord)(equations, tolerance)
 
     def voltages(injections: np.ndarray) -> np.ndarray:
         found = np.empty(injections.shape, dtype=complex)
@@ -84,31 +82,8 @@ def _dense_fixed_point(equations: Equations, is_loaded: np.ndarray, tolerance: f
 
     def solve(power: np.ndarray) -> np.ndarray:
         power = power[loaded]
-        voltage = _iterate(step, equations.start[loaded], power, tolerance)
+        voltage = iterate(step, equations.start[loaded], power, tolerance)
         return idle[:, None] + impedance @ (power / voltage).conj()
-
-    return solve
-
-
-def _sparse_fixed_point(equations: Equations, tolerance: float) -> Callable:
-    """The same iteration, with a solve in place of Z."""
-    admittance, pq, slack = equations.admittance, equations.pq, equations.slack
-    reduction = Reduction(admittance[pq][:, pq].tocsr())
-    rows = pq[reduction.order]
-    from_slack = admittance[rows][:, slack] @ equations.start[slack]
-    fed = np.flatnonzero(from_slack)
-
-    def step(voltage: np.ndarray, power: np.ndarray) -> np.ndarray:
-        current = power / voltage
-        np.conjugate(current, out=current)
-        current[fed] -= from_slack[fed, None]
-        return reduction.solve(current)
-
-    def solve(power: np.ndarray) -> np.ndarray:
-        voltage = np.empty(power.shape, dtype=complex)
-        voltage[slack] = equations.start[slack, None]
-        voltage[rows] = _iterate(step, equations.start[rows], power[rows], tolerance)
-        return voltage
 
     return solve
 
@@ -133,10 +108,10 @@ def _chord(equations: Equations, tolerance: float) -> Callable:
         # Stands for exp(2 half): cheaper, and it too leaves |V| alone at generators.
         return voltage * (1 + half) / (1 - half)
 
-    return lambda power: _iterate(step, equations.start, power, tolerance)
+    return lambda power: iterate(step, equations.start, power, tolerance)
 
 
-def _iterate(step: Callable, start: np.ndarray, power: np.ndarray, tolerance: float) -> np.ndarray:
+def iterate(step: Callable, start: np.ndarray, power: np.ndarray, tolerance: float) -> np.ndarray:
     """Repeat `step` on each hour until its voltages stop moving."""
     settled = np.full(power.shape, np.nan, dtype=complex)
     pending = np.arange(power.shape[1])

@@ -1,5 +1,6 @@
 """The description of a feeder that the power flow, the study and the drawings share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -60,6 +61,10 @@ class Feeder:
         """The bus admittance matrix in per unit, in the order of `buses`."""
         matrix = makeYbus(self.case["baseMVA"], self.case["bus"], self.case["branch"])[0]
         return sparse.csr_matrix(matrix)
+
+    def solver_when_large(self) -> Callable | None:
+        """See `batched.prepare`. None of the study's own feeders is that large."""
+        return None
 
     def neighbours(self, bus: str) -> list[str]:
         """The other buses whose voltage enters this bus's power balance."""

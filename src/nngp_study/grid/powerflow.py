@@ -24,7 +24,7 @@ from nngp_study.wording import abridge
 _SOLVERS = ("batched", "pypower")
 _AGREEMENT_RAD = 1e-8
 # Loads in the wrong unit fail in every hour; finding that out one by one takes minutes.
-_MAX_FAILURES = 10
+MAX_FAILURES = 10
 
 
 def solve_angles(
@@ -175,26 +175,10 @@ class PowerFlow:
         base, bus, gen = (feeder.case[key] for key in ("baseMVA", "bus", "gen"))
         self._generation = makeSbus(base, bus, gen) + (bus[:, PD] + 1j * bus[:, QD]) / base
         injections = self.injections(typical)
-        guess = _quietly(self.newton, injections.mean(axis=1))
+        guess = quietly(self.newton, injections.mean(axis=1))
         equations = self._equations if guess is None else replace(self._equations, start=guess)
-        self.batch = prepare(equations, varying | injections.any(axis=1), tolerance)
-
-    def voltages(self, demand: np.ndarray) -> np.ndarray:
-        """Complex, in per unit. A demand without a solution gives a column of NaN.
-
-        What the batch leaves open gets Newton's method, the lightest first. After several
-        failures in a row, the heavier ones count as failures too.
-        """
-        injections, failures = self.injections(demand), 0
-        voltages = self.batch(injections)
-        unsettled = np.flatnonzero(np.isnan(voltages.sum(axis=0)))
-        voltages[:, unsettled] = np.nan
-        for column in unsettled[np.argsort(abs(injections[:, unsettled]).sum(axis=0))]:
-            if (voltage := _quietly(self.newton, injections[:, column])) is not None:
-                voltages[:, column], failures = voltage, 0
-            elif (failures := failures + 1) == _MAX_FAILURES:
-                break
-        return voltages
+        is_loaded = varying | injections.any(axis=1)
+        self.batch = prepare(equations, is_loaded, tolerance, feeder.solver_when_large())
 
     def injections(self, demand: np.ndarray) -> np.ndarray:
         return self._generation[:, None] - demand * (1 / self._feeder.case["baseMVA"])
@@ -239,10 +223,10 @@ def _solve_remaining(
     """Solve the hours that are still NaN in `voltages`, one at a time."""
     failed: list[str] = []
     for column in np.flatnonzero(np.isnan(voltages).any(axis=0)):
-        if len(failed) == _MAX_FAILURES:
+        if len(failed) == MAX_FAILURES:
             failed[-1] += " (later hours were not checked)"
             break
-        voltage = _quietly(solve, powers[:, column])
+        voltage = quietly(solve, powers[:, column])
         if voltage is None:
             failed.append(str(hours[column]))
         else:
@@ -254,7 +238,7 @@ def _solve_remaining(
     return voltages
 
 
-def _quietly(solve: Callable, power: np.ndarray) -> np.ndarray | None:
+def quietly(solve: Callable, power: np.ndarray) -> np.ndarray | None:
     """A diverging solve is reported by its hour, which says more than its warnings."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", MatrixRankWarning)

@@ -1,8 +1,5 @@
 """Each model's colour and label."""
 
-from collections.abc import Sequence
-from itertools import cycle
-
 # After Okabe and Ito's palette, which stays distinct under common colour blindness.
 COLOURS = {
     "nngp_nigp": "#D55E00",
@@ -24,9 +21,3 @@ LABELS = {
     "persistence": "Persistence",
     "yesterday": "Yesterday",
 }
-_OTHERS = ("#56B4E9", "#E69F00", "#882255", "#999933")  # for models of your own
-
-
-def colours_of(models: Sequence[str]) -> list[str]:
-    others = cycle(_OTHERS)
-    return [COLOURS.get(model) or next(others) for model in models]

@@ -1,5 +1,6 @@
-"""One look for all figures: fonts, panels and print sizes."""
+"""One look for all figures: fonts, panels, print sizes and the files that they go into."""
 
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,6 +9,8 @@ import seaborn as sns
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from nngp_study.files import atomic_path
 
 WIDTH = 7.2  # inches: two columns of a journal page
 NEUTRAL = "#3B3B58"  # for whatever is not a model
@@ -55,3 +58,10 @@ def shared_legend(figure: Figure, title: str | None = None, columns: int | None 
     handles, labels = figure.axes[0].get_legend_handles_labels()
     columns = columns or len(labels)
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, title=title)
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """The suffix sets the format. No date is written, so a rerun gives the same bytes."""
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=200, metadata=undated.get(temporary.suffix.lower()))

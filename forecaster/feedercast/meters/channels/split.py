@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import size_limits, words
 from feedercast.meters.channels import amounts, grouping, units
@@ -28,7 +29,6 @@ from feedercast.meters.table.store import Column, Table, row_groups
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.words import OUTWARD, Flow
 from nngp_study.errors import InputError
-from nngp_study.files import unescape_text
 
 Owned = dict[tuple[str, ...], list[Channel]]  # by the cells that name the rows' customer
 _REGION_KW = 100_000  # more than nearly any one site draws

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.meters import cleaned, size_limits
 from feedercast.meters.cells import (
     climate,
@@ -32,7 +33,6 @@ from feedercast.meters.table.slots import one_row_per_reading
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.preamble import named_zone
 from nngp_study.errors import InputError
-from nngp_study.files import unescape_text
 from nngp_study.wording import plural
 
 _CELLS_PER_BATCH = 20_000
