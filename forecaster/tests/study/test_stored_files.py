@@ -46,6 +46,8 @@ def test_a_forecast_table_has_todays_columns_and_values(stored):
 def test_its_study_runs_after_an_upgrade_and_gives_the_baselines_the_same_scores(stored):
     before = pd.read_parquet("data/scores/summary.parquet").set_index("model")
     assert main(["study", ".", "--upgrade"]) == 0
+    params = Path("params.yaml")  # Table I is slow, and has no part in the scores
+    params.write_text(params.read_text().replace("samples: 50000", "samples: 160"))
     done = subprocess.run(["dvc", "repro", "scores"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     after = pd.read_parquet("data/scores/summary.parquet").set_index("model")

@@ -93,7 +93,7 @@ def test_the_first_releases_tuning_and_spellings_mean_what_they_did(tmp_path, mo
     assert 0.0123 in params["tuning"]["grid"]["noise"] and params["nngp"]["depth"] == 2
     assert params["data"]["weather"] is False
     assert params["test"]["starts"]["homes"][0] == "2016-11-18"
-    assert params["controls"]["customers"] == 3  # the ablation's
+    assert params["controls"]["blocks"] == 2  # the ablation's, where a file without it had 1
 
 
 @pytest.mark.parametrize(
