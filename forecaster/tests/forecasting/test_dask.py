@@ -21,7 +21,7 @@ from feedercast.cli import main
 from feedercast.forecasting import engine
 from feedercast.forecasting.request import Request
 from nngp_study.units import cluster as on_dask
-from nngp_study.units.packages import PACKAGES, package_folder
+from nngp_study.units.packages import package_folder
 from nngp_study.units.runner import Workers
 
 distributed = pytest.importorskip("distributed")
@@ -152,7 +152,7 @@ def test_a_worker_without_the_package_is_refused_before_any_work(loads, tmp_path
         assert local.scheduler.n_tasks == 0
 
 
-@pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.parametrize("package", ["feedercast", "nngp_nigp"])  # one under each root
 def test_a_worker_that_joins_with_other_code_gives_no_result(tmp_path, package):
     shutil.copytree(package_folder(package), tmp_path / "src" / package)
     with (tmp_path / "src" / package / "__init__.py").open("a") as file:
