@@ -7,18 +7,26 @@ DVC := PATH="$(CURDIR)/$(BIN):$$PATH" python -m dvc
 # The install compiles nothing, so each module must be cached on its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study paper forecaster pretrained test lowest lint full bench report
+.PHONY: study quick paper lab forecaster pretrained test lowest lint tables bench report
 
 # DVC must be told when there is no Git, as in a downloaded archive.
 REPRO := (test -e .git || $(DVC) config --local core.no_scm true) && $(DVC) repro
-WITH_PRETRAINED := $(BIN)/python -m pip install --disable-pip-version-check -q -e '.[pretrained]'
 
+# The paper's whole protocol: every published figure, table and executed notebook.
 study: $(READY)
 	@$(REPRO)
+
+# The same notebooks on a small sample. It writes only under scratch/.
+quick: $(READY)
+	@$(BIN)/python -m nngp_study.quick
 
 # The paper's figures, tables and claims, from its own models and baselines alone.
 paper: $(READY)
 	@$(REPRO) overview claims
+
+# The check on a feeder that we did not build. It downloads one file from GitHub.
+lab: $(READY)
+	@$(REPRO) --single-item lab/dvc.yaml
 
 # The forecaster's own experiments, after those of the study's stages that they start from.
 forecaster: $(READY)
@@ -26,7 +34,7 @@ forecaster: $(READY)
 
 # The stage that needs PyTorch and Chronos-2's weights. With the extra, `make test` tests those too.
 pretrained: $(READY)
-	$(WITH_PRETRAINED)
+	$(BIN)/python -m pip install --disable-pip-version-check -q -e '.[pretrained]'
 	@$(REPRO) forecaster/pretrained/dvc.yaml
 
 test: $(READY)
@@ -44,11 +52,9 @@ lint: $(READY)
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 
-# Every customer, and the pretrained stage. It publishes only from committed code and parameters.
-full: $(READY)
-	@$(BIN)/python -m benchmarks.full --check
-	$(WITH_PRETRAINED)
-	PATH="$(CURDIR)/$(BIN):$$PATH" python -m benchmarks.full
+# Copies the runs' tables into the README and the docs.
+tables: $(READY)
+	$(BIN)/python -m report.tables
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

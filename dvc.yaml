@@ -12,6 +12,7 @@ stages:
       - data/own/${key}.sha256: &keep {cache: false, persist: true} # a failed run deletes nothing
   overview:
     cmd: ${python} -m papermill notebooks/00_overview.ipynb notebooks/executed/00_overview.ipynb -p stage overview --engine feedercast
+    params: [size]
     deps: [notebooks/00_overview.ipynb, src]
     outs:
     - notebooks/executed/00_overview.ipynb: *keep
@@ -19,21 +20,21 @@ stages:
     - figures/fig1_schematic.pdf: *keep
   loads:
     cmd: ${python} -m papermill notebooks/01_data.ipynb notebooks/executed/01_data.ipynb -p stage loads --engine feedercast
-    params: [own, reader, data]
+    params: [size, own, reader, data]
     deps: [notebooks/01_data.ipynb, data/own, src]
     outs:
     - notebooks/executed/01_data.ipynb: *keep
     - data/loads: *keep
   power_flow:
     cmd: ${python} -m papermill notebooks/02_power_flow.ipynb notebooks/executed/02_power_flow.ipynb -p stage power_flow --engine feedercast
-    params: [own, power_flow]
+    params: [size, own, power_flow]
     deps: [notebooks/02_power_flow.ipynb, data/own, data/loads, src]
     outs:
     - notebooks/executed/02_power_flow.ipynb: *keep
     - data/power_flow: *keep
   sensitivity:
     cmd: ${python} -m papermill notebooks/03_sensitivity.ipynb notebooks/executed/03_sensitivity.ipynb -p stage sensitivity --engine feedercast
-    params: [own, test, nngp, nigp, gsa, table1, igp]
+    params: [size, own, test, nngp, nigp, gsa, table1, igp]
     deps: [notebooks/03_sensitivity.ipynb, data/own, data/loads, data/power_flow, src]
     outs:
     - notebooks/executed/03_sensitivity.ipynb: *keep
@@ -47,7 +48,7 @@ stages:
   nngp_nigp:
     # DVC overlooks the order of a mapping, but not that of a command.
     cmd: echo Tuning ${tuning.grid} && ${python} -m papermill notebooks/04_nngp_nigp.ipynb notebooks/executed/04_nngp_nigp.ipynb -p stage nngp_nigp --engine feedercast
-    params: [test, nngp, nigp, tuning]
+    params: [size, test, nngp, nigp, tuning]
     deps: [notebooks/04_nngp_nigp.ipynb, data/loads, data/power_flow, data/sensitivity, src]
     outs:
     - notebooks/executed/04_nngp_nigp.ipynb: *keep
@@ -58,14 +59,14 @@ stages:
     - figures/nngp_nigp_scores.md: *keep
   baselines:
     cmd: ${python} -m papermill notebooks/05_baselines.ipynb notebooks/executed/05_baselines.ipynb -p stage baselines --engine feedercast
-    params: [test, nigp, igp, sarima]
+    params: [size, test, nigp, igp, sarima]
     deps: [notebooks/05_baselines.ipynb, data/loads, data/power_flow, data/sensitivity, src]
     outs:
     - notebooks/executed/05_baselines.ipynb: *keep
     - data/baselines: *keep
   controls:
     cmd: ${python} -m papermill notebooks/06_controls.ipynb notebooks/executed/06_controls.ipynb -p stage controls --engine feedercast
-    params: [controls, bootstrap]
+    params: [size, controls, bootstrap]
     deps: [notebooks/06_controls.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src]
     outs:
     - notebooks/executed/06_controls.ipynb: *keep
@@ -82,6 +83,7 @@ stages:
     - figures/controls_check.md: *keep
   scores:
     cmd: ${python} -m papermill notebooks/07_scores.ipynb notebooks/executed/07_scores.ipynb -p stage scores --engine feedercast
+    params: [size]
     deps: [notebooks/07_scores.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src]
     outs:
     - notebooks/executed/07_scores.ipynb: *keep
@@ -99,7 +101,7 @@ stages:
     - results/paper_metrics.json: *keep
   timing:
     cmd: ${python} -m papermill notebooks/08_timing.ipynb notebooks/executed/08_timing.ipynb -p stage timing --engine feedercast
-    params: [test, timing]
+    params: [size, test, timing]
     deps: [notebooks/08_timing.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src]
     outs:
     - notebooks/executed/08_timing.ipynb: *keep
@@ -108,7 +110,7 @@ stages:
     - figures/table2_timing.md: *keep
   repair:
     cmd: ${python} -m papermill notebooks/09_repair.ipynb notebooks/executed/09_repair.ipynb -p stage repair --engine feedercast
-    params: [test, tuning, sarima, controls, repair, alternatives, bootstrap]
+    params: [size, test, tuning, sarima, controls, repair, alternatives, bootstrap]
     deps: [notebooks/09_repair.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/baselines, src]
     outs:
     - notebooks/executed/09_repair.ipynb: *keep
@@ -125,7 +127,7 @@ stages:
     - figures/repair_split.md: *keep
   claims:
     cmd: ${python} -m papermill notebooks/10_claims.ipynb notebooks/executed/10_claims.ipynb -p stage claims --engine feedercast
-    params: [test, claims, bootstrap]
+    params: [size, test, claims, bootstrap]
     deps: [notebooks/10_claims.ipynb, data/loads, data/sensitivity, data/controls, data/scores, data/timing, src]
     outs:
     - notebooks/executed/10_claims.ipynb: *keep
@@ -134,13 +136,15 @@ stages:
     - figures/own_models.md: *keep
     - figures/claims_by_case.png: *keep
     - figures/claims_by_case.pdf: *keep
+    - results/summary.json: *keep
+    - results/summary.md: *keep
     - results/verdicts.json: *keep
     - results/verdicts.md: *keep
     - results/further_claims.json: *keep
     - results/further_claims.md: *keep
   alternatives:
     cmd: ${python} -m papermill notebooks/11_alternatives.ipynb notebooks/executed/11_alternatives.ipynb -p stage alternatives --engine feedercast
-    params: [own, power_flow, test, nngp, nigp, gsa, tuning, igp, sarima, alternatives, claims, bootstrap]
+    params: [size, own, power_flow, test, nngp, nigp, gsa, tuning, igp, sarima, alternatives, claims, bootstrap]
     deps: [notebooks/11_alternatives.ipynb, data/own, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/scores, data/timing, data/claims, src]
     outs:
     - notebooks/executed/11_alternatives.ipynb: *keep

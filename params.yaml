@@ -1,11 +1,17 @@
 # Every number of the study. docs/parameters.md explains each one.
 
+# Where a setting has two values, this picks one: all is the paper's whole protocol, and small is a
+# sample. It holds for `dvc repro`. A notebook that you run by hand is small unless you ask for all.
+size: all
+
 own: {} # your files, as in {meter_file: meters.csv, case_file: case33bw.m}
 reader: {} # what the meter file leaves open, as in {unit: kWh}
 
 data:
-  datasets: [homes, districts] # and lab, which is downloaded from GitHub and has its own feeder
-  feeders: [ieee8, ieee14, ieee24, ieee123]
+  datasets: [homes, districts] # `make lab` runs a third, lab, which has its own feeder
+  feeders:
+    small: [ieee8]
+    all: [ieee8, ieee14, ieee24, ieee123]
   max_zero_share: 0.05
   pv_peak: 0.4
   pv_scale: 1.0 # multiplies each data set's PV. 0 leaves the demand alone.
@@ -18,8 +24,10 @@ power_flow:
   generators: fixed # at the case's output, or follow, in proportion to the total load
 
 test:
-  customers: 2 # for each feeder, or all
-  ranking: {customers: 2, blocks: 2} # a smaller sample of those, for the slower models
+  customers: {small: 2, all: all} # of each case
+  ranking: # a smaller sample of those, for the slower models
+    customers: {small: 2, all: 4}
+    blocks: {small: 2, all: all}
   days: 30
   validation_days: 14
   starts: # the first day of each block. DVC needs the quotes.
@@ -80,12 +88,12 @@ sarima:
   fitter: banded # or statsmodels: the same likelihood, far slower
 
 timing:
-  customers: 1 # of each feeder, for the slow separate fits
+  customers: {small: 1, all: 2} # of each feeder, for the slow separate fits
 
 controls: # where the paper's model loses accuracy
-  customers: 2
-  small_feeder: 0 # a case with at most this many customers gives all of them
-  blocks: 1
+  customers: {small: 2, all: 4}
+  small_feeder: {small: 0, all: 14} # a case with at most this many customers gives all of them
+  blocks: {small: 1, all: 2}
 
 repair: # on the controls' sample. The validation days choose from each list.
   noise: [0.03, 0.1, 0.3, 1.0, 3.0]
@@ -95,8 +103,8 @@ claims:
   least_effect: 0.02 # a smaller gain is no improvement: 2% of a score, or 2 points of coverage
 
 alternatives: # the sample that is rerun under other choices than ours
-  customers: 2
-  blocks: 1
+  customers: {small: 2, all: 3}
+  blocks: {small: 1, all: 2}
   angle_noise: [0.0, 0.03, 0.1, 0.3, 1.0] # over the leading difference's standard deviation
 
 bootstrap:

@@ -12,15 +12,9 @@ from threadpoolctl import threadpool_info
 
 from benchmarks.timing import Result
 from nngp_study.files import write_json, write_text
+from nngp_study.provenance import processor
 
 _COLUMNS = ("ratio", "seconds", "baseline_seconds")
-
-
-def processor() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.machine()
 
 
 def hardware() -> str:

@@ -6,7 +6,7 @@ stages:
   rivals:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/01_rivals.ipynb forecaster/notebooks/executed/01_rivals.ipynb -p stage rivals --engine feedercast
-    params: [test, {forecaster/params.yaml: [lightgbm]}]
+    params: [size, test, {forecaster/params.yaml: [lightgbm]}]
     deps: [forecaster/notebooks/01_rivals.ipynb, data/loads, data/power_flow, data/sensitivity, data/baselines, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/01_rivals.ipynb: &keep {cache: false, persist: true} # a failed run deletes nothing
@@ -14,7 +14,7 @@ stages:
   joint:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/02_joint.ipynb forecaster/notebooks/executed/02_joint.ipynb -p stage joint --engine feedercast
-    params: [test, {forecaster/params.yaml: [joint]}]
+    params: [size, test, {forecaster/params.yaml: [joint]}]
     deps: [forecaster/notebooks/02_joint.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/02_joint.ipynb: *keep
@@ -22,7 +22,7 @@ stages:
   ranking:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/03_ranking.ipynb forecaster/notebooks/executed/03_ranking.ipynb -p stage ranking --engine feedercast
-    params: [bootstrap]
+    params: [size, bootstrap]
     deps: [forecaster/notebooks/03_ranking.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/rivals, data/joint, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/03_ranking.ipynb: *keep
@@ -44,7 +44,7 @@ stages:
   ablation:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/04_ablation.ipynb forecaster/notebooks/executed/04_ablation.ipynb -p stage ablation --engine feedercast
-    params: [controls, {forecaster/params.yaml: [joint, ablation]}]
+    params: [size, controls, {forecaster/params.yaml: [joint, ablation]}]
     deps: [forecaster/notebooks/04_ablation.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, data/controls, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/04_ablation.ipynb: *keep
@@ -56,7 +56,7 @@ stages:
   late_meter:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/05_late_meter.ipynb forecaster/notebooks/executed/05_late_meter.ipynb -p stage late_meter --engine feedercast
-    params: [sarima, claims, {forecaster/params.yaml: [joint, late_meter]}]
+    params: [size, sarima, claims, {forecaster/params.yaml: [joint, late_meter]}]
     deps: [forecaster/notebooks/05_late_meter.ipynb, data/loads, data/power_flow, data/sensitivity, data/nngp_nigp, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/05_late_meter.ipynb: *keep
@@ -68,7 +68,7 @@ stages:
   ahead:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/06_ahead.ipynb forecaster/notebooks/executed/06_ahead.ipynb -p stage ahead --engine feedercast
-    params: [own, reader, data, test, sarima, {forecaster/params.yaml: [lightgbm, ahead]}]
+    params: [size, own, reader, data, test, sarima, {forecaster/params.yaml: [lightgbm, ahead]}]
     deps: [forecaster/notebooks/06_ahead.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/06_ahead.ipynb: *keep
@@ -92,7 +92,7 @@ stages:
   risk:
     wdir: ..
     cmd: ${python} -m papermill forecaster/notebooks/07_risk.ipynb forecaster/notebooks/executed/07_risk.ipynb -p stage risk --engine feedercast
-    params: [own, test, bootstrap, {forecaster/params.yaml: [risk]}]
+    params: [size, own, test, bootstrap, {forecaster/params.yaml: [risk]}]
     deps: [forecaster/notebooks/07_risk.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/07_risk.ipynb: *keep

@@ -1,29 +1,23 @@
 """The benchmarks' checks and reports, on tiny problems. No test depends on a time."""
 
 import json
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 sys.path.append(str(Path(__file__).parents[1]))  # the benchmarks are not part of the package
 
-from benchmarks import files, fits, full, models, peer_flow, power_flow, scaling, stage1
+from benchmarks import files, fits, models, peer_flow, power_flow, scaling, stage1
 from benchmarks.__main__ import main
-from benchmarks.full_study import write_full
 from benchmarks.suite import BENCHMARKS, Benchmark
 from benchmarks.timing import Disagreement, at_most, speedup
-from feedercast.study.export import PARAMS, PIPELINES
-from feedercast.study.params import read_both
 from nngp_nigp.ard import ArdGP
 from nngp_nigp.arrays import DAY
 from nngp_nigp.selection import Selector
 from nngp_nigp.stage1 import Stage1
-from nngp_study.errors import InputError
 from nngp_study.grid.feeders import load_feeder
 from nngp_study.grid.powerflow import solve_angles
 from nngp_study.histories import Histories
@@ -135,61 +129,3 @@ def test_an_unknown_name_lists_the_valid_ones(capsys):
     with pytest.raises(SystemExit):
         main(["sliding"])
     assert "Valid values: sliding_window, gp_fit" in capsys.readouterr().err
-
-
-@pytest.fixture
-def checkout(tmp_path):
-    root = Path(__file__).parents[1]
-    for name in (*PARAMS, *PIPELINES, "src/a.py"):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text((root / name).read_text() if "yaml" in name else "")
-    (tmp_path / "README.md").write_text("<!-- full/results/stages.md -->\n<!-- end -->")
-    for line in ("init -q", "add -A", "-c user.name=a -c user.email=a@example.org commit -qm a"):
-        subprocess.run(["git", *line.split()], cwd=tmp_path, check=True)
-    return tmp_path
-
-
-def test_the_full_run_records_its_commit_and_every_stage_in_order(checkout, monkeypatch):
-    monkeypatch.setattr(full, "measured", lambda *_: {"seconds": 90, "peak_memory_mb": 512})
-    full.run(checkout)
-    record = json.loads((checkout / "full/results/provenance.json").read_text())
-    head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=checkout, text=True)
-    assert record["commit"] == head.strip() and record["versions"]["numpy"] == np.__version__
-    assert "1.50" in (checkout / "README.md").read_text()
-    stages, order = {}, [*record["stages"]]
-    for name in PIPELINES:
-        stages |= yaml.safe_load((checkout / name).read_text())["stages"]
-    assert order == [*stages][1:]
-    for place, name in enumerate(order):
-        assert not {f"data/{later}" for later in order[place:]} & set(stages[name]["deps"])
-
-
-@pytest.mark.parametrize("name", [*PARAMS, "src/a.py", "src/new.py"])
-def test_the_full_run_publishes_nothing_that_is_not_committed(checkout, monkeypatch, name):
-    def change(*_):
-        with (checkout / name).open("a") as file:
-            file.write("# changed\n")
-        return {"seconds": 1, "peak_memory_mb": 1}
-
-    monkeypatch.setattr(full, "measured", change)
-    for _ in ("during the run", "before it"):
-        with pytest.raises(InputError, match=name):
-            full.run(checkout)
-    assert not (checkout / "full/results/provenance.json").exists()
-
-
-def test_a_stage_is_measured_with_its_children_and_a_failure_stops_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(full, "_SAMPLE_SECONDS", 0.05)
-    child = [sys.executable, "-c", "import time; held = b'x' * 2**27; time.sleep(1)"]
-    parent = [sys.executable, "-c", f"import subprocess; subprocess.run({child})"]
-    assert 128 < full.measured(parent, tmp_path)["peak_memory_mb"] < 256
-    with pytest.raises(InputError, match="failed"):
-        full.measured([sys.executable, "-c", "raise SystemExit(3)"], tmp_path)
-
-
-def test_only_the_full_protocol_has_the_lab_and_the_larger_samples(checkout):
-    write_full(checkout)
-    default, whole = (read_both(folder, {}) for folder in (checkout, checkout / "full"))
-    assert whole["data"]["datasets"] == [*default["data"]["datasets"], "lab"]
-    assert "lab" not in default["data"]["datasets"]
-    assert whole["test"]["customers"] == "all" and whole["risk"]["blocks"] == 4

@@ -17,17 +17,20 @@ import papermill
 import pytest
 import yaml
 
-from benchmarks.full_study import update_readme
 from feedercast.models.registry import MODELS
 from feedercast.study.export import PIPELINES, write_study
 from feedercast.study.params import SCHEMA, read_both
 from nngp_study.errors import InputError
 from nngp_study.files import write_text
 from nngp_study.table import COLUMNS
+from report.tables import pages, refilled
 
 ROOT = Path(__file__).parents[1]
-TOP, FORECASTERS, OPTIONAL = (yaml.safe_load((ROOT / x).read_text())["stages"] for x in PIPELINES)
-STAGES = TOP | FORECASTERS | OPTIONAL
+TOP, LABS, FORECASTERS, PRETRAINED = (
+    yaml.safe_load((ROOT / x).read_text())["stages"] for x in PIPELINES
+)
+OPTIONAL = LABS | PRETRAINED  # each needs a download from elsewhere than the package index
+STAGES = TOP | LABS | FORECASTERS | PRETRAINED
 NOTEBOOKS = {name: stage["deps"][0] for name, stage in STAGES.items() if "cmd" in stage}
 ADDED = ["mine", "deeper", "rotated", "rbf"]  # by the fixture, and by the recipes of the docs
 TINY = {
@@ -101,11 +104,19 @@ def test_the_papers_figures_and_verdicts_wait_for_no_alternative():
     paper = needed_by("claims") | {"overview"}
     assert paper == set(TOP) - {"own_file", "repair", "alternatives"}
     for name in NOTEBOOKS.keys() - paper:
-        assert not re.search(r"figures/(fig|table)\d|verdicts", " ".join(outputs(name)))
+        assert not re.search(r"figures/(fig|table)\d|/verdicts", " ".join(outputs(name)))
 
 
-@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_the_lab_depends_on_every_notebook_and_parameter_that_it_runs():
+    stages, lab = needed_by("claims") | needed_by("repair"), LABS["lab"]
+    assert {NOTEBOOKS[name] for name in stages} | {"src"} <= set(lab["deps"])
+    sections = {section for name in stages for section in TOP[name]["params"]}
+    assert sections - {"own", "reader"} == set(lab["params"])
+
+
+@pytest.mark.parametrize("stage", [name for name in NOTEBOOKS if name not in LABS])
 def test_a_stage_depends_on_its_notebook_its_data_and_the_source(stage):
+    assert "size" in STAGES[stage]["params"]
     _, *others = STAGES[stage]["deps"]
     source = ["src"] if stage in TOP else ["src", "forecaster/feedercast"]
     assert [dep for dep in others if not dep.startswith("data/")] == source
@@ -114,7 +125,7 @@ def test_a_stage_depends_on_its_notebook_its_data_and_the_source(stage):
 @pytest.mark.parametrize("stage", NOTEBOOKS)
 def test_by_hand_a_notebook_runs_the_earlier_ones_that_dvc_would_and_no_later_one(stage):
     code = "\n".join(sources(ROOT / NOTEBOOKS[stage]))
-    calls = re.findall(r"run_earlier_notebooks\(([^)]*)\)", code)
+    calls = re.findall(r"study\.run_earlier_notebooks\(([^)]*)\)", code)
     named = re.findall(r"\w+", " ".join(calls))
     order = list(NOTEBOOKS)
     assert named == [x for x in order if f"data/{x}" in STAGES[stage]["deps"]]
@@ -125,7 +136,7 @@ def test_by_hand_a_notebook_runs_the_earlier_ones_that_dvc_would_and_no_later_on
 def test_a_notebook_publishes_the_files_that_its_stage_lists_and_no_others(stage):
     """DVC refuses a file that two stages list, so each has one writer."""
     code, written = "\n".join(sources(ROOT / NOTEBOOKS[stage])), set()
-    home = "" if stage in TOP else "forecaster/"
+    home = "" if stage in TOP | LABS else "forecaster/"
     for kind, name in re.findall(r'publish_(\w+)\(\s*study, "([^"]+)"', code):
         suffixes = {"figure": [".png", ".pdf"], "table": [".csv", ".md"], "result": [""]}[kind]
         folder = "results" if kind == "result" else "figures"
@@ -148,23 +159,33 @@ def test_the_executed_copy_is_current_and_clean(stage):
     assert_clean(ROOT / executed(stage), ROOT)
 
 
-def test_the_readme_has_the_full_protocol_tables(tmp_path):
-    for part in (
-        "full/figures",
-        "full/results",
-        "full/forecaster/figures",
-        "figures",
-        "docs",
-        "forecaster/docs",
-    ):
-        shutil.copytree(ROOT / part, tmp_path / part)
-    names = ("README.md", "docs/replication.md", "forecaster/docs/scores.md", "docs/reproducing.md")
-    pages = {name: (ROOT / name).read_text("utf-8") for name in names}
-    for name, committed in pages.items():
-        assert ".md -->\n" in committed
-        (tmp_path / name).write_text(committed.replace(".md -->\n", ".md -->\nstale"), "utf-8")
-    update_readme(tmp_path)
-    assert {name: (tmp_path / name).read_text("utf-8") for name in pages} == pages
+def test_the_pages_have_the_tables_of_the_committed_run():
+    texts = [page.read_text("utf-8") for page in pages(ROOT)]
+    assert sum("<!-- end -->" in text for text in texts) >= 4
+    for text in texts:
+        assert refilled(text.replace("<!-- end -->", "stale\n<!-- end -->"), ROOT) == text
+
+
+def test_the_committed_run_is_the_whole_protocol_without_the_lab():
+    daily = pd.read_parquet(ROOT / "results/daily_scores.parquet")
+    customers = daily.groupby(["dataset", "feeder"])["customer"].nunique().unstack()
+    assert list(customers.index) == ["districts", "homes"]
+    for feeder, count in {"ieee8": 7, "ieee14": 11, "ieee24": 21, "ieee123": 85}.items():
+        assert (customers[feeder] == count).all()
+    assert (daily.groupby(["case", "season"])["day"].nunique() == 30).sum() == 8 * 4
+    record = json.loads((ROOT / "results/provenance.json").read_text())["stages"]
+    assert {name: each["size"] for name, each in record.items()} == dict.fromkeys(
+        NOTEBOOKS.keys() & (TOP | LABS), "all"
+    )
+
+
+@pytest.mark.parametrize("stage", NOTEBOOKS)
+def test_the_site_can_fold_the_preamble_and_describe_each_picture(stage):
+    cells = [c for c in nbformat.read(ROOT / executed(stage), 4).cells if c.cell_type == "code"]
+    assert all("hide-input" in cell.metadata.tags for cell in cells[:2])
+    for cell in cells:
+        if any("image/png" in output.get("data", {}) for output in cell.outputs):
+            assert len(cell.metadata.mystnb.image.alt.split()) > 8
 
 
 def test_writing_a_study_replaces_nothing(tmp_path):
@@ -276,6 +297,32 @@ def test_the_claims_and_executed_notebooks_are_written(study):
         assert_clean(study / executed(stage), study)
 
 
+def test_each_stage_is_recorded_with_its_time_and_machine(study):
+    for home, stages in {".": [*TOP][1:], "forecaster": [*FORECASTERS]}.items():
+        record = json.loads((study / home / "results/provenance.json").read_text())
+        assert list(record["stages"]) == stages and record["versions"]["numpy"] == np.__version__
+        assert all(x["seconds"] > 0 and "cores" in x["hardware"] for x in record["stages"].values())
+
+
+def test_the_quick_run_writes_only_under_scratch_and_ends_with_both_verdicts(study, tmp_path):
+    def outside_scratch():
+        paths = (x for x in folder.rglob("*") if x.is_file() and "scratch" not in x.parts)
+        return {path: path.stat().st_mtime_ns for path in paths}
+
+    folder = shutil.copytree(study, tmp_path / "copy", ignore=shutil.ignore_patterns("scratch"))
+    (folder / "scratch").mkdir()
+    shutil.move(folder / "data/units", folder / "scratch/units")  # only so that it is quick
+    published = json.loads((folder / "results/summary.json").read_text())
+    (folder / "results/summary.json").write_text(json.dumps(dict.fromkeys(published, "earlier")))
+    before = outside_scratch()
+    output = run(folder, "nngp_study.quick")
+    assert outside_scratch() == before
+    for claim, verdict in published.items():
+        assert re.search(rf"\| {claim} +\| {verdict} +\| earlier", output)
+    pictures = folder / re.search(r"pictures are in (\S+)\. ", output)[1]
+    assert {x.name for x in pictures.iterdir()} == {x.name for x in (study / "figures").iterdir()}
+
+
 def test_with_exact_angles_each_step_of_the_repair_is_close_to_its_twin_on_the_load(study):
     table = pd.read_csv(study / "figures/repair.csv").query("feeders == 'all'")
     assert table.notna().all(axis=None) and set(table["position"]) == {"end", "interior", "all"}
@@ -314,7 +361,7 @@ def test_the_docs_recompute_the_published_verdict_from_the_daily_scores(monkeypa
     exec(code, {})
     assert capsys.readouterr().out == shown
     printed = re.findall(r"(\S+): (\S+) \((\S+) to (\S+)\) (\w+)", shown)
-    claims = {x["claim"]: x for x in json.loads((ROOT / "full/results/verdicts.json").read_text())}
+    claims = {x["claim"]: x for x in json.loads((ROOT / "results/verdicts.json").read_text())}
     for line, case in zip(printed, claims["Lower MAPE than SARIMA"]["cases"], strict=True):
         assert (line[0], line[4]) == (case["case"], str(case["holds"]))
         expected = [case[key] for key in ("estimate", "low", "high")]

@@ -6,7 +6,7 @@ stages:
   pretrained:
     wdir: ../..
     cmd: ${python} -m papermill forecaster/notebooks/08_pretrained.ipynb forecaster/notebooks/executed/08_pretrained.ipynb -p stage pretrained --engine feedercast
-    params: [own, test, {forecaster/params.yaml: [lightgbm, ahead, pretrained]}]
+    params: [size, own, test, {forecaster/params.yaml: [lightgbm, ahead, pretrained]}]
     deps: [forecaster/notebooks/08_pretrained.ipynb, data/own, data/loads, src, forecaster/feedercast]
     outs:
     - forecaster/notebooks/executed/08_pretrained.ipynb: &keep {cache: false, persist: true} # a failed run deletes nothing

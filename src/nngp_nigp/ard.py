@@ -1,6 +1,6 @@
 """A squared-exponential GP with one length scale for each input, fitted by maximum likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,16 +25,29 @@ def correlation(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class ArdGP:
-    """C(x, x') = sigma_f^2 exp(-(x - x')' Lambda^-1 (x - x') / 2), with its training data.
-
-    `dataclasses.replace(gp, x=..., y=...)` moves the window and keeps the hyperparameters.
-    """
+    """C(x, x') = sigma_f^2 exp(-(x - x')' Lambda^-1 (x - x') / 2), with its training data."""
 
     x: Array
     y: Array
     lengths: Array  # square roots of Lambda's diagonal, in the inputs' units
     signal_variance: float  # sigma_f^2
     noise_ratio: float  # sigma_y^2 / sigma_f^2
+
+    def moved(self, x: Array, y: Array) -> "ArdGP":
+        """The same hyperparameters on other training data.
+
+        Where a window has slid on, the correlations among the points that stay are taken over.
+        """
+        moved = replace(self, x=x, y=y)
+        first = int((self.x == x[0]).all(1).argmax())
+        staying = len(self.x) - first
+        if np.array_equal(self.x[first:], x[:staying]):
+            points, between = moved.scaled(x), np.empty((len(x), len(x)))
+            between[:staying, :staying] = self.training_correlation[first:, first:]
+            between[staying:] = correlation(points[staying:], points)
+            between[:staying, staying:] = between[staying:, :staying].T
+            vars(moved)["training_correlation"] = between  # where `cached_property` keeps it
+        return moved
 
     def scaled(self, x: Array) -> Array:
         return (x - self.x.mean(0)) / self.lengths
@@ -48,15 +61,17 @@ class ArdGP:
     def _weights(self) -> Array:
         noisy = self.training_correlation.copy()
         noisy[np.diag_indices_from(noisy)] += self.noise_ratio
-        return cho_solve((cholesky(noisy, overwrite=True).T, False), self.y - self.y.mean())
+        factor = cholesky(noisy, overwrite=True).T, False
+        return cho_solve(factor, self.y - self.y.mean(), check_finite=False)
 
     def mean(self, x: Array) -> Array:
         return self.y.mean() + correlation(self.scaled(x), self.scaled(self.x)) @ self._weights
 
     def training_gradients(self) -> Array:
         """Gradient of the posterior mean at each training input: the paper's Delta f-bar."""
-        points, terms = self.scaled(self.x), self.training_correlation * self._weights
-        return (terms @ points - terms.sum(1)[:, None] * points) / self.lengths
+        points, between, weights = self.scaled(self.x), self.training_correlation, self._weights
+        pulls = between @ (weights[:, None] * points) - (between @ weights)[:, None] * points
+        return pulls / self.lengths
 
     def relevance(self) -> Array:
         """ARD's measure of each input: its spread over its length scale."""

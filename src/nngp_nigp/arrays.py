@@ -1,7 +1,6 @@
 """Hourly series as arrays: a row for each hour, and NaN for a gap."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -39,7 +38,10 @@ def lag_rows(series: Array, lags: int) -> Array:
 
 def location_and_scale(training: Array) -> tuple[Array, Array]:
     """Mean and standard deviation of each column. A constant column gets a harmless scale."""
-    frame = pd.DataFrame(training)
-    mean, spread = frame.mean().fillna(0.0).to_numpy(), frame.std(ddof=0).to_numpy()
+    table = training[:, None] if training.ndim == 1 else training
+    seen = ~np.isnan(table)
+    counts = np.maximum(seen.sum(0), 1)
+    mean = np.where(seen, table, 0).sum(0) / counts
+    spread = np.sqrt((np.where(seen, table - mean, 0) ** 2).sum(0) / counts)
     scale = np.where(spread > 1e-12 * np.abs(mean), spread, np.where(mean == 0, 1, np.abs(mean)))
     return mean.reshape(training.shape[1:]), scale.reshape(training.shape[1:])

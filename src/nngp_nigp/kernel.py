@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 from scipy.special import erf
 
 from nngp_nigp.arrays import Array
@@ -20,9 +21,9 @@ _CORRELATIONS = np.linspace(-1, 1, 513)
 _TINY = 1e-300  # without a bias, a zero input has no variance and its angle is undefined
 _TILE = 32768  # entries that stay in the processor's cache through all layers
 
-# arccos(c) / sqrt(1 - c) from 0 to 1, within 2e-8 (Abramowitz and Stegun, 4.4.46).
-_ARCCOS_HIGH = (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810)
-_ARCCOS = (*_ARCCOS_HIGH, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050)
+# (sin t - t cos t) / v^1.5 with v = 1 - cos t, from t = 0 to pi / 2. It is a minimax fit in v, by
+# falling powers, that gives the numerator within 3e-8.
+_BEND = (0.0007007673, -0.000558523, 0.0026258025, 0.0072187631, 0.0472087171, 0.9428044477)
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,7 @@ class NNGPKernel:
         variance_a, variance_b = weight * norms_a + bias, weight * norms_b + bias
         for _ in range(self.depth):
             size = np.sqrt(variance_a + _TINY) * np.sqrt(variance_b + _TINY)
-            cosine = np.divide(covariance, size, out=covariance)
-            covariance, sine = angle_and_sine(cosine)
-            covariance *= cosine
-            covariance += sine
+            covariance = relu_overlap(np.divide(covariance, size, out=covariance))
             covariance *= size
             covariance *= weight / (2 * np.pi)
             covariance += bias
@@ -106,22 +104,24 @@ class NNGPKernel:
         return covariance
 
 
-def angle_and_sine(cosine: Array) -> tuple[Array, Array]:
-    """pi - t and sin t, in the precision of cos t, which is clipped in place."""
+def relu_overlap(cosine: Array) -> Array:
+    """sin t + (pi - t) cos t, in the precision of cos t, which is overwritten."""
     np.clip(cosine, -1, 1, out=cosine)
-    sine = np.square(cosine)
-    np.sqrt(np.subtract(1, sine, out=sine), out=sine)
     if cosine.dtype == np.float64:
-        return np.arccos(-cosine), sine
-    size = np.abs(cosine)  # a polynomial is several times as fast as NumPy's, on most processors
-    acute = _ARCCOS[0] * size
-    for coefficient in _ARCCOS[1:-1]:
-        acute += coefficient
-        acute *= size
-    acute += _ARCCOS[-1]
-    acute *= np.sqrt(np.subtract(1, size, out=size), out=size)
-    angle = np.copysign(np.subtract(np.pi / 2, acute, out=acute), cosine, out=acute)
-    return np.add(angle, np.pi / 2, out=angle), sine
+        return np.sqrt(1 - cosine**2) + np.arccos(-cosine) * cosine
+    # The same is pi max(cos t, 0) + sin u - u cos u, where u is the acute angle of t. A polynomial
+    # for that second part is several times as fast as NumPy's arccos, on most processors.
+    size = np.abs(cosine)
+    cosine += size
+    cosine *= np.pi / 2
+    versine = np.subtract(1, size, out=size)
+    overlap = _BEND[0] * versine
+    for coefficient in _BEND[1:]:
+        overlap += coefficient
+        overlap *= versine
+    overlap *= np.sqrt(versine, out=versine)
+    overlap += cosine
+    return overlap
 
 
 @cache
@@ -147,6 +147,13 @@ def _table_row(nonlinearity: str, row: int) -> Array:
         return summed(slice(None), _CORRELATIONS)
     upper = 2 * summed(slice(len(u) // 2), _CORRELATIONS[len(_CORRELATIONS) // 2 :])
     return np.concatenate([-upper[:0:-1], upper])
+
+
+def row_products(inputs: Array) -> Array:
+    """Products x_s.x_t/d of all rows, in the lower triangle and in the precision of `inputs`."""
+    scaled = inputs / inputs.shape[1] ** 0.5
+    # BLAS fills one triangle, which is half the work, and by columns, so its upper is our lower.
+    return get_blas_funcs("syrk", (scaled,))(1.0, scaled.T, trans=True).T
 
 
 def lag_products(series: Array, lags: int, dtype: type = np.float64) -> Array:

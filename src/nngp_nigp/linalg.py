@@ -1,9 +1,12 @@
 """Cholesky factors of matrices that are stored in their lower triangle only."""
 
+import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from nngp_nigp.arrays import Array
 from nngp_nigp.errors import FitError
+
+_SMALL = 64  # rows
 
 
 def cholesky(matrix: Array, *, overwrite: bool = False) -> Array:
@@ -20,4 +23,15 @@ def cholesky(matrix: Array, *, overwrite: bool = False) -> Array:
 
 def lower_inverse(factor: Array) -> Array:
     """The lower triangle of (L L')^-1, with zeros above it, from the lower factor L."""
-    return get_lapack_funcs("potri", (factor,))(factor.T)[0].T
+    return get_lapack_funcs("lauum", (factor,))(inverted(factor).T, overwrite_c=True)[0].T
+
+
+def inverted(factor: Array) -> Array:
+    """A lower triangle's inverse. By halves, since at these sizes products far outrun LAPACK."""
+    if len(factor) <= _SMALL:
+        return get_lapack_funcs("trtri", (factor,))(factor, lower=True)[0]
+    half, found = len(factor) // 2, np.zeros_like(factor)
+    found[:half, :half] = first = inverted(factor[:half, :half])
+    found[half:, half:] = second = inverted(factor[half:, half:])
+    found[half:, :half] = -(second @ factor[half:, :half]) @ first
+    return found

@@ -55,28 +55,36 @@ class TwoStage:
             )
         return replace(self, selection=selector.analyse(*known).selection)
 
-    def forecast(self, angles: ArrayLike, load: ArrayLike) -> tuple[float, float]:
-        """The load's mean and variance for the hour after the last row."""
+    def forecast(
+        self, angles: ArrayLike, load: ArrayLike, clock: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """The load's mean and variance for the hour after the last row, where any `clock` ends."""
         angles, load = _checked(angles, load)
-        unknown = np.full(angles.shape[1], np.nan)
-        moments = self.predict(np.vstack([angles, unknown]), np.append(load, np.nan), len(load))
-        return float(moments[0][0]), float(moments[1][0])
+        longer = np.vstack([angles, np.full(angles.shape[1], np.nan)]), np.append(load, np.nan)
+        mean, variance = self.predict(*longer, len(load), clock)
+        return float(mean[0]), float(variance[0])
 
-    def predict(self, angles: ArrayLike, load: ArrayLike, start: int) -> tuple[Array, Array]:
-        """The load's mean and variance for each row from `start`, from earlier rows only."""
+    def predict(
+        self, angles: ArrayLike, load: ArrayLike, start: int, clock: np.ndarray | None = None
+    ) -> tuple[Array, Array]:
+        """The load's mean and variance for each row from `start`, from earlier rows only.
+
+        `clock` is each row's hour of day, which step 4 needs if the clocks change within the rows.
+        """
         angles, load = _checked(angles, load)
-        if self.rotate:
-            inputs, means, variances = self._forecast_rotated(angles, load, start)
-        else:
-            inputs, means, variances = self.forecast_inputs(angles, start)
+        inputs, means, variances = self.forecast_inputs(angles, start, load, clock)
         gp = fit_stage2(inputs, load, start, self.stage2_days)
         return propagate(gp, inputs, load, means, variances)
 
-    def forecast_inputs(self, angles: Array, start: int) -> tuple[Array, Array, Array]:
+    def forecast_inputs(
+        self, angles: Array, start: int, load: Array | None = None, clock: np.ndarray | None = None
+    ) -> tuple[Array, Array, Array]:
         """Stage 2's input series, with their forecast means and variances: eqs. (4), (5)."""
+        _check_start(start, len(angles))
+        if self.rotate:
+            return self._forecast_rotated(angles, start, load, clock)
         if (selection := self.selection) is None:
             raise FitError("the inputs are not chosen yet: use the model that `fit` returns")
-        _check_start(start, len(angles))
         if max(selection.usable) >= angles.shape[1]:
             raise FitError("the angles have fewer columns than the model was fitted on")
         if not self.gsa:
@@ -84,14 +92,17 @@ class TwoStage:
             return inputs, *self.stage1.forecast(inputs, list(range(inputs.shape[1])), start)
         return angles[:, selection.by_sobol], *selection.forecast(self.stage1, angles, start)
 
-    def _forecast_rotated(self, angles: Array, load: Array, start: int) -> tuple[Array, ...]:
+    def _forecast_rotated(
+        self, angles: Array, start: int, load: Array | None, clock: np.ndarray | None
+    ) -> tuple[Array, Array, Array]:
         if self.ridge is None:
             raise FitError("the ridge is not chosen yet: use the model that `fit` returns")
-        _check_start(start, len(angles))
+        if load is None:
+            raise FitError("the rotation is fitted to the load, so give `load` too")
         series = rotated(angles, load, start, self.stage2_days, self.ridge)
         days = self.stage1.window_days
         helper = first_component(angles, start, days) if self.common_mode else None
-        steps = self.weigh_lags, helper, self.half_life_days
+        steps = self.weigh_lags, helper, self.half_life_days, clock
         mean, variance = forecast_series(self.stage1, series, start, *steps)
         return series[:, None], mean[:, None], variance[:, None]
 

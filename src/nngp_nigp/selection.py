@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from nngp_nigp.arrays import DAY, Array
+from nngp_nigp.arrays import DAY, Array, location_and_scale
 from nngp_nigp.errors import FitError
 from nngp_nigp.quantiles import gaussian_quantiles, pinball
 from nngp_nigp.sensitivity import Indices, stage1_indices, stage2_indices
@@ -175,11 +175,12 @@ def distinct_columns(angles: Array) -> list[int]:
 
     Buses without load give constant or repeated differences.
     """
-    frame = pd.DataFrame(angles)
-    present = frame.count()
-    frame = frame.loc[:, (frame.std() > 1e-12) & (present >= max(present.max() / 2, DAY))]
-    if frame.empty:
+    present = (~np.isnan(angles)).sum(0)
+    centred = np.nan_to_num(angles - location_and_scale(angles)[0])
+    varies = np.sqrt((centred**2).sum(0) / np.maximum(present, 1)) > 1e-12
+    columns = np.flatnonzero(varies & (present >= max(present.max() / 2, DAY)))
+    if not len(columns):
         raise FitError("no angle difference varies over the training days")
-    likeness = np.abs(np.atleast_2d(np.corrcoef(frame.fillna(frame.mean()).T)))
+    likeness = np.abs(np.atleast_2d(np.corrcoef(centred[:, columns].T)))
     copies = np.tril(likeness > 1 - SAME_SERIES, -1).any(1)
-    return frame.columns[~copies].tolist()
+    return columns[~copies].tolist()

@@ -10,12 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from nngp_nigp.ard import ArdGP
 from nngp_nigp.arrays import DAY, Array, fill_from_past, lag_rows, location_and_scale
-from nngp_nigp.kernel import lag_products
+from nngp_nigp.kernel import lag_products, row_products
 from nngp_nigp.linalg import cholesky
 from nngp_nigp.moments import nigp_mean
-from nngp_nigp.stage1 import IGNORED, Stage1
+from nngp_nigp.sliding import IGNORED
+from nngp_nigp.stage1 import Stage1
 
 _RESAMPLES = 200
+_EXPLAINED = 0.999  # of the curves' variance, by the components that are kept
 
 
 class Indices(NamedTuple):
@@ -33,15 +35,13 @@ def sample_curves(curves: Array, count: int, rng: np.random.Generator) -> Array:
     chosen by BIC, models the coefficients.
     """
     # Here, since scikit-learn is slow to load and a forecast does not need it.
-    from sklearn.decomposition import PCA
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
     flat = curves.reshape(len(curves), -1)
     if not np.ptp(flat, axis=0).any():
         return curves[np.zeros(count, int)]
-    pca = PCA(0.999, whiten=True, svd_solver="full")
-    coefficients = pca.fit_transform(flat)
+    coefficients, components = principal_components(flat - flat.mean(0))
     seed = int(rng.integers(2**31))
     with warnings.catch_warnings(), threadpool_limits(1):  # the same rounding on any machine
         warnings.simplefilter("ignore", ConvergenceWarning)  # BIC rejects such a mixture
@@ -53,7 +53,21 @@ def sample_curves(curves: Array, count: int, rng: np.random.Generator) -> Array:
         ]
     drawn, _ = min(mixtures, key=lambda mixture: mixture.bic(coefficients)).sample(count)
     # scikit-learn returns the draws sorted by component.
-    return pca.inverse_transform(rng.permutation(drawn)).reshape(count, *curves.shape[1:])
+    return (flat.mean(0) + rng.permutation(drawn) @ components).reshape(count, *curves.shape[1:])
+
+
+def principal_components(centred: Array) -> tuple[Array, Array]:
+    """Coefficients of unit variance and their components, whose product is nearly `centred`.
+
+    Curves are few and long, so this takes the eigenvectors of their products with each other.
+    """
+    sizes, vectors = (each[..., ::-1] for each in np.linalg.eigh(centred @ centred.T))
+    count = np.searchsorted(np.cumsum(sizes) / sizes.sum(), _EXPLAINED, side="right") + 1
+    coefficients = vectors[:, :count] * np.sqrt(len(centred) - 1)
+    components = coefficients.T @ centred / (len(centred) - 1)
+    # An eigenvector's sign is the library's choice, and would change the draws.
+    signs = np.sign(components[np.arange(count), np.abs(components).argmax(1)])
+    return coefficients * signs, components * signs[:, None]
 
 
 def jansen(squared_changes: Array, outputs: Array, rng: np.random.Generator) -> Indices:
@@ -112,21 +126,21 @@ def stage1_indices(
     centre, scale = location_and_scale(angles)
     standard = (angles - centre) / scale
     filled = fill_from_past(standard)
-    x = lag_rows(filled[:-1], DAY)
-    products = lag_products(filled[:-1], DAY, stage1.dtype(standard))
+    x = lag_rows(filled[:-1].astype(stage1.dtype(standard)), DAY)
+    products = lag_products(filled[:-1], DAY, x.dtype.type)
     fitted = _Fitted(stage1, x, products, standard[DAY:, outputs])
 
     # A stride coprime with 24 gives curves that end at every hour of the day.
     curves = sample_curves(daily_curves(filled, stride=7), 3 * samples, rng)
     a, b, c = np.split(curves.reshape(3 * samples, -1), 3)
     # (outputs, samples, series)
-    squared = ((fitted.slopes(a) * (b - a)) ** 2).reshape(len(outputs), samples, DAY, -1).sum(2)
+    products, own = at_a = fitted.products(a)
+    slopes, f_a = fitted.slopes_and_mean(a, *at_a)
+    squared = ((slopes * (b - a)) ** 2).reshape(len(outputs), samples, DAY, -1).sum(2)
 
     strength = squared.mean(1)
     share = (strength / np.maximum(strength.sum(1, keepdims=True), 1e-300)).max(0)
     size = x.shape[1]
-    products, own = a @ x.T / size, (a**2).mean(1)[:, None]
-    f_a = fitted.mean(products, own)
     for series in np.argsort(-share)[:exact_series]:
         squared[:, :, series] = 0
         for column in range(series, size, angles.shape[1]):
@@ -134,18 +148,18 @@ def stage1_indices(
             moved = products + (new - old) / size * x[:, column]
             swapped = fitted.mean(moved, own + (new**2 - old**2) / size)
             squared[:, :, series] += ((swapped - f_a) ** 2).T
-    f_c = fitted.kernel(c, x) @ fitted.weights
+    f_c = fitted.mean(*fitted.products(c))
     return [jansen(changes.T, f, rng) for changes, f in zip(squared, f_c.T, strict=True)]
 
 
 def input_indices(stage1: Stage1, inputs: Array, target: Array, samples: int = 128) -> Array:
     """The index of each single input, of which H is a sum. Rows are consecutive hours."""
     rng = np.random.default_rng(0)
-    rounded: Array = inputs.astype(stage1.dtype(np.c_[inputs, target]))
-    fitted = _Fitted(stage1, inputs, rounded @ rounded.T / inputs.shape[1], target[:, None])
+    rounded = stage1.rounded(inputs)
+    fitted = _Fitted(stage1, rounded, row_products(rounded), target[:, None])
     a, b, c = np.split(sample_curves(inputs[::7], 3 * samples, rng), 3)
-    (slopes,) = fitted.slopes(a)
-    (f_c,) = (fitted.kernel(c, inputs) @ fitted.weights).T
+    (slopes,), _ = fitted.slopes_and_mean(a, *fitted.products(a))
+    (f_c,) = fitted.mean(*fitted.products(c)).T
     return jansen((slopes * (b - a)).T ** 2, f_c, rng).total
 
 
@@ -160,21 +174,22 @@ class _Fitted:
         factor = cholesky(gram, overwrite=True).T, False
         self.weights = cho_solve(factor, np.nan_to_num(targets).astype(self.dtype)).astype(float)
 
-    def mean(self, products: Array, own_norms: Array) -> Array:
-        return self.kernel.of_products(products, own_norms, self.norms) @ self.weights
+    def products(self, a: Array) -> tuple[Array, Array]:
+        """Of the rows of `a` with the inputs, and with themselves: all that the kernel sees."""
+        with_inputs = (a.astype(self.dtype) @ self.x.T).astype(float) / self.x.shape[1]
+        return with_inputs, (a**2).mean(1)[:, None]
 
-    def slopes(self, a: Array) -> Array:
-        """The gradient of each target's mean at the rows of `a`: (targets, rows, inputs)."""
+    def mean(self, products: Array, own: Array) -> Array:
+        return self.kernel.of_products(products, own, self.norms) @ self.weights
+
+    def slopes_and_mean(self, a: Array, products: Array, own: Array) -> tuple[Array, Array]:
+        """Each target's mean at the rows of `a`, after its gradient: (targets, rows, inputs)."""
         kernel, norms, size, step = self.kernel, self.norms, self.x.shape[1], 1e-6
-        products, own = a @ self.x.T / size, (a**2).mean(1)[:, None]
         at_a = kernel.of_products(products, own, norms)
         by_product = (kernel.of_products(products + step, own, norms) - at_a) / step
         by_norm = (kernel.of_products(products, own + step, norms) - at_a) / step
-        rounded: Array = self.x.astype(self.dtype, copy=False)
-        return np.array(
-            [
-                ((by_product * w).astype(self.dtype) @ rounded + 2 * a * (by_norm @ w)[:, None])
-                / size
-                for w in self.weights.T
-            ]
-        )
+        slopes = np.empty((self.weights.shape[1], *a.shape))
+        for target, weights in enumerate(self.weights.T):
+            slopes[target] = (by_product * weights).astype(self.dtype) @ self.x
+            slopes[target] += 2 * a * (by_norm @ weights)[:, None]
+        return slopes / size, at_a @ self.weights

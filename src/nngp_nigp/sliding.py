@@ -8,6 +8,7 @@ from scipy.linalg import get_blas_funcs
 from nngp_nigp.arrays import Array
 from nngp_nigp.linalg import cholesky
 
+IGNORED = 1e7  # a noise variance so large that the point carries no weight
 _DIRECT_BELOW = 12  # windows this short are solved all at once
 _STRIP = 120  # rows that are enough for a matrix product to run at full speed
 
@@ -18,27 +19,33 @@ class OneStep(NamedTuple):
     quadratic: Array  # (forecasts, outputs): y' K^-1 y of each window, which gives the scale
 
 
-def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep:
+def sliding_forecasts(
+    covariance: Array, targets: Array, window: int, gaps: np.ndarray | None = None
+) -> OneStep:
     """Predict each point from `window` onwards from exactly the `window` points before it.
 
     `covariance` includes the noise. Only its lower triangle matters, up to `window` below the
     diagonal. `targets` has one column for each output. All windows of a block share its middle
     points: condition on those once, and what is left is the same problem with a shorter window,
     which is halved and solved again. The work is done in the precision of `covariance`.
+
+    A point that `gaps` marks is forecast like any other, but has no weight in a window.
     """
     count = len(targets) - window
+    gaps = np.zeros(len(targets), bool) if gaps is None else gaps
     if window < _DIRECT_BELOW:
-        return _solve_each(covariance, targets, window)
+        return _solve_each(covariance, targets, window, gaps)
     if count > window:
-        half = count // 2
-        first = sliding_forecasts(
-            covariance[: window + half, : window + half], targets[: window + half], window
+        first, second = (
+            sliding_forecasts(covariance[part, part], targets[part], window, gaps[part])
+            for part in (slice(window + count // 2), slice(count // 2, None))
         )
-        second = sliding_forecasts(covariance[half:, half:], targets[half:], window)
         return OneStep(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
 
     old, shared, new = slice(count - 1), slice(count - 1, window), slice(window, None)
-    upper = cholesky(covariance[shared, shared]).T
+    middle = covariance[shared, shared].copy()
+    middle[np.diag_indices_from(middle)] += IGNORED * gaps[shared]
+    upper = cholesky(middle, overwrite=True).T
     solve = get_blas_funcs("trsm", (covariance,))
     # Each side is solved in the orientation that it is stored in, which avoids transposing it.
     before = solve(1.0, upper, covariance[shared, old].T, side=1)
@@ -58,15 +65,16 @@ def sliding_forecasts(covariance: Array, targets: Array, window: int) -> OneStep
 
     mean = after @ whitened
     residuals = np.vstack([targets[old] - before @ whitened, targets[new] - mean])
-    inner = sliding_forecasts(schur, residuals, count - 1)
+    inner = sliding_forecasts(schur, residuals, count - 1, np.append(gaps[old], gaps[new]))
     return OneStep(inner.mean + mean, inner.variance, inner.quadratic + (whitened**2).sum(0))
 
 
-def _solve_each(covariance: Array, targets: Array, window: int) -> OneStep:
+def _solve_each(covariance: Array, targets: Array, window: int, gaps: np.ndarray) -> OneStep:
     point = np.arange(window, len(targets))
     past = point[:, None] + np.arange(-window, 0)
     rows, columns = past[:, :, None], past[:, None, :]
     windows = covariance[np.maximum(rows, columns), np.minimum(rows, columns)]
+    windows[:, np.arange(window), np.arange(window)] += IGNORED * gaps[past]
     cross = covariance[point[:, None], past]
     solved = np.linalg.solve(windows, np.concatenate([cross[..., None], targets[past]], axis=2))
     return OneStep(

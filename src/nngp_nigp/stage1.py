@@ -7,10 +7,9 @@ import numpy as np
 
 from nngp_nigp.arrays import DAY, Array, fill_from_past, lag_rows, location_and_scale
 from nngp_nigp.errors import FitError
-from nngp_nigp.kernel import NONLINEARITIES, NNGPKernel, lag_products
+from nngp_nigp.kernel import NONLINEARITIES, NNGPKernel, lag_products, row_products
 from nngp_nigp.sliding import sliding_forecasts
 
-IGNORED = 1e7  # a noise variance so large that the point carries no weight
 _NOISE_FOR_SINGLE = 1e-3  # of K(x, x). With less noise, single precision would round too much.
 _NO_VARIATION = 1e-6  # stands in for a kernel's, where all inputs are the same
 _WILD = 20  # standard deviations
@@ -59,15 +58,19 @@ class Stage1:
     def dtype(self, standard: Array) -> type:
         """Single precision where it is asked for and safe, for these standardised series.
 
-        A gap or a wild value has a huge variance, whose rounding would swamp the noise. Without a
+        A wild value has a huge variance, whose rounding would swamp the noise. Without a
         bias, a zero input has a variance that only double precision can hold.
         """
-        if self.precision == "double" or not self.sigma_b or not (np.abs(standard) < _WILD).all():
+        if self.precision == "double" or not self.sigma_b or (np.abs(standard) >= _WILD).any():
             return np.float64
         kernel = self.network(np.ones(1))
         (variance,) = kernel.of_products(np.ones(1), np.ones(1), np.ones(1))
         is_noisy = self.noise_variance(kernel) > _NOISE_FOR_SINGLE * variance
         return np.float32 if is_noisy else np.float64
+
+    def rounded(self, inputs: Array) -> Array:
+        """In the precision that suits them. A weighted input may be large if its row is not."""
+        return inputs.astype(self.dtype(np.sqrt((inputs**2).mean(1))))
 
     def forecast(self, series: Array, outputs: list[int], start: int) -> tuple[Array, Array]:
         """Means and variances of the `outputs` columns for each row from `start`: eqs. (4), (5).
@@ -94,8 +97,7 @@ class Stage1:
     def forecast_from(self, inputs: Array, targets: Array, window: int) -> tuple[Array, Array]:
         """The same from any standardised inputs, for each row of `targets` from `window` on."""
         if self.kernel is None:
-            rounded: Array = inputs.astype(self.dtype(np.hstack([inputs, targets])))
-            covariance, noise = self._of_products(rounded @ rounded.T / inputs.shape[1], window)
+            covariance, noise = self._of_products(row_products(self.rounded(inputs)), window)
         else:
             covariance = np.array(self.kernel(inputs, inputs), float)
             training = covariance[:window, :window]
@@ -111,12 +113,11 @@ class Stage1:
         self, covariance: Array, noise: float, targets: Array, window: int
     ) -> tuple[Array, Array]:
         seen = np.asarray(np.isfinite(targets).all(1))
-        covariance[np.diag_indices_from(covariance)] += noise + IGNORED * ~seen
+        covariance[np.diag_indices_from(covariance)] += noise
         filled = np.nan_to_num(targets).astype(covariance.dtype)
-        step = sliding_forecasts(covariance, filled, window)
+        step = sliding_forecasts(covariance, filled, window, ~seen)
         counts = np.convolve(seen[:-1], np.ones(window), mode="valid")[:, None]
-        # An hour's own gap was given the huge noise; its forecast is for a normal reading.
-        variance = np.maximum(step.variance - IGNORED * ~seen[window:], noise)
+        variance = np.maximum(step.variance, noise)
         if not self.noise_in_variance:
             variance = variance - noise
         return step.mean, variance[:, None] * step.quadratic / np.maximum(counts, 1)

@@ -1,7 +1,5 @@
 """The paper's second stage: from uncertain angle differences to the load."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nngp_nigp.ard import ArdGP, fit_ard
@@ -36,12 +34,14 @@ def propagate(
 
     The training window moves on each day. The hyperparameters stay those of `gp`.
     """
-    start, moments = len(load) - len(means), []
+    start, days, moments = len(load) - len(means), -(-len(gp.y) // DAY), []
     for first in range(0, len(means), DAY):
-        x, y = training_pairs(angles, load, start + first, -(-len(gp.y) // DAY))
-        today, moved = slice(first, first + DAY), replace(gp, x=x, y=y)
+        gp, today = (
+            gp.moved(*training_pairs(angles, load, start + first, days)),
+            slice(first, first + DAY),
+        )
         moments.append(
-            nigp_moments(moved, means[today], covariances[today], correct_training=correct_training)
+            nigp_moments(gp, means[today], covariances[today], correct_training=correct_training)
         )
     mean, variance = np.concatenate(moments, axis=1)
     return mean, variance

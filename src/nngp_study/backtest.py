@@ -1,9 +1,9 @@
 """The paper's protocol: each model forecasts every test hour from the readings as they are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
-from itertools import product
-from typing import Any
+from itertools import chain, islice, product
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,41 +12,74 @@ from nngp_study.errors import InputError
 from nngp_study.history import History
 from nngp_study.table import forecast_table
 from nngp_study.units.forecast import forecast_block
+from nngp_study.units.runner import Done
 
+Block = tuple[str, int, int]  # its season, first row and the row after its last
 _LOG = ["customer", "season", "model", "seconds", "skipped"]
 
 
-def backtest_case(
-    case: Case,
-    models: Mapping[str, Any],
-    customers: list[str] | None = None,
-    blocks: list[tuple[str, int, int]] | None = None,
-    history_of: Callable[[str], History] | None = None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The forecast table, and a log of each unit's time or of why it was skipped.
+class Backtest(NamedTuple):
+    """By default it covers all the case's sampled customers and test blocks.
 
-    By default it covers all the case's sampled customers and test blocks. A model that has
-    `predict_each` names its own forecasts, so its name in `models` is only for the log.
+    A model that has `predict_each` names its own forecasts, so its name here is only for the log.
     """
-    for name, model in models.items():
-        check_model(name, model)
-    units = list(product(customers or case.customers.index, models, blocks or case.blocks))
-    history_of = lru_cache(1)(history_of or case.history)
-    tasks = (
-        partial(forecast_block, models[name], history_of(customer)[:end], start)
-        for customer, name, (_, start, end) in units
-    )
-    runner = case.study.workers(f"forecasts, {case.name}").runner(len(units)).suited_to(models)
 
+    case: Case
+    models: Mapping[str, Any]
+    customers: list[str] | None = None
+    blocks: list[Block] | None = None
+    history_of: Callable[[str], History] | None = None
+
+
+class Outcome(NamedTuple):
+    forecasts: pd.DataFrame
+    log: pd.DataFrame  # each unit's time, or why it was skipped
+
+
+def backtest_case(case: Case, models: Mapping[str, Any], *sample: Any, **named: Any) -> Outcome:
+    """One backtest, from the fields of a `Backtest`."""
+    (outcome,) = run_backtests(
+        f"forecasts, {case.name}", [Backtest(case, models, *sample, **named)]
+    )
+    return outcome
+
+
+def run_backtests(label: str, backtests: Iterable[Backtest]) -> Iterator[Outcome]:
+    """Each one's outcome in turn. Their units share one queue, so no core waits between them."""
+    planned = [(backtest, _units(backtest)) for backtest in backtests]
+    if not planned:
+        return
+    runner = planned[0][0].case.study.workers(label).runner(sum(len(x) for _, x in planned))
+    for backtest, _ in planned:
+        for name, model in backtest.models.items():
+            check_model(name, model)
+        runner = runner.suited_to(backtest.models)
+    finished = runner.run(chain.from_iterable(_tasks(*each) for each in planned))
+    for backtest, units in planned:
+        yield _outcome(backtest.case, zip(units, islice(finished, len(units)), strict=True))
+    next(finished, None)  # lets the runner end
+
+
+def _units(backtest: Backtest) -> list[tuple[str, str, Block]]:
+    case, customers = backtest.case, backtest.customers or backtest.case.customers.index
+    return list(product(customers, backtest.models, backtest.blocks or case.blocks))
+
+
+def _tasks(backtest: Backtest, units: list[tuple[str, str, Block]]) -> Iterator[partial]:
+    history_of = lru_cache(1)(backtest.history_of or backtest.case.history)
+    for customer, name, (_, start, end) in units:
+        yield partial(forecast_block, backtest.models[name], history_of(customer)[:end], start)
+
+
+def _outcome(case: Case, finished: Iterable[tuple[tuple[str, str, Block], Done]]) -> Outcome:
     tables, log = [], []
-    for unit, (outcome, seconds) in zip(units, runner.run(tasks), strict=True):
-        customer, name, (season, start, end) = unit
-        if isinstance(outcome, str):
-            log.append((customer, season, name, seconds, outcome))
+    for (customer, name, (season, start, end)), (found, seconds) in finished:
+        if isinstance(found, str):
+            log.append((customer, season, name, seconds, found))
             continue
         log.append((customer, season, name, seconds, ""))
         load = case.loads[customer].iloc[start:end]
-        by_model = outcome if isinstance(outcome, dict) else {name: outcome}
+        by_model = found if isinstance(found, dict) else {name: found}
         for model, quantiles in by_model.items():
             tables.append(forecast_table(load.index, customer, model, load.to_numpy(), quantiles))
     log_table = pd.DataFrame(log, columns=_LOG).assign(case=case.name)
@@ -55,7 +88,7 @@ def backtest_case(
             raise InputError(
                 f"The model {name!r} could forecast no customer of {case.name}: {reasons.iloc[0]}."
             )
-    return pd.concat(tables, ignore_index=True), log_table
+    return Outcome(pd.concat(tables, ignore_index=True), log_table)
 
 
 def check_model(name: str, model: Any) -> None:

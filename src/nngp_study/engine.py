@@ -1,18 +1,18 @@
 """papermill's `--engine feedercast`: short errors, and an executed copy that is fit to commit.
 
-papermill imports this module whenever it starts, so it loads nothing until it is used.
+papermill imports this module whenever it starts, so it loads little until it is used.
 """
 
 import logging
 import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from nngp_study.errors import InputError
-
-PROGRESS_MARK = "... "
+from nngp_study.progress import PROGRESS_MARK
 
 
 class StageEngine:
@@ -28,37 +28,49 @@ class StageEngine:
 
     @staticmethod
     def execute_notebook(notebook: Any, kernel_name: str, **options: Any) -> Any:
-        from papermill import PapermillExecutionError
-        from papermill.engines import NBClientEngine
-        from papermill.execute import raise_for_execution_errors
-        from traitlets.config import Config
+        from nngp_study.provenance import recorded
 
-        os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, not the user's own
-        _prefer_the_code_here()
-        logging.getLogger("papermill").setLevel(logging.WARNING)
-        if options.get("output_path"):  # papermill writes it afterwards, but makes no folder
-            Path(options["output_path"]).parent.mkdir(parents=True, exist_ok=True)
-        options |= {"output_path": None, "progress_bar": False, "stderr_file": sys.stderr}
-        with TemporaryDirectory() as private:
-            # Local sockets where there are any: the kernel warns about an open TCP port.
-            sockets = {"transport": "ipc", "ip": f"{private}/kernel"} if os.name == "posix" else {}
-            # A kernel with workers waits for them until it is told again, after half this time.
-            manager = sockets | {"shutdown_wait_time": 1.0}
-            executed = NBClientEngine.execute_notebook(
-                notebook,
-                kernel_name,
-                config=Config({"KernelManager": manager}),
-                # A kernel sometimes logs its own orderly shutdown as an error.
-                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
-                **options,
-            )
+        stage = notebook.metadata.papermill.parameters.get("stage")
+        folder = Path(options.get("output_path") or "").absolute().parent
+        folder.mkdir(parents=True, exist_ok=True)  # papermill writes the copy, but makes no folder
+        home = folder.parent.parent  # a stage's copy is in its pipeline's notebooks/executed/
         try:
-            raise_for_execution_errors(executed, None)
-        except PapermillExecutionError as error:
-            if error.ename in (InputError.__name__, "FitError"):
-                sys.exit(f"error: {error.evalue}")
-            raise
-        return tidy(executed)
+            with recorded(stage, home) if stage else nullcontext():
+                return tidy(_executed(notebook, kernel_name, options))
+        except InputError as error:
+            sys.exit(f"error: {error}")
+
+
+def _executed(notebook: Any, kernel_name: str, options: dict[str, Any]) -> Any:
+    from papermill import PapermillExecutionError
+    from papermill.engines import NBClientEngine
+    from papermill.execute import raise_for_execution_errors
+    from traitlets.config import Config
+
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this environment's kernel, not the user's own
+    _prefer_the_code_here()
+    logging.getLogger("papermill").setLevel(logging.WARNING)
+    options |= {"output_path": None, "progress_bar": False, "stderr_file": sys.stderr}
+    with TemporaryDirectory() as private:
+        # Local sockets where there are any: the kernel warns about an open TCP port.
+        sockets = {"transport": "ipc", "ip": f"{private}/kernel"} if os.name == "posix" else {}
+        # A kernel with workers waits for them until it is told again, after half this time.
+        manager = sockets | {"shutdown_wait_time": 1.0}
+        executed = NBClientEngine.execute_notebook(
+            notebook,
+            kernel_name,
+            config=Config({"KernelManager": manager}),
+            # A kernel sometimes logs its own orderly shutdown as an error.
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+            **options,
+        )
+    try:
+        raise_for_execution_errors(executed, None)
+    except PapermillExecutionError as error:
+        if error.ename in (InputError.__name__, "FitError"):
+            raise InputError(error.evalue) from None
+        raise
+    return executed
 
 
 def _prefer_the_code_here() -> None:
@@ -77,7 +89,8 @@ def tidy(notebook: Any) -> Any:
     }
     notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        # The site folds a cell by its tags, and takes a picture's description from `mystnb`.
+        cell.metadata = {x: cell.metadata[x] for x in ("mystnb", "tags") if cell.metadata.get(x)}
         for output in cell.get("outputs", []):
             if output.output_type == "stream":
                 lines = output.text.replace(f"{Path.cwd()}{os.sep}", "").splitlines(keepends=True)

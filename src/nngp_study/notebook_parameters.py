@@ -10,7 +10,8 @@ from nngp_study.errors import InputError
 from nngp_study.param_rules import Params, nearest
 from nngp_study.params import OWN_FILES
 
-SHORTCUTS = ("name", "feeder", "dataset", "scheduler", *OWN_FILES)  # every notebook has these
+# The parameters that the notebooks have in common.
+SHORTCUTS = ("size", "name", "feeder", "dataset", "scheduler", *OWN_FILES)
 _INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
 
 
@@ -23,7 +24,9 @@ def as_overrides(overrides: dict[str, Any] | str | None, shortcuts: dict[str, An
     for name, value in shortcuts.items():
         if value in ("", None):
             continue
-        if name in ("feeder", "dataset"):
+        if name == "size":
+            merged[name] = value
+        elif name in ("feeder", "dataset"):
             merged[f"data.{name}s"] = [value]
         elif name in OWN_FILES:
             merged[f"own.{name}"] = _absolute(value)
@@ -58,6 +61,7 @@ def unknown_parameter(cells_run: list[str]) -> tuple[str, str] | None:
 
 def advice_on(unknown: str, nearest_name: str, params: Params) -> str:
     text = f"This notebook has no parameter {unknown}. The nearest is {nearest_name}."
-    if keys := [f"{section}.{unknown}" for section in params if unknown in params[section]]:
+    sections = [name for name, section in params.items() if isinstance(section, dict)]
+    if keys := [f"{name}.{unknown}" for name in sections if unknown in params[name]]:
         text += f' To set {keys[0]}, give -p overrides "{{{keys[0]}: VALUE}}".'
     return text

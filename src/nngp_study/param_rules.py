@@ -49,8 +49,8 @@ TEXT = Rule(lambda v: isinstance(v, str), "text")
 DAYS, COUNT = whole(7, 180), whole(1, 100_000)
 
 
-def read_checked(path: Path, overrides: dict[str, Any], schema: Params) -> Params:
-    """An override's key is dotted, as in {"test.days": 7}. The schema nests as the file does."""
+def read_overridden(path: Path, overrides: dict[str, Any]) -> Params:
+    """The file's parameters, unchecked. An override's key is dotted, as in {"test.days": 7}."""
     params = yaml12.load(path.read_text(encoding="utf-8"), path.name)
     for name, value in overrides.items():
         *sections, key = name.split(".")
@@ -60,6 +60,11 @@ def read_checked(path: Path, overrides: dict[str, Any], schema: Params) -> Param
         if not isinstance(section, dict):
             raise InputError(f"Unknown parameter {name}. See {path.name} for the valid names.")
         section[key] = value
+    return params
+
+
+def checked(params: Params, schema: Params) -> Params:
+    """The schema nests as the parameters do."""
     _check(params, schema, "")
     return params
 

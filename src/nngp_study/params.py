@@ -13,14 +13,16 @@ from nngp_study.param_rules import (
     Optional,
     Params,
     Rule,
+    checked,
     list_of,
     number,
     one_of,
-    read_checked,
+    read_overridden,
     whole,
 )
 
 AUTO = "auto"  # in place of a value under `nngp`: the validation days choose it
+SIZES = ("small", "all")  # a setting may have a value for each, and `size` then picks one
 OWN_FILES = ("meter_file", "pv_file", "extra_file", "case_file", "angle_file")
 
 
@@ -66,6 +68,7 @@ _NNGP = {
 }
 _NNGP_OR_AUTO = {name: _or_auto(rule) for name, rule in _NNGP.items()}
 _SCHEMA: Params = {
+    "size": one_of(*SIZES),
     "own": Optional(dict.fromkeys([*OWN_FILES, "holiday_file"], _PATH) | {"meter_file": _PATHS}),
     "reader": Rule(lambda v: isinstance(v, dict), "a mapping such as {unit: kWh}"),
     "data": {
@@ -135,10 +138,21 @@ _SCHEMA: Params = {
 
 def read_params(path: Path, overrides: dict[str, Any] | None = None) -> Params:
     """The checked parameters. An override's key is dotted, as in {"test.days": 7}."""
-    params = read_checked(path, overrides or {}, _SCHEMA)
+    params = read_overridden(path, overrides or {})
+    size = params.get("size") if isinstance(params, dict) else None
+    params = checked(_at_size(params, size) if size in SIZES else params, _SCHEMA)
     _let_given_values_win(params, overrides or {})
     _check_together(params)
     return params
+
+
+def _at_size(value: Any, size: str) -> Any:
+    """With each pair such as {small: 2, all: 4} replaced by its value for this size."""
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == set(SIZES):
+        return value[size]
+    return {name: _at_size(each, size) for name, each in value.items()}
 
 
 def _let_given_values_win(params: Params, overrides: dict[str, Any]) -> None:

@@ -1,11 +1,9 @@
 """Where a notebook finds its parameters and inputs, and where it leaves its results."""
 
 import copy
-import os
 import shutil
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import cache, partial, reduce
@@ -15,7 +13,6 @@ from typing import Any, Self
 
 import pandas as pd
 
-from nngp_study.engine import PROGRESS_MARK
 from nngp_study.errors import InputError
 from nngp_study.files import atomic_path
 from nngp_study.notebook_parameters import (
@@ -25,13 +22,19 @@ from nngp_study.notebook_parameters import (
     parsed,
     unknown_parameter,
 )
-from nngp_study.notebooks import read_stages, run_quietly, template
+from nngp_study.notebooks import run_quietly
 from nngp_study.param_rules import Params
 from nngp_study.params import read_params
+from nngp_study.pipeline import Stage, read_stages, shared_folder, template
+from nngp_study.progress import reporter
 from nngp_study.runs import begin_run, run_folder
 from nngp_study.units.runner import Done, Workers
 
-_PROGRESS_SECONDS = 10
+_SIZE_NOTES = {
+    "small": "This run takes the small sample, so its numbers and verdicts can differ from the "
+    "published ones. For the whole protocol, set `size` to all.",
+    "all": "This run takes the whole protocol of the study, since `size` is all.",
+}
 _HANDED_DOWN = "__study__"  # among the names of a notebook that another one runs
 
 
@@ -40,11 +43,12 @@ class Study:
 
     As a `stage` of the pipeline it sees only the parameters that `dvc.yaml` lists for that stage,
     and reads what earlier stages wrote. By hand it writes under `scratch/`, keeps a copy in the
-    run's own folder, and reads only what `run_earlier_notebooks` has put there.
+    run's own folder, and reads only what `run_earlier_notebooks` has put there. Its `size` is then
+    small, unless it is given another.
     """
 
     HOME = "."  # the folder of its own params.yaml, and of the pipeline's figures/ and results/
-    PIPELINES: tuple[str, ...] = ("dvc.yaml",)
+    PIPELINES: tuple[str, ...] = ("dvc.yaml", "lab/dvc.yaml")
 
     def __init__(
         self, stage: str = "", overrides: dict[str, Any] | str | None = None, **shortcuts: Any
@@ -55,9 +59,9 @@ class Study:
             raise InputError(f"No {marker} here. Run from the study's folder.")
         self.root, self.in_pipeline = root, bool(stage)
         self._given = as_overrides(overrides, shortcuts)
-        self.params = self.read_params(self._given)
+        self.params = self.read_params(self._given if stage else {"size": "small"} | self._given)
         self._run = self.params["run"]
-        self._shared = _workspace(root) / self._run["shared_folder"]
+        self._shared = shared_folder(root, self._run["shared_folder"])
         self.downloads = self._shared / "raw"
         self._screen = sys.stdout  # now, since what earlier notebooks print is hidden
         self._started: set[str] = set()  # stages whose notebooks this run has begun
@@ -66,10 +70,10 @@ class Study:
         self._kept = root if stage else run_folder(root, self.params, self._given)
         self._begin = cache(partial(begin_run, self._kept, self.params))  # before its first file
         if stage:
-            stages = read_stages(root / name for name in self.PIPELINES)
+            stages = self._stages()
             if stage not in stages:
                 raise InputError(f"dvc.yaml has no stage {stage!r}. By hand, leave `stage` empty.")
-            self.params = {name: self.params[name] for name in stages[stage].sections}
+            self.params = {name: self.params[name] for name in ["size", *stages[stage].sections]}
 
     def read_params(self, overrides: dict[str, Any]) -> Params:
         return read_params(self.root / "params.yaml", overrides)
@@ -88,11 +92,16 @@ class Study:
                 raise InputError(advice_on(*unknown, cls().params))
             given = {key: parsed(names[n]) for n, key in settings.items() if names[n] is not None}
             overrides = as_overrides(names["overrides"], {}) | given
-            study = cls(names["stage"], overrides, **{name: names[name] for name in SHORTCUTS})
+            study = cls(names["stage"], overrides, **{name: names.get(name) for name in SHORTCUTS})
+            print(study.size_note)
             if not study.in_pipeline:
                 print(study._begin())
         study._settings = settings
         return study
+
+    @property
+    def size_note(self) -> str:
+        return _SIZE_NOTES[self.params["size"]]
 
     @property
     def settings(self) -> pd.DataFrame:
@@ -114,7 +123,7 @@ class Study:
             if stage not in self._started | self._saved:
                 self._started.add(stage)
                 try:
-                    self._run_notebook(stage)
+                    self.run_notebook(stage, until_saved=True)
                 finally:
                     self._started.remove(stage)
             if stage not in self._saved:
@@ -124,8 +133,9 @@ class Study:
                     "run.notebooks to package."
                 )
 
-    def _run_notebook(self, stage: str) -> None:
-        stages = read_stages(self._folder_of(name) / name for name in self.PIPELINES)
+    def run_notebook(self, stage: str, until_saved: bool = False) -> None:
+        """By hand, run a stage's notebook in this process, with this one's parameters."""
+        stages = self._stages()
         if stage not in stages:
             raise InputError(f"There is no stage {stage!r}. Valid names: {', '.join(stages)}.")
         notebook = stages[stage].notebook
@@ -133,12 +143,20 @@ class Study:
         whose = "this folder's" if folder == self.root else "the package's copy of"
         print(f"Running the stage {stage} from {whose} {notebook}.", file=self._screen)
         names = {"__name__": "__main__", _HANDED_DOWN: self}
-        run_quietly(folder / notebook, names, is_done=lambda: stage in self._saved)
+        run_quietly(folder / notebook, names, is_done=lambda: until_saved and stage in self._saved)
+
+    def another_run(self, overrides: dict[str, Any]) -> "Study":
+        """A run by hand with this one's size and parameters, and then these."""
+        given = self._given | {"size": self.params["size"]} | overrides
+        return type(self)(overrides=given)
+
+    def _stages(self) -> dict[str, Stage]:
+        return read_stages(self._folder_of(name) / name for name in self.PIPELINES)
 
     def _folder_of(self, name: str) -> Path:
         """This study's, unless it lacks the file or `run.notebooks` asks for the package's."""
-        is_own = self._run["notebooks"] == "folder" and (self.root / name).is_file()
-        return self.root if is_own else template()
+        is_own = self.in_pipeline or self._run["notebooks"] == "folder"
+        return self.root if is_own and (self.root / name).is_file() else template()
 
     def table(self, stage: str, name: str) -> pd.DataFrame:
         """One of the tables that a stage has saved."""
@@ -184,25 +202,7 @@ class Study:
 
     def workers(self, label: str) -> Workers:
         """They run units in parallel, keep each one, and report progress now and then."""
-        return Workers(self._run["scheduler"] or None, self._shared / "units", _reporter(label))
+        return Workers(self._run["scheduler"] or None, self._shared / "units", reporter(label))
 
     def work(self, label: str, tasks: Iterable[partial], total: int) -> Iterator[Done]:
         return replace(self.workers(label).runner(total), jobs=-1).run(tasks)
-
-
-def _workspace(root: Path) -> Path:
-    """The study itself, also where `root` is the copy that DVC makes for an experiment."""
-    original = Path(os.environ.get("DVC_ROOT", root)).resolve()
-    return original if root.resolve().is_relative_to(original / ".dvc" / "tmp") else root
-
-
-def _reporter(label: str) -> Callable[..., None]:
-    last = time.monotonic()
-
-    def progress(count: int, total: int) -> None:
-        nonlocal last
-        if time.monotonic() - last > _PROGRESS_SECONDS:
-            print(f"{PROGRESS_MARK}{label}: {count} of {total}", file=sys.stderr, flush=True)
-            last = time.monotonic()
-
-    return progress

@@ -99,3 +99,17 @@ def test_inverse_from_the_lower_triangle(data):
     np.testing.assert_allclose(
         lower_inverse(cholesky(np.tril(matrix))), np.tril(np.linalg.inv(matrix))
     )
+
+
+@pytest.mark.parametrize(
+    "rows", [slice(0, 50), slice(7, 57), slice(0, 60), slice(7, 40), slice(50, 90)]
+)
+def test_a_moved_window_is_the_gp_of_its_own_points(rows):
+    x = np.random.default_rng(0).normal(size=(90, 2))
+    y, settings = np.sin(x).sum(1), (np.array([1.0, 3.0]), 1.0, 0.01)
+    moved, fresh = (
+        ArdGP(x[:50], y[:50], *settings).moved(x[rows], y[rows]),
+        ArdGP(x[rows], y[rows], *settings),
+    )
+    np.testing.assert_allclose(moved.training_correlation, fresh.training_correlation, atol=1e-12)
+    np.testing.assert_allclose(moved.mean(x), fresh.mean(x), atol=1e-9)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nngp_nigp.kernel import NONLINEARITIES, NNGPKernel, lag_products
+from nngp_nigp.kernel import NONLINEARITIES, NNGPKernel, lag_products, relu_overlap
 
 
 def network_covariance(kernel, x, rng, width=1000, networks=24):
@@ -91,3 +91,10 @@ def test_lag_products_match_products_of_stacked_lags(hours, columns, lags):
     np.testing.assert_allclose(
         lag_products(series, lags), np.tril(x @ x.T) / x.shape[1], atol=1e-12
     )
+
+
+def test_the_polynomial_is_the_closed_form_within_single_precisions_rounding():
+    cosine = np.linspace(-1, 1, 10_001).astype(np.float32)
+    angle = np.arccos(cosine.astype(float))
+    expected = np.sin(angle) + (np.pi - angle) * np.cos(angle)
+    np.testing.assert_allclose(relu_overlap(cosine), expected, rtol=0, atol=5e-7)

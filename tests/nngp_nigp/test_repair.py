@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -12,7 +13,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from nngp_nigp import FitError, Stage1, TwoStage
-from nngp_nigp.repair import best_ridge, first_component, forecast_series, rotated, usual_variance
+from nngp_nigp.repair import (
+    best_ridge,
+    first_component,
+    forecast_series,
+    rotated,
+    usual_mean,
+    usual_variance,
+)
 from nngp_nigp.sensitivity import input_indices
 
 STAGE1, START = Stage1(window_days=14, lag_days=1, n_j=0, noise=0.5), 30 * 24
@@ -136,3 +144,23 @@ def test_a_kernel_of_scikit_learns_gives_that_librarys_forecast(interior):
     size = y @ theirs.alpha_ / window  # the output scale of greatest likelihood
     assert mean.item() == pytest.approx(centre + scale * their_mean.item())
     assert variance.item() == pytest.approx(scale**2 * size * (deviation.item() ** 2 + noise))
+
+
+def test_the_usual_load_follows_the_clock_when_it_changes():
+    clock = pd.date_range("2024-03-01", "2024-11-10", freq="h", tz="Europe/Berlin").hour.to_numpy()
+    load = np.where(clock == 18, 5.0, 1.0)
+    np.testing.assert_allclose(usual_mean(load, 14, clock)[24:], load[24:])
+    mean, _ = forecast_series(
+        STAGE1, load[: 33 * 24], START, half_life_days=14, clock=clock[: 33 * 24]
+    )
+    np.testing.assert_allclose(mean, load[START : 33 * 24], atol=1e-6)
+
+
+def test_the_rotated_models_one_input_is_the_combination(interior):
+    angles, load = interior
+    model = TwoStage(STAGE1, 5, rotate=True, ridge=1e-6)
+    inputs, means, _ = model.forecast_inputs(angles, START, load)
+    np.testing.assert_allclose(inputs[:, 0], load, atol=1e-3)
+    assert means.shape == (len(load) - START, 1)
+    with pytest.raises(FitError, match="give `load` too"):
+        model.forecast_inputs(angles, START)

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from sklearn.decomposition import PCA
 
 from nngp_nigp.ard import fit_ard
 from nngp_nigp.arrays import DAY
 from nngp_nigp.sensitivity import (
     daily_curves,
+    principal_components,
     sample_curves,
     stage1_indices,
     stage2_indices,
@@ -92,3 +94,12 @@ def test_exact_swaps_match_the_general_estimator(followers):
     by_lag = total_indices(lambda inputs: kernel(inputs, x) @ weights, samples, rng).total
     (found,) = stage1_indices(stage1, series, [0], 32, 2, np.random.default_rng(1))
     np.testing.assert_allclose(found.total, by_lag.reshape(DAY, 2).sum(0), rtol=1e-6)
+
+
+def test_the_principal_components_are_scikit_learns():
+    curves = np.random.default_rng(0).normal(size=(30, 200)).cumsum(1).cumsum(1)
+    coefficients, components = principal_components(curves - curves.mean(0))
+    theirs = PCA(0.999, whiten=True, svd_solver="full").fit(curves)
+    np.testing.assert_allclose(coefficients, theirs.transform(curves), atol=1e-8)
+    rebuilt = theirs.inverse_transform(coefficients)
+    np.testing.assert_allclose(curves.mean(0) + coefficients @ components, rebuilt, atol=1e-8)

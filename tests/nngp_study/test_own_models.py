@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from nngp_nigp import FitError, Stage1
-from nngp_study.backtest import backtest_case
+from nngp_study.backtest import Backtest, backtest_case, run_backtests
 from nngp_study.baselines.igp import Igp
 from nngp_study.baselines.naive import Repeat
 from nngp_study.baselines.sarima import Sarima
@@ -71,3 +71,16 @@ def test_a_model_that_forecasts_nobody_is_an_error_with_the_cause(case):
 
     with pytest.raises(InputError, match="'mine' could forecast no customer.*matrix is singular"):
         backtest_case(case, {"persistence": Repeat(), "mine": Point(fail)})
+
+
+def test_backtests_that_share_a_queue_each_get_their_own_forecasts(case):
+    backtests = [
+        Backtest(case, {"a": Repeat(1), "b": Repeat(2)}),
+        Backtest(case, {"a": Repeat(24)}),
+    ]
+    first, second = (outcome.forecasts for outcome in run_backtests("both", backtests))
+    load = case.loads["2"].to_numpy()
+    np.testing.assert_array_equal(
+        first["forecast"], np.r_[load[START - 1 : -1], load[START - 2 : -2]]
+    )
+    np.testing.assert_array_equal(second["forecast"], load[START - 24 : -24])

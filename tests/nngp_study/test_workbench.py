@@ -153,7 +153,7 @@ def test_one_parameter_scales_a_public_data_sets_pv_and_not_its_demand(homes, mo
 
 
 def test_the_full_protocols_daily_scores_fit_in_5_mb_and_keep_their_values(defined_by):
-    """The default study's, for 256 customers in place of 16, each with other digits."""
+    """The published ones, for at least 256 customers, each with other digits."""
     default, rng = pd.read_parquet(ROOT / "results/daily_scores.parquet"), np.random.default_rng(0)
     copies = -(-256 * 120 * 7 // len(default))
     full = pd.concat([default.assign(case=f"case {x}") for x in range(copies)], ignore_index=True)

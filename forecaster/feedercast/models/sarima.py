@@ -13,7 +13,8 @@ from feedercast.models.base import QUANTILES, History, gaussian_quantiles
 from feedercast.models.outlook import Outlook
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_study.baselines import sarima as next_hour
-from nngp_study.baselines.sarima import Fit, lag_polynomial, member, on_the_wall_clock
+from nngp_study.baselines.arma import lag_polynomial
+from nngp_study.baselines.sarima import Fit, member, on_the_wall_clock
 
 
 @dataclass(frozen=True)

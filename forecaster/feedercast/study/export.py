@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from feedercast.study.workspace import ForecasterStudy
 from nngp_study.errors import InputError
 from nngp_study.files import write_text
-from nngp_study.notebooks import read_stages, template
+from nngp_study.pipeline import read_stages, template
 
 PIPELINES = ForecasterStudy.PIPELINES
 PARAMS = ("params.yaml", "forecaster/params.yaml")
@@ -42,8 +42,9 @@ def write_study(folder: Path) -> None:
 def study_files() -> dict[str, str]:
     """Each file's text, by its path in a study's folder."""
     stages = read_stages(template() / name for name in PIPELINES)
-    names = [*PARAMS, *(stage.notebook for stage in stages.values())]
+    names = [PARAMS[1], *(stage.notebook for stage in stages.values())]
     files = {name: (template() / name).read_text(encoding="utf-8") for name in names}
+    files[PARAMS[0]] = edited(PARAMS[0], lambda params: params.update(size="small"))
     return {name: edited(name, _on_the_installed_package) for name in PIPELINES} | files
 
 

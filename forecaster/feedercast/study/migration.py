@@ -11,7 +11,8 @@ from nngp_nigp import Stage1
 from nngp_study import yaml12
 from nngp_study.errors import InputError
 from nngp_study.param_rules import Params
-from nngp_study.params import AUTO
+from nngp_study.params import AUTO, SIZES
+from nngp_study.pipeline import template
 
 # What a file ran with if it lacked the setting. Some of these differ from a new study's.
 _IMPLIED: Params = {
@@ -51,6 +52,10 @@ def migrated_params(folder: Path) -> tuple[dict[str, str], list[str]]:
         _fill_in(params, _IMPLIED)
         _as_dvc_reads_them(params)
         notes = [*_adopted_become_auto(params), *_ablation_parts_from_the_study(params)]
+        if "size" not in params:
+            todays = yaml12.load((template() / PARAMS[0]).read_text(encoding="utf-8"), PARAMS[0])
+            _become_the_small_size(params, todays)
+            params["size"] = "small"
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -112,6 +117,16 @@ def _ablation_parts_from_the_study(params: Params) -> list[str]:
                 f"controls.{name} is now {ablation[name]}, to cover the ablation's sample."
             )
     return notes
+
+
+def _become_the_small_size(section: Params, todays: Params) -> None:
+    """Where today's file has a value for each size, the folder's own is that for `small`."""
+    for name, value in todays.items():
+        if isinstance(value, dict) and name in section:
+            if value.keys() == set(SIZES):
+                section[name] = value | {"small": section[name]}
+            else:
+                _become_the_small_size(section[name], value)
 
 
 def _put(section: Any, values: Params) -> None:

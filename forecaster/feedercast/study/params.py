@@ -4,7 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from nngp_study.errors import InputError
-from nngp_study.param_rules import COUNT, DAYS, TEXT, Params, list_of, number, read_checked, whole
+from nngp_study.param_rules import (
+    COUNT,
+    DAYS,
+    TEXT,
+    Params,
+    checked,
+    list_of,
+    number,
+    read_overridden,
+    whole,
+)
 from nngp_study.params import read_params
 
 SCHEMA: Params = {
@@ -36,7 +46,7 @@ def read_both(folder: Path, overrides: dict[str, Any]) -> Params:
     ours = {key: value for key, value in overrides.items() if key.partition(".")[0] in SCHEMA}
     others = {key: value for key, value in overrides.items() if key not in ours}
     params = read_params(folder / "params.yaml", others)
-    params |= read_checked(folder / "forecaster/params.yaml", ours, SCHEMA)
+    params |= checked(read_overridden(folder / "forecaster/params.yaml", ours), SCHEMA)
     if "holiday_file" in params["own"] and params["ahead"]["holidays"]:
         raise InputError("Give own.holiday_file or ahead.holidays, not both.")
     return params

@@ -15,3 +15,7 @@ class ForecasterStudy(Study):
 
     def read_params(self, overrides: dict[str, Any]) -> Params:
         return read_both(self.root, overrides)
+
+    @property
+    def size_note(self) -> str:
+        return f"{super().size_note} The forecaster's own samples are in forecaster/params.yaml."

@@ -66,6 +66,7 @@ def test_every_setting_file_result_and_run_is_kept(tmp_path, release):
     old |= {f"nngp.{name}": "auto" for name in old.pop("tuning.adopt", [])}
     new = flat(read_both(tmp_path, {}))
     assert {key: new[key] for key in old} == old and new["alternatives.angle_noise"] == [0, 0.5]
+    assert read_both(tmp_path, {"size": "all"})["test"]["customers"] == "all"
     assert new["nngp.precision"] == old.get("nngp.precision", "double")
 
     after = contents(tmp_path)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,7 @@ from nngp_nigp.ard import ArdGP
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.quantiles import MEDIAN, QUANTILES, pinball
 from nngp_nigp.selection import Selection, best_head, counts_up_to, validation_start
-from nngp_nigp.stage2 import fit_stage2
+from nngp_nigp.stage2 import fit_stage2, training_pairs
 from nngp_study.history import History
 from nngp_study.series import WEEK, shifted
 
@@ -26,6 +27,9 @@ class Igp:
     Past hours are clustered by the inputs that led up to them and by the time of day. The next
     input is the mean of what followed in the present hour's cluster. The interval is the spread
     of those followers through the GP. The validation days choose the clusters and lags.
+
+    The clusters and the GP's window are renewed each week. As in the paper's model, the GP's
+    hyperparameters are fitted once, at the start.
     """
 
     window_days: int = 60
@@ -40,11 +44,12 @@ class Igp:
         inputs = angles[:, selection.by_ard]
         losses = self._validate(history[:start], inputs[:start], product(self.clusters, self.lags))
         clusters, lags = min(losses, key=losses.__getitem__)
-        weeks = []
+        gp, weeks = fit_stage2(inputs, history.load, start, self.stage2_days), []
         for first in range(start, len(inputs), WEEK):
-            gp = fit_stage2(inputs, history.load, first, self.stage2_days)
-            states, rows = _states(history, inputs, lags, first), slice(first, first + WEEK)
-            weeks.append(self._forecast(gp, inputs, states, clusters, rows))
+            gp = gp.moved(*training_pairs(inputs, history.load, first, self.stage2_days))
+            states, past = _states(history, inputs, lags, first), self._past(inputs, first)
+            known = inputs[past], gp.mean(inputs[past]), states[past]
+            weeks.append(cluster_forecasts(gp, *known, states[first : first + WEEK], clusters))
         return np.concatenate(weeks)
 
     def shorten(self, history: History) -> Selection:
@@ -60,19 +65,19 @@ class Igp:
         self, history: History, inputs: Array, settings: Iterable[tuple[int, int]]
     ) -> dict[tuple[int, int], float]:
         """The pinball loss on the last days, for each number of clusters and of lags."""
-        rows = slice(validation_start(len(inputs), self.validation_days), None)
-        gp, losses = fit_stage2(inputs, history.load, rows.start, self.stage2_days), {}
+        end = validation_start(len(inputs), self.validation_days)
+        gp, past = fit_stage2(inputs, history.load, end, self.stage2_days), self._past(inputs, end)
+        known, losses = (gp, inputs[past], gp.mean(inputs[past])), {}
+        states_of = cache(lambda lags: _states(history, inputs, lags, end))
         for clusters, lags in settings:
-            states = _states(history, inputs, lags, rows.start)
-            quantiles = self._forecast(gp, inputs, states, clusters, rows)
-            losses[clusters, lags] = pd.Series(pinball(history.load[rows], quantiles)).mean()
+            states = states_of(lags)
+            quantiles = cluster_forecasts(*known, states[past], states[end:], clusters)
+            losses[clusters, lags] = pd.Series(pinball(history.load[end:], quantiles)).mean()
         return losses
 
-    def _forecast(
-        self, gp: ArdGP, inputs: Array, states: Array, clusters: int, rows: slice
-    ) -> Array:
-        past = np.flatnonzero(np.isfinite(inputs[: rows.start]).all(1))[-self.window_days * DAY :]
-        return cluster_forecasts(gp, inputs[past], states[past], states[rows], clusters)
+    def _past(self, inputs: Array, end: int) -> np.ndarray:
+        """The rows that are clustered."""
+        return np.flatnonzero(np.isfinite(inputs[:end]).all(1))[-self.window_days * DAY :]
 
 
 def _states(history: History, inputs: Array, lags: int, end: int) -> Array:
@@ -85,17 +90,19 @@ def _states(history: History, inputs: Array, lags: int, end: int) -> Array:
 
 
 def cluster_forecasts(
-    gp: ArdGP, inputs: Array, states: Array, ahead: Array, clusters: int
+    gp: ArdGP, inputs: Array, loads: Array, states: Array, ahead: Array, clusters: int
 ) -> Array:
-    """QUANTILES of the load for each state in `ahead`. Past `inputs` followed past `states`."""
+    """QUANTILES of the load for each state in `ahead`.
+
+    Past `inputs` followed past `states`, and the GP maps them to `loads`.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # fewer states than clusters
         kmeans = KMeans(min(clusters, len(states) // 8), n_init=1, random_state=0)
         labels = kmeans.fit_predict(states)
-    loads = gp.mean(inputs)
-    members = [labels == label for label in range(kmeans.n_clusters)]
-    members = [chosen if chosen.any() else ~chosen for chosen in members]
-    point = gp.mean(np.array([inputs[chosen].mean(0) for chosen in members]))[:, None]
+    members = labels == np.arange(kmeans.n_clusters)[:, None]
+    members[~members.any(1)] = True
+    point = gp.mean(members @ inputs / members.sum(1, keepdims=True))[:, None]
     table = np.array([_quantiles(loads[chosen]) for chosen in members])
     lower, upper = table[:, :MEDIAN], table[:, MEDIAN + 1 :]
     table = np.hstack([np.minimum(lower, point), point, np.maximum(upper, point)])

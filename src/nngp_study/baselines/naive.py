@@ -29,7 +29,9 @@ class Repeat:
 
 def with_recent_errors(forecast: Array, errors: pd.Series, start: int, days: int) -> Array:
     """QUANTILES around each row of `forecast` from `start`. `errors` is indexed by those rows."""
-    recent = errors.dropna().rolling(days * DAY, min_periods=1)
+    errors = errors.dropna()
+    oldest = max(errors.index.searchsorted(start) - days * DAY, 0)  # that the first row needs
+    recent = errors.iloc[oldest:].rolling(days * DAY, min_periods=1)
     offsets = pd.concat([recent.quantile(level) for level in QUANTILES], axis=1)
     known = offsets.reindex(np.arange(start, len(forecast)) - 1, method="ffill").to_numpy()
     return forecast[start:, None] + known - known[:, [MEDIAN]]

@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import softmax
-from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, MEMORY_NO_FORECAST
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError
 from nngp_nigp.quantiles import gaussian_quantiles
+from nngp_study.baselines.arma import likelihood_residuals, one_step
 from nngp_study.errors import InputError
 from nngp_study.history import History
 from nngp_study.series import shifted, wall_clock_hours
 
-_FORECASTS_ONLY = MEMORY_CONSERVE & ~MEMORY_NO_FORECAST
+_SEARCH = {"ftol": 1e-6, "max_nfev": 40, "diff_step": 1e-6}
 Fit = Callable[[Array, Sequence[int]], Array]
 
 
@@ -92,12 +91,7 @@ def member(change: Array, order: Sequence[int]) -> SARIMAX:
 
 def _filter(change: Array, start: int, order: Sequence[int], fit: Fit) -> Array:
     """One member's one-step means and variances."""
-    coefficients = fit(change[:start], order)
-    # statsmodels forecasts a missing hour from the stored states, so only then are they kept.
-    memory = 0 if np.isnan(change).any() else _FORECASTS_ONLY
-    parameters = np.append(coefficients, 1.0)
-    result = member(change, order).filter(parameters, return_ssm=True, conserve_memory=memory)
-    mean, variance = result.forecasts[0], result.forecasts_error_cov[0, 0]
+    mean, variance = one_step(change, order, fit(change[:start], order))
     size = np.nanmean(((change - mean) ** 2 / variance)[:start])
     return np.array([mean, variance * max(size, 1e-18)])
 
@@ -114,41 +108,16 @@ def _fit_by_statsmodels(change: Array, order: Sequence[int]) -> Array:
 
 
 def fit_member(change: Array, order: Sequence[int]) -> Array:
-    """Maximum-likelihood coefficients, in statsmodels' order.
-
-    With the autoregression filtered out, what remains is a moving average, whose covariance is
-    banded. A banded Cholesky factor then gives the exact likelihood far faster than a Kalman
-    filter. A gap counts as an outlier of unknown size, which keeps both the band and the exact
-    likelihood (Gomez, Maravall and Pena, 1999).
-    """
+    """Maximum-likelihood coefficients, in statsmodels' order."""
     model = member(change, order)
     if not np.nansum(change**2):
         return np.zeros(sum(order))
-    seen = np.flatnonzero(np.isfinite(change))
-    change = change[seen[0] : seen[-1] + 1]
-    gaps = np.arange(len(change))[:, None] == np.flatnonzero(np.isnan(change))
-    columns = np.column_stack([np.nan_to_num(change), gaps])
 
     def coefficients(free: Array) -> Array:
         return model.transform_params(np.append(free, 1.0))[:-1]
 
     def residuals(free: Array) -> Array:
-        ar, ma, seasonal_ar, seasonal_ma = np.split(coefficients(free), np.cumsum(order)[:-1])
-        autoregression = lag_polynomial(-ar, -seasonal_ar)
-        filtered, head = lfilter(autoregression, 1, columns, axis=0), len(autoregression) - 1
-        filtered[:head] = columns[:head]
-        band = _banded_covariance(autoregression, lag_polynomial(ma, seasonal_ma), len(change))
-        factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
-        if failed:  # rounding, next to a unit root; the search then takes a shorter step
-            return np.full(len(change), np.inf)
-        whitened, _ = lapack.dtbtrs(factor, filtered, uplo="L")
-        errors, log_size = whitened[:, 0], np.log(factor[0]).sum()
-        if gaps.size:
-            effects = whitened[:, 1:]
-            root = cho_factor(effects.T @ effects, check_finite=False)
-            errors = errors - effects @ cho_solve(root, effects.T @ errors)
-            log_size += np.log(root[0].diagonal()).sum()
-        return errors * np.exp(log_size / len(seen))
+        return likelihood_residuals(change, order, coefficients(free))
 
     # From zero, the AR and MA terms can settle on roots that cancel, so start persistent.
     guess = np.concatenate(
@@ -156,29 +125,4 @@ def fit_member(change: Array, order: Sequence[int]) -> Array:
     )
     start = model.untransform_params(np.append(guess, 1.0))[:-1]
     # Bounds keep the roots off the unit circle, where the filter's start is undefined.
-    return coefficients(least_squares(residuals, start, bounds=(-20, 20), ftol=1e-6, max_nfev=40).x)
-
-
-def _banded_covariance(ar: Array, ma: Array, count: int) -> Array:
-    """Covariance of an ARMA series whose points, after the first p, are filtered by `ar`.
-
-    Entry (h, t) pairs point t with point t + h, which is LAPACK's layout.
-    """
-    p, q = len(ar) - 1, len(ma) - 1
-    lags = np.arange(max(p, q) + 1)
-    ma = np.append(ma, np.zeros(len(lags) - len(ma)))
-    both_filtered = np.correlate(ma, ma, mode="full")[len(ma) - 1 :]
-    one_filtered = np.correlate(ma, lfilter(ma, ar, lags == 0), mode="full")[len(ma) - 1 :]
-    yule_walker = np.eye(len(lags))
-    np.add.at(yule_walker, (lags[:, None], np.abs(lags[:, None] - lags[1 : p + 1])), ar[1:])
-    unfiltered = np.linalg.solve(yule_walker, one_filtered)
-    band = np.tile(both_filtered, (count, 1))
-    head = np.arange(min(p, count))
-    band[head] = np.where(head[:, None] + lags < p, unfiltered, one_filtered)
-    return band.T
-
-
-def lag_polynomial(hourly: Array, daily: Array) -> Array:
-    seasonal = np.zeros(len(daily) * DAY + 1)
-    seasonal[::DAY] = np.append(1.0, daily)
-    return np.convolve(np.append(1.0, hourly), seasonal)
+    return coefficients(least_squares(residuals, start, bounds=(-20, 20), **_SEARCH).x)

@@ -34,7 +34,8 @@ def agreement(customers: pd.DataFrame) -> Claim:
     found = f"{means.mean():.0%} of the inputs that either picks are picked by both"
     rule = f"the two sets of inputs overlap (Jaccard) by at least {LEAST_OVERLAP:.0%} on average"
     cases = pd.DataFrame({"estimate": means, "holds": means >= LEAST_OVERLAP})
-    return Claim("GSA agrees with ARD", found, rule, cases, pooled=f"{means.mean():.0%}")
+    pooled = f"{means.mean():.0%}"
+    return Claim("GSA agrees with ARD", found, rule, cases, f"{pooled} of inputs in common", pooled)
 
 
 def saving(seconds: pd.DataFrame, days: int, least: float = 0.0) -> Claim:
@@ -50,4 +51,5 @@ def saving(seconds: pd.DataFrame, days: int, least: float = 0.0) -> Claim:
     )
     holds = means["selection"] + days * means["with_gsa"] <= (1 - least) * days * means["separate"]
     cases = pd.DataFrame({"estimate": payback.astype(object).where(payback.notna(), None)})
-    return Claim("GSA saves time", found, rule, cases.assign(holds=holds))
+    headline = f"at least {faster.min():.1f} times as fast"
+    return Claim("GSA saves time", found, rule, cases.assign(holds=holds), headline)

@@ -12,6 +12,11 @@ from nngp_study.claims.verdicts import Claim, Standard
 COVERAGE = "coverage_95"
 PROPER = ("interval_95", "pinball")  # scores whose plain mean counts
 RIVALS = {"igp": "IGP", "sarima": "SARIMA", "sarima_no_seasonal_ma": "SARIMA without seasonal MA"}
+_HEADLINES = {
+    COVERAGE: "{} points of coverage",
+    "trimmed_mape": "{} times the MAPE",
+    "width_95": "{} times the width",
+}
 
 Rule = Callable[[pd.DataFrame, Standard], Claim]
 
@@ -44,6 +49,7 @@ class Comparison:
             measurement=self.wording.format(effect=effect, interval=f"{low} to {high}"),
             rule=rule,
             cases=cases.assign(holds=holds),
+            headline=_HEADLINES.get(self.score, "{}").format(effect),
             pooled=f"{effect} ({low} to {high})",
             estimate=estimate,
             score=self.score,

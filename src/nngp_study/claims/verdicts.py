@@ -1,7 +1,9 @@
 """A claim with its verdict, and the table of such claims."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -24,6 +26,7 @@ class Claim:
     measurement: str  # in words, over all cases
     rule: str  # in words: when it holds in a case
     cases: pd.DataFrame  # a row for each case, with its `estimate` and whether the claim `holds`
+    headline: str = ""  # its one number, in a few words
     pooled: str = ""  # the measurement in short
     estimate: tuple[float, ...] = ()  # over all cases, with its 95% interval
     score: str = ""  # by which the model is compared
@@ -79,3 +82,11 @@ def claims_table(claims: list[dict[str, Any]], heading: str = "The paper's claim
             cells = ["{pooled}: {verdict}, {holds_in}".format(**x) if x else "" for x in parts]
             table[f"At {position} buses"] = cells
     return markdown(table) + "\n"
+
+
+def beside_published(verdicts: Mapping[str, str], root: Path, heading: str) -> pd.DataFrame:
+    """Each claim's verdict, and the one under `results/` if the pipeline has written that."""
+    table = pd.DataFrame(verdicts.items(), columns=["The paper's claim", heading])
+    if (path := root / "results/summary.json").exists():
+        table["Published"] = table["The paper's claim"].map(json.loads(path.read_text("utf-8")))
+    return table

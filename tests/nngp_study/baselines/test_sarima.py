@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from nngp_nigp.arrays import DAY
 from nngp_nigp.quantiles import MEDIAN
+from nngp_study.baselines.arma import one_step
 from nngp_study.baselines.sarima import Sarima, fit_member, member
 from nngp_study.errors import InputError
 from nngp_study.history import History
@@ -86,3 +87,22 @@ def test_statsmodels_can_do_the_fitting_and_gives_the_same_forecasts(process, mo
     np.testing.assert_allclose(theirs, banded, atol=0.01)
     with pytest.raises(InputError, match="banded or statsmodels"):
         Sarima(fitter="r")
+
+
+@pytest.mark.parametrize("gaps", [[], [0, 1, 9, 100, *range(200, 250), -1]])
+@pytest.mark.parametrize(
+    ("order", "coefficients"),
+    [
+        ((1, 0, 0, 1), [0.8, -0.95]),
+        ((3, 1, 1, 1), [0.9, -0.2, 0.1, -0.4, 0.3, -0.8]),
+        ((0, 2, 0, 0), [0.5, 0.2]),
+        ((2, 0, 1, 0), [0.5, 0.2, -0.4]),
+    ],
+)
+def test_the_banded_factor_forecasts_as_the_kalman_filter(process, order, coefficients, gaps):
+    change = (process[0][DAY:] - process[0][:-DAY])[: 15 * DAY]
+    change[gaps] = np.nan
+    theirs = member(change, order).filter([*coefficients, 1.0], return_ssm=True)
+    mean, variance = one_step(change, order, np.array(coefficients))
+    np.testing.assert_allclose(mean, theirs.forecasts[0], atol=1e-3)
+    np.testing.assert_allclose(variance, theirs.forecasts_error_cov[0, 0], rtol=1e-3)

@@ -5,9 +5,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
 from nngp_nigp.arrays import Array
 from nngp_nigp.errors import FitError
-from nngp_nigp.linalg import cholesky
-
-_SMALL = 64  # rows
+from nngp_nigp.linalg import cholesky, inverted
 
 
 class SequentialGp:
@@ -54,7 +52,7 @@ def likelihood_and_slope(covariance: Array, y: Array) -> tuple[float, Array]:
 
     That is n/2 log s + 1/2 log det K. Twice its slope in K is K^-1 - a a' / s, with a = K^-1 y.
     """
-    whitening = _inverted(_cholesky(covariance.T))  # which is symmetric, and so by column
+    whitening = inverted(_cholesky(covariance.T))  # which is symmetric, and so by column
     whitened = whitening @ y
     scale = max(float(whitened @ whitened) / len(y), 1e-20)
     value = len(y) / 2 * np.log(scale) - np.log(whitening.diagonal().astype(float)).sum()
@@ -71,14 +69,3 @@ def _cholesky(covariance: Array) -> Array:
     if failed:
         raise FitError("The covariance matrix is not positive definite.")
     return factor
-
-
-def _inverted(factor: Array) -> Array:
-    """A lower triangle's inverse. By halves, since at these sizes products far outrun LAPACK."""
-    if len(factor) <= _SMALL:
-        return get_lapack_funcs("trtri", (factor,))(factor, lower=True)[0]
-    half, found = len(factor) // 2, np.zeros_like(factor)
-    found[:half, :half] = first = _inverted(factor[:half, :half])
-    found[half:, half:] = second = _inverted(factor[half:, half:])
-    found[half:, :half] = -(second @ factor[half:, :half]) @ first
-    return found

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from feedercast.models.joint.gp import SequentialGp, diagonal_of, likelihood_and_slope
 from feedercast.models.joint.settings import NextHourSettings
 from nngp_nigp.arrays import Array
-from nngp_nigp.kernel import NNGPKernel, angle_and_sine
+from nngp_nigp.kernel import NNGPKernel
 
 _KERNEL = NNGPKernel(depth=2, sigma_w=2**0.5, sigma_b=0.0)  # each layer keeps a point's length
 _FARTHEST_MOVE = 4  # of a weight's logarithm
@@ -14,6 +14,9 @@ _LOSS_UNIT = 50  # divides the loss, which sets the length of the search's first
 _IGNORED = 1e12  # the noise of a row without targets, over its prior variance
 # Single precision is twice as fast. It rounds far less than noise of this share of the variance.
 _NOISE_FOR_SINGLE = 3e-3
+# arccos(c) / sqrt(1 - c) from 0 to 1, within 2e-8 (Abramowitz and Stegun, 4.4.46).
+_ARCCOS_HIGH = (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810)
+_ARCCOS = (*_ARCCOS_HIGH, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050)
 
 
 def fit_input_weights(
@@ -77,3 +80,21 @@ def one_step(points: Array, targets: Array, noise: Array) -> tuple[Array, Array]
     gp = SequentialGp(covariance, np.where(seen[:, None], targets, 0).astype(points.dtype))
     means, explained = gp.means(np.arange(len(points))), gp.explained_variances()
     return means.astype(float), np.maximum(prior - explained, 0).astype(float)
+
+
+def angle_and_sine(cosine: Array) -> tuple[Array, Array]:
+    """pi - t and sin t, in the precision of cos t, which is clipped in place."""
+    np.clip(cosine, -1, 1, out=cosine)
+    sine = np.square(cosine)
+    np.sqrt(np.subtract(1, sine, out=sine), out=sine)
+    if cosine.dtype == np.float64:
+        return np.arccos(-cosine), sine
+    size = np.abs(cosine)  # a polynomial is several times as fast as NumPy's, on most processors
+    acute = _ARCCOS[0] * size
+    for coefficient in _ARCCOS[1:-1]:
+        acute += coefficient
+        acute *= size
+    acute += _ARCCOS[-1]
+    acute *= np.sqrt(np.subtract(1, size, out=size), out=size)
+    angle = np.copysign(np.subtract(np.pi / 2, acute, out=acute), cosine, out=acute)
+    return np.add(angle, np.pi / 2, out=angle), sine
