@@ -172,7 +172,7 @@ def test_the_committed_run_is_the_whole_protocol_without_the_lab():
     assert list(customers.index) == ["districts", "homes"]
     for feeder, count in {"ieee8": 7, "ieee14": 11, "ieee24": 21, "ieee123": 85}.items():
         assert (customers[feeder] == count).all()
-    assert (daily.groupby(["case", "season"])["day"].nunique() == 30).sum() == 8 * 4
+    assert list(daily.groupby(["case", "season"], observed=True)["day"].nunique()) == [30] * 32
     record = json.loads((ROOT / "results/provenance.json").read_text())["stages"]
     assert {name: each["size"] for name, each in record.items()} == dict.fromkeys(
         NOTEBOOKS.keys() & (TOP | LABS), "all"

@@ -30,7 +30,7 @@ def best_ridge(angles: Array, load: Array, days: int, validation_days: int) -> f
     return float(RIDGES[np.argmin(np.nansum(errors**2, axis=0))])
 
 
-def _combinations(angles: Array, load: Array, end: int, days: int, ridges: Array) -> Array:
+def _combinations(angles: Array, load: Array, end: int, days: int, ridges: np.ndarray) -> Array:
     """A column for each ridge, all from one singular value decomposition."""
     angles = angles[:, distinct_columns(angles[max(end - days * DAY, 0) : end])]
     x, y = training_pairs(angles, load, end, days)

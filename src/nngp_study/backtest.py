@@ -1,6 +1,7 @@
 """The paper's protocol: each model forecasts every test hour from the readings as they are."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain, islice, product
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from nngp_study.units.forecast import forecast_block
 from nngp_study.units.runner import Done
 
 Block = tuple[str, int, int]  # its season, first row and the row after its last
+# A customer's units follow each other and share one history, which is sent once for each batch.
+_BATCH, _FEW_UNITS = 8, 400  # with few units, a last batch would leave a core idle too long
 _LOG = ["customer", "season", "model", "seconds", "skipped"]
 
 
@@ -49,12 +52,15 @@ def run_backtests(label: str, backtests: Iterable[Backtest]) -> Iterator[Outcome
     planned = [(backtest, _units(backtest)) for backtest in backtests]
     if not planned:
         return
-    runner = planned[0][0].case.study.workers(label).runner(sum(len(x) for _, x in planned))
+    total = sum(len(units) for _, units in planned)
+    runner = planned[0][0].case.study.workers(label).runner(total)
     for backtest, _ in planned:
         for name, model in backtest.models.items():
             check_model(name, model)
         runner = runner.suited_to(backtest.models)
-    finished = runner.run(chain.from_iterable(_tasks(*each) for each in planned))
+    finished = replace(runner, batch=_BATCH if total > _FEW_UNITS else 1).run(
+        chain.from_iterable(_tasks(*each) for each in planned)
+    )
     for backtest, units in planned:
         yield _outcome(backtest.case, zip(units, islice(finished, len(units)), strict=True))
     next(finished, None)  # lets the runner end
@@ -68,7 +74,7 @@ def _units(backtest: Backtest) -> list[tuple[str, str, Block]]:
 def _tasks(backtest: Backtest, units: list[tuple[str, str, Block]]) -> Iterator[partial]:
     history_of = lru_cache(1)(backtest.history_of or backtest.case.history)
     for customer, name, (_, start, end) in units:
-        yield partial(forecast_block, backtest.models[name], history_of(customer)[:end], start)
+        yield partial(forecast_block, backtest.models[name], history_of(customer), start, end)
 
 
 def _outcome(case: Case, finished: Iterable[tuple[tuple[str, str, Block], Done]]) -> Outcome:

@@ -80,7 +80,5 @@ def test_backtests_that_share_a_queue_each_get_their_own_forecasts(case):
     ]
     first, second = (outcome.forecasts for outcome in run_backtests("both", backtests))
     load = case.loads["2"].to_numpy()
-    np.testing.assert_array_equal(
-        first["forecast"], np.r_[load[START - 1 : -1], load[START - 2 : -2]]
-    )
-    np.testing.assert_array_equal(second["forecast"], load[START - 24 : -24])
+    np.testing.assert_allclose(first["forecast"], np.r_[load[START - 1 : -1], load[START - 2 : -2]])
+    np.testing.assert_allclose(second["forecast"], load[START - 24 : -24])

@@ -6,6 +6,7 @@ unknown size (Gomez, Maravall and Pena, 1999). Here that is a huge variance, whi
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -40,27 +41,28 @@ def _innovations(series: Array, order: Sequence[int], coefficients: Array) -> tu
     p, q, seasonal_p, _ = np.cumsum(order)
     ar = lag_polynomial(-coefficients[:p], -coefficients[q:seasonal_p])
     ma = lag_polynomial(coefficients[p:q], coefficients[seasonal_p:])
-    band = _covariance_band(ar, ma, np.isnan(series))
+    gaps = np.isnan(series)
+    band = _covariance_band(ar, ma, gaps)
     factor, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
     if failed:
         raise FitError("a member of SARIMA's bank is too near a unit root")
-    filtered = np.convolve(np.nan_to_num(series), ar)[: len(series)]
+    filtered = np.convolve(np.where(gaps, 0, series), ar)[: len(series)]
     return lapack.dtbtrs(factor, filtered, uplo="L")[0], factor[0]
 
 
 def _covariance_band(ar: Array, ma: Array, gaps: np.ndarray) -> Array:
     """Of the series after the filter `ar`. Entry (t, h) pairs point t with point t + h."""
     lags = np.arange(max(len(ar), len(ma)))
-    ar, ma = (np.append(each, np.zeros(len(lags) - len(each))) for each in (ar, ma))
+    ar, ma = (np.concatenate([each, np.zeros(len(lags) - len(each))]) for each in (ar, ma))
     # Rows past the end take what is added to the last points, and are then dropped.
     band = np.empty((len(gaps) + len(lags), len(lags)))
     band[:] = _lagged_products(ma, ma)
 
     # The first points lack a past to filter, so their covariance is A Gamma A'.
-    apart = lags[:, None] - lags
-    a = np.where(apart >= 0, ar[apart], 0)
-    later, earlier = np.nonzero(apart >= 0)
-    head = a @ _autocovariances(ar, ma)[np.abs(apart)] @ a.T
+    apart, later, earlier = _pairs(len(lags))
+    a = np.zeros(apart.shape)
+    a[later, earlier] = ar[later - earlier]
+    head = a @ _autocovariances(ar, ma)[apart] @ a.T
     band[earlier, later - earlier] = head[later, earlier]
 
     # An outlier at t enters point t + k with the weight ar[k].
@@ -75,8 +77,15 @@ def _autocovariances(ar: Array, ma: Array) -> Array:
     """By the Yule-Walker equations, from two polynomials of one length."""
     lags = np.arange(len(ar))
     equations = np.zeros((len(ar), len(ar)))
-    np.add.at(equations, (lags[:, None], np.abs(lags[:, None] - lags)), ar)
-    return np.linalg.solve(equations, _lagged_products(ma, lfilter(ma, ar, lags == 0)))
+    np.add.at(equations, (lags[:, None], _pairs(len(ar))[0]), ar)
+    with_shocks = _lagged_products(ma, lfilter(ma, ar, lags == 0))
+    return np.linalg.solve(equations, with_shocks).astype(float)
+
+
+@cache
+def _pairs(count: int) -> tuple[np.ndarray, ...]:
+    """How far apart any two of so many points are, and the later and the earlier of each pair."""
+    return np.abs(np.arange(count)[:, None] - np.arange(count)), *np.tril_indices(count)
 
 
 def _lagged_products(one: Array, other: Array) -> Array:
@@ -86,5 +95,5 @@ def _lagged_products(one: Array, other: Array) -> Array:
 
 def lag_polynomial(hourly: Array, daily: Array) -> Array:
     seasonal = np.zeros(len(daily) * DAY + 1)
-    seasonal[::DAY] = np.append(1.0, daily)
-    return np.convolve(np.append(1.0, hourly), seasonal)
+    seasonal[::DAY] = 1.0, *daily
+    return np.convolve([1.0, *hourly], seasonal)

@@ -28,8 +28,8 @@ class Igp:
     input is the mean of what followed in the present hour's cluster. The interval is the spread
     of those followers through the GP. The validation days choose the clusters and lags.
 
-    The clusters and the GP's window are renewed each week. As in the paper's model, the GP's
-    hyperparameters are fitted once, at the start.
+    The clusters and the GP's window are renewed each week. The GP's hyperparameters are fitted
+    once, before the validation days: refitting them does not lower the loss.
     """
 
     window_days: int = 60
@@ -42,9 +42,10 @@ class Igp:
         history, start = history.recent(start, (self.window_days + self.validation_days) * DAY)
         angles, selection = history.require_angles()
         inputs = angles[:, selection.by_ard]
-        losses = self._validate(history[:start], inputs[:start], product(self.clusters, self.lags))
+        settings = product(self.clusters, self.lags)
+        gp, losses = self._validate(history[:start], inputs[:start], settings)
         clusters, lags = min(losses, key=losses.__getitem__)
-        gp, weeks = fit_stage2(inputs, history.load, start, self.stage2_days), []
+        weeks = []
         for first in range(start, len(inputs), WEEK):
             gp = gp.moved(*training_pairs(inputs, history.load, first, self.stage2_days))
             states, past = _states(history, inputs, lags, first), self._past(inputs, first)
@@ -58,13 +59,14 @@ class Igp:
         ranked, losses = selection.by_ard, {}
         middle = self.clusters[len(self.clusters) // 2], self.lags[len(self.lags) // 2]
         for count in counts_up_to(len(ranked)) if len(ranked) > 1 else []:
-            losses[count] = self._validate(history, angles[:, ranked[:count]], [middle])[middle]
+            _, validated = self._validate(history, angles[:, ranked[:count]], [middle])
+            losses[count] = validated[middle]
         return replace(selection, by_ard=best_head(ranked, losses))
 
     def _validate(
         self, history: History, inputs: Array, settings: Iterable[tuple[int, int]]
-    ) -> dict[tuple[int, int], float]:
-        """The pinball loss on the last days, for each number of clusters and of lags."""
+    ) -> tuple[ArdGP, dict[tuple[int, int], float]]:
+        """The GP from before the last days, and their pinball loss for each setting."""
         end = validation_start(len(inputs), self.validation_days)
         gp, past = fit_stage2(inputs, history.load, end, self.stage2_days), self._past(inputs, end)
         known, losses = (gp, inputs[past], gp.mean(inputs[past])), {}
@@ -73,7 +75,7 @@ class Igp:
             states = states_of(lags)
             quantiles = cluster_forecasts(*known, states[past], states[end:], clusters)
             losses[clusters, lags] = pd.Series(pinball(history.load[end:], quantiles)).mean()
-        return losses
+        return gp, losses
 
     def _past(self, inputs: Array, end: int) -> np.ndarray:
         """The rows that are clustered."""

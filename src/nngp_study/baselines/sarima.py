@@ -92,7 +92,7 @@ def member(change: Array, order: Sequence[int]) -> SARIMAX:
 def _filter(change: Array, start: int, order: Sequence[int], fit: Fit) -> Array:
     """One member's one-step means and variances."""
     mean, variance = one_step(change, order, fit(change[:start], order))
-    size = np.nanmean(((change - mean) ** 2 / variance)[:start])
+    size = float(np.nanmean(((change - mean) ** 2 / variance)[:start]))
     return np.array([mean, variance * max(size, 1e-18)])
 
 

@@ -20,18 +20,32 @@ from nngp_study.units.packages import PACKAGES, package_folder
 
 _LIBRARIES = {name: name for name in ("numpy", "scipy", "pandas", "statsmodels", "lightgbm")}
 _LIBRARIES["sklearn"] = "scikit-learn"
-_Pieces = Iterator[str | memoryview]
+_Pieces = Iterator[str | np.ndarray]
+Hashed = dict[int, tuple[np.ndarray, bytes]]  # by an array's id: the array itself, and its hash
 
 
-def fingerprint(task: partial) -> str | None:
-    """None if the task holds something whose changes would go unnoticed."""
-    digest = hashlib.sha256(_library_versions().encode())
+def fingerprint(task: partial, hashed: Hashed | None = None) -> str | None:
+    """None if the task holds something whose changes would go unnoticed.
+
+    `hashed` carries this task's arrays to the next call, so that a shared one is hashed once.
+    """
     try:
-        for piece in _pieces(task, ()):
-            digest.update(piece.encode() + b"\0" if isinstance(piece, str) else piece)
+        pieces = list(_pieces(task, ()))
     except TypeError:
         return None
+    hashed = {} if hashed is None else hashed
+    arrays = [piece for piece in pieces if isinstance(piece, np.ndarray)]
+    found = {id(array): hashed.get(id(array)) or (array, _hash(array)) for array in arrays}
+    hashed.clear()
+    hashed.update(found)
+    digest = hashlib.sha256(_library_versions().encode())
+    for piece in pieces:
+        digest.update(piece.encode() + b"\0" if isinstance(piece, str) else found[id(piece)][1])
     return digest.hexdigest()[:32]
+
+
+def _hash(array: np.ndarray) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(array).ravel().view(np.uint8).data).digest()
 
 
 def _pieces(value: Any, within: tuple[object, ...]) -> _Pieces:
@@ -45,7 +59,7 @@ def _pieces(value: Any, within: tuple[object, ...]) -> _Pieces:
         yield from _pieces([str(value.tz), value.as_unit("s").asi8], within)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}"
-        yield np.ascontiguousarray(value).ravel().view(np.uint8).data
+        yield value
     elif isinstance(value, dict):
         yield from _pieces(list(value.items()), within)
     elif isinstance(value, list | tuple):

@@ -18,14 +18,17 @@ NOT_FINITE = "the model gave no finite forecast"
 _ROUNDING = 1e-9  # of the largest quantile: by so little, two of them may cross
 
 
-def forecast_block(model: Any, history: History, start: int) -> Array | dict[str, Array] | str:
-    """The quantiles, (hours, 7), of each row from `start`, or else the reason why there are none.
+def forecast_block(
+    model: Any, history: History, start: int, end: int | None = None
+) -> Array | dict[str, Array] | str:
+    """The quantiles, (hours, 7), of the rows `start` to `end`, or else why there are none.
 
     Models that share their work are one object, whose `predict_each` gives each one's by name.
     """
     if reason := too_few_readings(history.load[:start]):
         return reason
-    history, hours = _without_the_last_reading(history), len(history.load) - start
+    history = _without_the_last_reading(history[:end])
+    hours = len(history.load) - start
     try:
         if hasattr(model, "predict_each"):
             found = model.predict_each(history, start)

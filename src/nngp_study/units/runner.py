@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from nngp_study.errors import InputError
 from nngp_study.files import atomic_path
-from nngp_study.units.fingerprint import fingerprint
+from nngp_study.units.fingerprint import Hashed, fingerprint
 
 _UNITS_WITHOUT_WORKERS = 2  # starting worker processes would cost more than it saves
 _WATCH_SECONDS = 0.5
@@ -38,6 +38,7 @@ class Runner:
     jobs: int = -1
     progress: Callable[[int], None] | None = None  # called with the number finished
     threads: int | None = 1  # of a unit that runs here. None leaves the libraries their own.
+    batch: int = 1  # units that go to a local worker together
 
     def suited_to(self, models: Mapping[str, object]) -> "Runner":
         """A model that cannot be sent to workers, such as one with an open file, runs here."""
@@ -55,8 +56,9 @@ class Runner:
         order: deque[tuple[Path | None, bool]] = deque()
 
         def missing() -> Iterator[partial]:
+            hashed: Hashed = {}
             for task in tasks:
-                key = fingerprint(task) if self.cache else None
+                key = fingerprint(task, hashed) if self.cache else None
                 path = self.cache / f"{key}.pickle" if self.cache and key else None
                 kept = path is not None and path.exists()
                 order.append((path, kept))
@@ -85,7 +87,7 @@ class Runner:
             return on_cluster(self.scheduler, (partial(_execute, task) for task in tasks))
         if self.jobs == 1:
             return (_execute(task, self.threads) for task in tasks)
-        return _on_local_cores(tasks, self.jobs)
+        return _on_local_cores(tasks, self.jobs, self.batch)
 
 
 @dataclass(frozen=True)
@@ -103,11 +105,11 @@ class Workers:
         return Runner(self.scheduler, self.kept_units, 1 if units <= few else -1, progress)
 
 
-def _on_local_cores(tasks: Iterator[partial], jobs: int) -> Iterator[Done]:
+def _on_local_cores(tasks: Iterator[partial], jobs: int, batch: int) -> Iterator[Done]:
     from joblib import Parallel, delayed
 
     watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
-    pool = Parallel(jobs, return_as="generator", max_nbytes=None, batch_size=1, **watch)
+    pool = Parallel(jobs, return_as="generator", max_nbytes=None, batch_size=batch, **watch)
     try:
         yield from pool(delayed(_execute)(task) for task in tasks)
     except BrokenExecutor:

@@ -151,3 +151,10 @@ def test_a_unit_whose_changes_would_go_unnoticed_is_not_kept(tmp_path):
     assert key_of(NOTEBOOK.replace("@dataclass(frozen=True)", "")) is None
     (done,) = Runner(cache=tmp_path, jobs=1).run([partial(len, pd.Series([1, 2]))])
     assert done.value == 2 and not list(tmp_path.iterdir())
+
+
+def test_a_key_is_the_same_whichever_tasks_came_before():
+    shared, hashed = np.arange(9.0), {}
+    tasks = (partial(sum, shared, np.full(9, x)) for x in (1.0, 2.0, 2.0, 3.0))
+    keys = [(fingerprint(task, hashed), fingerprint(task)) for task in tasks]
+    assert all(one == other for one, other in keys) and len(set(keys)) == 3 and len(hashed) == 2
