@@ -58,8 +58,8 @@ class Stage1:
     def dtype(self, standard: Array) -> type:
         """Single precision where it is asked for and safe, for these standardised series.
 
-        A wild value has a huge variance, whose rounding would swamp the noise. Without a
-        bias, a zero input has a variance that only double precision can hold.
+        A wild value has a huge variance, whose rounding would swamp the noise. Without a bias, a
+        zero input has a variance that only double precision can hold.
         """
         if self.precision == "double" or not self.sigma_b or (np.abs(standard) >= _WILD).any():
             return np.float64

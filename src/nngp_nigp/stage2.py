@@ -36,10 +36,8 @@ def propagate(
     """
     start, days, moments = len(load) - len(means), -(-len(gp.y) // DAY), []
     for first in range(0, len(means), DAY):
-        gp, today = (
-            gp.moved(*training_pairs(angles, load, start + first, days)),
-            slice(first, first + DAY),
-        )
+        gp = gp.moved(*training_pairs(angles, load, start + first, days))
+        today = slice(first, first + DAY)
         moments.append(
             nigp_moments(gp, means[today], covariances[today], correct_training=correct_training)
         )

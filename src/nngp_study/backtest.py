@@ -41,9 +41,8 @@ class Outcome(NamedTuple):
 
 def backtest_case(case: Case, models: Mapping[str, Any], *sample: Any, **named: Any) -> Outcome:
     """One backtest, from the fields of a `Backtest`."""
-    (outcome,) = run_backtests(
-        f"forecasts, {case.name}", [Backtest(case, models, *sample, **named)]
-    )
+    backtest = Backtest(case, models, *sample, **named)
+    (outcome,) = run_backtests(f"forecasts, {case.name}", [backtest])
     return outcome
 
 
@@ -58,9 +57,8 @@ def run_backtests(label: str, backtests: Iterable[Backtest]) -> Iterator[Outcome
         for name, model in backtest.models.items():
             check_model(name, model)
         runner = runner.suited_to(backtest.models)
-    finished = replace(runner, batch=_BATCH if total > _FEW_UNITS else 1).run(
-        chain.from_iterable(_tasks(*each) for each in planned)
-    )
+    runner = replace(runner, batch=_BATCH if total > _FEW_UNITS else 1)
+    finished = runner.run(chain.from_iterable(_tasks(*each) for each in planned))
     for backtest, units in planned:
         yield _outcome(backtest.case, zip(units, islice(finished, len(units)), strict=True))
     next(finished, None)  # lets the runner end

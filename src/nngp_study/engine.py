@@ -33,9 +33,9 @@ class StageEngine:
         stage = notebook.metadata.papermill.parameters.get("stage")
         folder = Path(options.get("output_path") or "").absolute().parent
         folder.mkdir(parents=True, exist_ok=True)  # papermill writes the copy, but makes no folder
-        home = folder.parent.parent  # a stage's copy is in its pipeline's notebooks/executed/
+        is_in_pipeline = stage and folder.match("notebooks/executed")
         try:
-            with recorded(stage, home) if stage else nullcontext():
+            with recorded(stage, home=folder.parents[1]) if is_in_pipeline else nullcontext():
                 return tidy(_executed(notebook, kernel_name, options))
         except InputError as error:
             sys.exit(f"error: {error}")
