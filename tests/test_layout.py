@@ -84,7 +84,7 @@ def test_the_dependencies_are_what_is_imported_or_run():
         "ruamel": ["ruamel.yaml"],
     }
     imported = {normal(homes.get(module, [module])[0]) for module in modules}
-    assert declared == imported | {"dvc", "ipykernel", "pip", "tzdata"}
+    assert declared == imported | {"dvc", "ipykernel", "openpyxl", "pip", "tzdata", "xlrd"}
 
 
 def test_nothing_advises_installing_a_package_of_our_name():

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing, quoted
-from feedercast.forecasting.groups import Pairs, cell_text, file_rows
+from feedercast.forecasting.groups import Pairs, cell_text
+from feedercast.meters.cells.small_tables import small_table
 from feedercast.meters.summary import Notes
-from feedercast.meters.table.numbers import NumberReader, is_blank, looks_like_number
+from feedercast.meters.table.numbers import decimal_marks, is_blank, looks_like_number, read_numbers
 from feedercast.meters.table.store import Column, Table
 from nngp_nigp.arrays import Array
 from nngp_study.errors import InputError
@@ -25,6 +25,7 @@ _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(k?v|k?a|amps?|[km]?wh|[km]?var|pu)\W*$
 _NAME = re.compile(r"(?i)customer|meter|group|element|name|asset|transformer|station|\bid\b")
 _LIMIT = re.compile(r"(?i)limi|rat(ing|ed)|capacit|nameplate|nominal|nenn|bemessung|grenz|import")
 _EXPORT = re.compile(r"(?i)export|feed.?in|back.?feed|reverse|inject|einspeis|teruglever")
+_NONE = re.compile(r"(?i)[-–—]?|none|n/?a|nan|null")
 _NO_LIMIT = re.compile(r"(?i)peak|\bload\b|\blast\b|\bpv|solar|installed|\b(19|20)\d\d\b")
 
 
@@ -65,7 +66,7 @@ def read_limits(
 
 def _rows_of(source: Pairs) -> tuple[list[list[str]], str | None]:
     if isinstance(source, str | Path):
-        return file_rows(Path(source))
+        return small_table(source)
     if isinstance(source, pd.DataFrame):
         has_names = source.index.name is not None or source.index.dtype.kind != "i"
         cells = source.reset_index() if has_names else source
@@ -92,7 +93,7 @@ def _columns_of(rows: list[list[str]], known: Mapping[str, str]) -> tuple[int, l
         title = re.sub("|".join(_CYRILLIC), lambda found: _CYRILLIC[found[0]], title)
         cells = [row[at] if at < len(row) else "" for row in body]
         if any(cells):
-            columns.append(Column.of(title, pa.array(cells, pa.large_string())))
+            columns.append(Column.of(title, cells))
     if len(columns) < 2:
         raise InputError("It needs a name and a limit on each row, under customer,limit (kW).")
     return first + has_header, columns
@@ -152,12 +153,19 @@ def _in_kw(column: Column, table: Table, power_factor: float | None) -> tuple[Ar
             raise InputError(f"The unit {quoted(stated)} is none of kW, MW and kVA.")
         found = next(filter(None, map(_UNIT.search, [cell, stated, *headers])), None)
         units.append(found[1] if found else "")
-    bare = Column.of(column.name, pa.array([_UNIT.sub("", x) for x in cells], pa.large_string()))
+    bare = Column.of(column.name, [_UNIT.sub("", x) for x in cells])
     try:
-        values = NumberReader(table, [bare], [], None, Notes()).read(bare)
+        values = read_numbers(
+            table, bare, decimal_marks(table, [bare], [], None, Notes())[bare], Notes()
+        )
     except InputError as error:  # whose remedy is an option for the meter file
         cause = re.split(r"\. (?:Give|Correct)", str(error))[0]
         raise InputError(f"{cause}. Write it as a plain number, like 1250 or 0.63.") from None
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if not _NONE.fullmatch(cells[row]):  # such as #REF!, which must not pass for no limit
+            raise InputError(
+                f"{table.locate(column, row)} is no limit. Correct it, or leave it blank."
+            )
 
     is_apparent = np.array([unit.casefold().endswith("va") for unit in units])
     if is_apparent.any() and power_factor is None:

@@ -26,8 +26,13 @@ from feedercast.meters.cells import open_meteo
 from feedercast.meters.cells.folders import Paths
 from feedercast.meters.channels.labels import names_rows
 from feedercast.meters.cleaned import is_cleaned_frame
-from feedercast.meters.options import steps_per_hour
-from feedercast.meters.reader import Meters, read_angles, read_meters, read_series
+from feedercast.meters.layout import Kind
+from feedercast.meters.options import Options, steps_per_hour
+from feedercast.meters.reader import Meters, read_files, read_series
+from feedercast.meters.summary import Notes
+from feedercast.meters.table.store import Column
+from feedercast.meters.time.dates import parse_stamps
+from feedercast.meters.time.zones import fixed
 from feedercast.meters.variables import ISSUED
 from feedercast.meters.weather_reader import is_archive, read_weather
 from feedercast.models.registry import Models, check_models
@@ -64,7 +69,7 @@ def request_of(
     levels, readings = extra_levels(level), readings_of(loads, step, notes)
     zoned, clock = readings.index.tz is not None, clock_options(weather_timezone, readings.index.tz)
     if angles is not None:
-        angles = _regular(angles, "angles", partial(read_angles, unit="rad"), notes)
+        angles = _regular(angles, "angles", partial(_read_frame, "angles", "rad", ONE_HOUR), notes)
     if extra is not None:
         extra = read_series(_frame(extra, "extra series"), **clock) if clock else extra
         extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
@@ -93,11 +98,20 @@ def request_of(
 
 def readings_of(loads: Readings, step: str, notes: list[Note]) -> pd.DataFrame:
     """In kW, with a row for each step."""
-    read, length = partial(read_meters, unit="kW", step=step), ONE_HOUR / steps_per_hour(step)
+    length = ONE_HOUR / steps_per_hour(step)
+    read = partial(_read_frame, "load", "kW", length)
     readings, loads = _regular(loads, "loads", read, notes, length), as_pandas(loads)
     if isinstance(loads, pd.DataFrame) and not is_cleaned_frame(loads):
         notes += _no_load_notes(readings)
     return readings
+
+
+def _read_frame(
+    kind: Kind, unit: str, step: pd.Timedelta, frame: pd.DataFrame, columns: list[str] | None
+) -> Meters:
+    """As a file is read, except that values without a unit have this one."""
+    options = Options(columns=columns, usual_unit=unit)
+    return read_files([frame], options, Notes(), kind, step=step.seconds)
 
 
 def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
@@ -121,13 +135,14 @@ def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
 
 def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Timestamp], ...]:
     found, stamps = [], pd.DatetimeIndex(readings.index)
-    for customer, text in read_pairs(source, "time", readings.columns):
+    pairs = read_pairs(source, "time", readings.columns)
+    for (customer, text), time in zip(pairs, _times([text for _, text in pairs]), strict=True):
         if customer not in readings:
             names = (
                 f"{quoted(customer)}, which the loads lack. The customers are {listing(readings)}"
             )
             raise InputError(f"The changes name {names}.")
-        time = parse_start(text, f"time of the change of {quoted(customer)}")
+        time = parse_start(time or text, f"time of the change of {quoted(customer)}")
         if row_at(stamps, time) == 0:
             raise InputError(
                 f"The change of {quoted(customer)} at {stamp(time)} has no reading before it. "
@@ -135,6 +150,20 @@ def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Times
             )
         found.append((customer, time))
     return tuple(found)
+
+
+def _times(cells: list[str]) -> list[pd.Timestamp | None]:
+    """In any form that a meter file may have them."""
+    try:
+        day, time, offset, _ = parse_stamps(Column.of("time", cells), None, Notes())
+    except InputError as error:
+        cause = str(error).partition(" Give --date-order")[0]
+        raise InputError(f"The changes: {cause} Write it like 2024-03-01 06:00.") from None
+    walls = pd.to_datetime(day + np.nan_to_num(time), unit="s")
+    zoned = (
+        x if np.isnan(y) else x.tz_localize(fixed(y)) for x, y in zip(walls, offset, strict=True)
+    )
+    return [time if pd.notna(time) else None for time in zoned]
 
 
 def _weather(
@@ -177,7 +206,7 @@ def _regular(
     notes: list[Note],
     step: pd.Timedelta = ONE_HOUR,
 ) -> pd.DataFrame:
-    """Numbers at that step pass as they are. Anything else goes through the reader."""
+    """Bare numbers at that step pass as they are. Anything else goes through the reader."""
     frame = _frame(source, what)
     hours = frame.index
     wide = (
@@ -185,7 +214,8 @@ def _regular(
         and hours.is_unique
         and all(dtype.kind in "fiu" for dtype in frame.dtypes)
     )
-    if wide and _is_at(step, hours):
+    is_read = isinstance(source, Meters) or is_cleaned_frame(frame)
+    if wide and _is_at(step, hours) and (is_read or not _names_units(frame, what)):
         values = frame.to_numpy(float, na_value=np.nan)
         if infinite := int(np.isinf(values).sum()):
             text = f"Infinite values in the {what}, taken as missing: {infinite:,}."
@@ -198,6 +228,15 @@ def _regular(
     text = f"The {what} were converted to one row {each}.\n{meters.summary}"
     notes += [info("converted", text), *meters.notes]
     return meters.hourly
+
+
+def _names_units(frame: pd.DataFrame, what: str) -> bool:
+    """Whether the names say more than that each column is a customer in kW, or in radians."""
+    if what == "angles":
+        return any(words.has(name, words.DEGREES) for name in frame)
+    units = {words.unit_in(name) for name in frame} - {None} if what == "loads" else set()
+    has_directions = any(words.flow_in(name) in words.OUTWARD for name in frame)
+    return bool(units - {words.UNITS["kw"]} or (units and has_directions))
 
 
 def _frame(source: Readings, what: str) -> pd.DataFrame:

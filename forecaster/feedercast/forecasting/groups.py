@@ -9,10 +9,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from feedercast.core.other_frames import as_pandas
-from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.wording import listing, quoted
-from feedercast.meters.cells import sources, workbooks
-from feedercast.meters.summary import Notes
+from feedercast.meters.cells.small_tables import small_table
 from nngp_study.errors import InputError
 
 Pairs: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, Any]
@@ -48,7 +46,7 @@ def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str,
     """Each distinct (customer, `what`). A row whose `what` is blank gives none."""
     if isinstance(source := as_pandas(source), str | Path):
         try:
-            rows = _in_order(file_rows(Path(source))[0], what, spellings(customers))
+            rows = _in_order(small_table(source)[0], what, spellings(customers))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     elif isinstance(source, pd.DataFrame):
@@ -76,20 +74,6 @@ def spellings(customers: Iterable[str]) -> dict[str, str]:
 
 def without_unit(name: str) -> str:
     return _UNIT.sub("", cell_text(name)) or name
-
-
-def file_rows(path: Path) -> tuple[list[list[str]], str | None]:
-    """The rows of a small table that are not empty, and its separator if it is text."""
-    data, notes, separator = sources.load(path), Notes(), None
-    if workbooks.is_workbook(data):
-        rows = workbooks.workbook_rows(data, None, notes)
-    else:
-        text = re.sub(rb"\Asep=.\r?\n", b"", sources.decode(data, None, notes))
-        lines = [line for line in text.splitlines() if line.strip()]
-        separator = max("\t;|,", key=lambda each: sum(each.encode() in line for line in lines))
-        rows = sources.text_rows(text, separator)
-    cells = ([cell_text(unescape_text(cell)) for cell in row] for row in rows)
-    return [row for row in cells if any(row)], separator
 
 
 def _in_order(rows: list[list[str]], what: str, customers: Container[str]) -> list[tuple[str, str]]:

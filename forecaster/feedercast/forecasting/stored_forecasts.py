@@ -13,7 +13,6 @@ from feedercast.core.wording import listing, stamp
 from feedercast.forecasting import scores
 from feedercast.forecasting.from_inputs import Readings, readings_of
 from feedercast.forecasting.groups import TOTAL, Pairs, groups_of, spellings
-from feedercast.meters.cells import sources
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.options import STEPS
 from feedercast.meters.reader import Meters, read_meters
@@ -46,7 +45,7 @@ def read_forecasts(paths: Paths, notes: list[Note]) -> dict[Path, pd.DataFrame]:
     tables, others = dict[Path, pd.DataFrame](), []
     for file in files_in(paths, Notes()):
         try:
-            table = _forecast_file(sources.load(file))
+            table = _forecast_file(file.data)
         except (ValueError, OSError) as error:
             raise InputError(f"{file}: {error}") from None
         if table is None:

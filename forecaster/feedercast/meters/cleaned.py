@@ -5,19 +5,22 @@ first stamp, and no other, is written in quotes. CSV readers do not see the diff
 package takes it as the sign that every column is a customer in kW.
 """
 
+import csv
+import io
 import json
 import re
 from pathlib import Path
 
 import pandas as pd
 
+from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.meters.options import STEPS
 from nngp_study.errors import InputError
 from nngp_study.files import atomic_path, escape_text
 
 # Does the same for a frame. It holds the names as one string, which pandas copies cheaply.
 FRAME_MARK = "feedercast.hourly"
-_HEADER = rb'(?:\xef\xbb\xbf)?timestamp,(?:[^"\r\n]++|"[^"]*+")*+\r?\n'
+_HEADER = rb'(?:\xef\xbb\xbf)?(timestamp,(?:[^"\r\n]++|"[^"]*+")*+\r?\n)'
 _SIGNATURE = re.compile(_HEADER + rb'"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[-+:\d]*",[^"\n]*+(?!\n?")')
 
 
@@ -39,8 +42,19 @@ def _quoted_if_needed(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', name) else name
 
 
-def is_cleaned(data: bytes) -> bool:
-    return _SIGNATURE.match(data) is not None
+def names_in(data: bytes) -> list[str]:
+    """The header of a cleaned file. Any other file gives no names."""
+    if not (found := _SIGNATURE.match(data)):
+        return []
+    header = io.StringIO(found[1].decode(errors="replace"), newline="")
+    return [unescape_text(name) for name in next(csv.reader(header))]
+
+
+def rows_in(data: bytes) -> bytes:
+    """A cleaned file without its header."""
+    found = _SIGNATURE.match(data)
+    assert found
+    return data[found.end(1) :]
 
 
 def is_cleaned_frame(frame: pd.DataFrame) -> bool:
@@ -50,4 +64,4 @@ def is_cleaned_frame(frame: pd.DataFrame) -> bool:
         return False
     known = set(map(str, frame.columns)) <= set(json.loads(frame.attrs[FRAME_MARK]))
     gaps = index[1:] - index[:-1]
-    return known and any((gaps == pd.Timedelta(step)).all() for step in STEPS)
+    return known and (gaps.empty or gaps.min() in map(pd.Timedelta, STEPS))

@@ -1,87 +1,96 @@
-"""Several files as one record. Each is read on its own, and the later one wins an overlap."""
+"""The pieces of several layouts as one record. Where they overlap, the newer file wins."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from datetime import tzinfo
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from feedercast.core.notes import Note, info, warning
-from feedercast.core.wording import listing, quoted
+from feedercast.core.wording import quoted
 from feedercast.meters import size_limits
-from feedercast.meters.cells.folders import time_in_name
-from feedercast.meters.cells.sources import File
+from feedercast.meters.application import Piece
+from feedercast.meters.cells.files import File
 from feedercast.meters.hours.intervals import show_length
-from feedercast.meters.hours.registers import LastReadings
 from feedercast.meters.hours.result_rows import Grid
-from feedercast.meters.options import Options
-from feedercast.meters.summary import NoReadings, Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.time import zones
+from feedercast.meters.time.clock import YEAR
 from nngp_study.errors import InputError
-from nngp_study.wording import plural
-
-_NEARLY_ALL = 0.9  # of a meter's readings: a file that replaces as many is no correction
 
 
-class Piece(NamedTuple):
-    """What one file holds."""
+def merged(pieces: list[Piece], files: Sequence[File], step: int) -> Piece:
+    """They are joined at their finest step, so that two files can share an hour."""
+    named = {
+        files[piece.deliveries.index.get_level_values("rank").min()]: piece for piece in pieces
+    }
+    zone = common_zone({file: piece.values.index for file, piece in named.items()})
+    _check_intervals(named)
+    grid, names = _whole_grid([x.grid for x in pieces], zone, step), _all_meters(pieces)
+    size_limits.check(grid.size * len(names), size_limits.CUSTOMER_HOURS, "steps times customers")
+    fine, coarse = (extreme(piece.grid.step for piece in pieces) for extreme in (min, max))
 
-    values: pd.DataFrame  # with a row for each step of the grid
-    grid: Grid
-    intervals: dict[str, set[float]]  # the lengths of each meter's readings, unless it was cleaned
-    notes: Notes
-
-
-Pieces = dict[File, Piece]
-
-
-def read_each(
-    files: Sequence[File], read: Callable[[File, Options, LastReadings], Piece], options: Options
-) -> tuple[Pieces, list[Note]]:
-    """What a short file leaves open, such as the order of its dates, is taken from the others."""
-    pieces: Pieces = {}
-    registers: LastReadings = {}
-    for file in files:
-        try:
-            pieces[file] = read(file, options, registers)
-        except InputError:
-            continue  # it gets a second try below
-    settled, empty, registers = _settled_options(pieces), [], {}
-    for file in files:
-        guessed = pieces[file].notes.guessed if file in pieces else dict.fromkeys(settled)
-        told = {name: settled[name] for name, x in guessed.items() if settled.get(name, x) != x}
-        # A register's first step starts in the file before it.
-        if told or file not in pieces or settled.get("readings") == "cumulative":
-            told = {name: x for name, x in told.items() if getattr(options, name) is None}
-            try:
-                pieces[file] = read(file, replace(options, **told), registers)  # type: ignore[arg-type]
-            except NoReadings:
-                empty.append(file)
-    if not pieces:
-        raise NoReadings(f"None of the files holds a reading: {listing(map(str, files))}.")
-    for name in set.intersection(*(set(piece.notes.absent) for piece in pieces.values())):
-        raise InputError(f"No file has a column or a label {name!r}. Correct that option.")
-    note = warning if files[-1] in empty else info  # the newest is this morning's
-    text = f"These files hold no readings, and are left out: {listing(map(str, empty))}."
-    return {x: pieces[x] for x in files if x in pieces}, [note("empty_file", text)] if empty else []
-
-
-def _settled_options(pieces: Pieces) -> dict[str, str]:
-    """What all files that show an option agree on, or else the first file's guess."""
-    settled, witnesses = dict[str, str](), dict[str, dict[str, File]]()
-    for file, piece in pieces.items():
-        settled = piece.notes.guessed | settled
-        for name, value in piece.notes.shown.items():
-            witnesses.setdefault(name, {}).setdefault(value, file)
-    if len(sides := witnesses.get("stamps", {})) > 1:
-        raise InputError(
-            f"The stamps seem to start their intervals in {sides['start']}, and to end them in "
-            f"{sides['end']}. Give --stamps, or clean each kind on its own first."
+    # Corrections count at the coarsest step, so the last axis runs through one of those.
+    values = np.full((len(names), grid.size * step // coarse, coarse // fine), np.nan)
+    corrections = [piece.corrections for piece in pieces]
+    for at, piece in enumerate(pieces):
+        meters, lead = names.get_indexer(piece.values.columns), int(piece.grid.first - grid.first)
+        new = piece.values.to_numpy().T.repeat(piece.grid.step // fine, axis=1)
+        before = lead % coarse // fine
+        padding = (0, 0), (before, -(before + new.shape[1]) % (coarse // fine))
+        new = np.pad(new, padding, constant_values=np.nan).reshape(len(new), -1, coarse // fine)
+        steps = slice(lead // coarse, lead // coarse + new.shape[1])
+        old = values[meters, steps]
+        new = np.where(np.isnan(new), old, new)
+        differ = np.isfinite(old).all(axis=2) & ~np.isclose(
+            old.mean(axis=2), new.mean(axis=2), 1e-9, 0
         )
-    settled |= {name: next(iter(values)) for name, values in witnesses.items()}
-    return {name: x for name, x in settled.items() if len(witnesses.get(name, ())) <= 1}
+        for meter in np.flatnonzero(differ.any(axis=1)):
+            name, places = piece.values.columns[meter], np.flatnonzero(differ[meter])
+            times = grid.first + (steps.start + places) * coarse
+            own = _rank_at(piece, name, times, coarse)
+            other = np.max([_rank_at(x, name, times, coarse) for x in pieces[:at]], axis=0)
+            new[meter, places[own < other]] = old[meter, places[own < other]]
+            older, newer = np.sort([own, other], axis=0)
+            corrections.append(pd.DataFrame({"older": older, "newer": newer, "meter": name}))
+        values[meters, steps] = new
+
+    values = values.reshape(len(names), grid.size, -1)
+    counts = np.isfinite(values).sum(axis=2)
+    means = np.nansum(values, axis=2) / np.where(2 * counts >= step // fine, counts, np.nan)
+    table = pd.DataFrame(means.T, grid.stamps(zone), names)
+    deliveries = pd.concat(piece.deliveries for piece in pieces)
+    return Piece(table, grid, {}, deliveries, pd.concat(corrections))
+
+
+def _all_meters(pieces: list[Piece]) -> pd.Index:
+    return pd.Index(list(dict.fromkeys(name for piece in pieces for name in piece.values)))
+
+
+def _whole_grid(grids: list[Grid], zone: tzinfo | None, step: int) -> Grid:
+    first, end = min(x.first for x in grids), max(x.first + x.size * x.step for x in grids)
+    size_limits.check((end - first) / YEAR, size_limits.YEARS, "years from first to last")
+    first -= (first if zone is None else zones.to_wall(np.array([first]), zone)[0]) % step
+    return Grid(first, int(np.ceil((end - first) / step)), step)
+
+
+def _rank_at(piece: Piece, meter: str, times: np.ndarray, length: int) -> np.ndarray:
+    """The newest of its files whose readings reach each of these intervals, or else -1."""
+    if meter not in piece.deliveries.index:
+        return np.full(len(times), -1)
+    files = piece.deliveries.loc[meter]
+    start, end = files["start"].to_numpy(), files["end"].to_numpy()
+    reaches = (start < times[:, None] + length) & (end > times[:, None])
+    return np.where(reaches, files.index, -1).max(axis=1)
+
+
+def fit(earlier: Piece, later: Piece) -> tuple[int, float]:
+    """How many varying readings the two share, and the seconds from one to the other."""
+    gap = later.grid.first - (earlier.grid.first + earlier.grid.size * earlier.grid.step)
+    if (earlier.values.index.tz is None) != (later.values.index.tz is None):
+        return 0, gap
+    means = later.values.resample(f"{max(earlier.grid.step, later.grid.step)}s").mean()
+    known, means = earlier.values.align(means, "inner")
+    return int((np.isclose(known, means, 1e-9, 0) & (known.diff() != 0).to_numpy()).sum()), gap
 
 
 def common_zone(stamps: dict[File, pd.DatetimeIndex]) -> tzinfo | None:
@@ -110,57 +119,7 @@ def common_zone(stamps: dict[File, pd.DatetimeIndex]) -> tzinfo | None:
     return zone
 
 
-def merged(pieces: Pieces, step: int, found: list[Note]) -> tuple[pd.DataFrame, Grid]:
-    """They are joined at their finest step, so that two files can share an hour."""
-    zone = common_zone({file: piece.values.index for file, piece in pieces.items()})
-    _check_intervals(pieces)
-    grids = [piece.grid for piece in pieces.values()]
-    first, fine = min(x.first for x in grids), min(x.step for x in grids)
-    first -= (first if zone is None else zones.to_wall(np.array([first]), zone)[0]) % step
-    grid = Grid(
-        first, int(-((first - max(x.first + x.size * x.step for x in grids)) // step)), step
-    )
-    names = pd.Index(dict.fromkeys(name for x in pieces.values() for name in x.values).keys())
-    size_limits.check(grid.size * len(names), size_limits.CUSTOMER_HOURS, "steps times customers")
-
-    values = np.full((grid.size * step // fine, len(names)), np.nan)
-    corrected = np.zeros(len(names), int)
-    per_reading = max(x.step for x in grids) // fine  # corrections count at the coarsest step
-    for file, piece in pieces.items():
-        columns, start = names.get_indexer(piece.values.columns), int(piece.grid.first - first)
-        new = piece.values.to_numpy().repeat(piece.grid.step // fine, axis=0)
-        lead = start // fine % per_reading
-        new = np.pad(
-            new, ((lead, -(lead + len(new)) % per_reading), (0, 0)), constant_values=np.nan
-        )
-        rows = slice(start // fine - lead, start // fine - lead + len(new))
-        old = values[rows, columns]
-        values[rows, columns] = new = np.where(np.isnan(new), old, new)
-        before, after = (x.reshape(-1, per_reading, len(columns)).mean(axis=1) for x in (old, new))
-        changed = (np.isfinite(before) & ~np.isclose(before, after, 1e-9, 0)).sum(axis=0)
-        corrected[columns] += changed
-        if (changed > _NEARLY_ALL * len(before)).any():
-            held = np.isfinite(values[:, columns]).sum(axis=0) / per_reading
-            found += _replacement_notes(file, names[columns[changed > _NEARLY_ALL * held]])
-    if corrected.any():
-        text = plural(corrected.sum(), "{} [reading was|readings were] corrected by a later file")
-        text += f" (in {listing(names[corrected > 0])})."
-        found.append(info("corrected", text, names[corrected > 0]))
-
-    by_step = pd.DataFrame(values, columns=names).groupby(np.arange(len(values)) * fine // step)
-    means = by_step.mean().where(2 * by_step.count() >= step // fine)
-    return means.set_axis(grid.stamps(zone)), grid
-
-
-def _replacement_notes(file: File, names: pd.Index) -> list[Note]:
-    text = (
-        f"{file} replaces nearly every reading of {listing(names)}. If the files are of "
-        "different meters, give their columns different names."
-    )
-    return [warning("corrected", text, names)] if len(names) else []
-
-
-def _check_intervals(pieces: Pieces) -> None:
+def _check_intervals(pieces: dict[File, Piece]) -> None:
     latest: dict[str, File] = {}
     for file, piece in pieces.items():
         for name, lengths in piece.intervals.items():
@@ -172,15 +131,3 @@ def _check_intervals(pieces: Pieces) -> None:
                     "change, clean each kind to the same --step first, and give the results."
                 )
             latest[name] = file
-
-
-def deliveries(pieces: Pieces) -> pd.DataFrame:
-    """Where each file's readings of each meter end, by the earliest time that it can have come."""
-    ends, arrivals = [], []
-    for file, (values, grid, *_) in pieces.items():
-        clock = values.index.tz_localize(None) + pd.Timedelta(seconds=grid.step)
-        seen = values.notna().to_numpy()
-        ends.append(pd.Series(clock[-1 - seen[::-1].argmax(0)], values.columns)[seen.any(0)])
-        named = time_in_name(file) or clock[0]
-        arrivals.append(max(ends[-1].max(), named.normalize().tz_localize(None)))
-    return pd.DataFrame(ends, pd.DatetimeIndex(arrivals))

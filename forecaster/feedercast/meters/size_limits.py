@@ -1,4 +1,4 @@
-"""Sizes beyond which a file is refused before it can fill the memory."""
+"""Sizes beyond which the input is refused before it can fill the memory. All files count."""
 
 from nngp_study.errors import InputError
 
@@ -11,6 +11,10 @@ YEARS = 50
 FIRST_YEAR, LAST_YEAR = 1950, 2199
 
 
-def check(count: int, limit: int, what: str) -> None:
+class TooLarge(InputError):
+    """Unlike a file that cannot be read, this stops the whole reading."""
+
+
+def check(count: float, limit: int, what: str) -> None:
     if count > limit:
-        raise InputError(f"It has more than {limit:,} {what}, the limit. Split it into parts.")
+        raise TooLarge(f"The input has more than {limit:,} {what}, the limit. Split it into parts.")

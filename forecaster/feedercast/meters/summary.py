@@ -2,6 +2,7 @@
 
 import shlex
 from collections import defaultdict
+from collections.abc import Iterable
 
 from feedercast.core.notes import Note
 from feedercast.core.wording import listing, quoted
@@ -15,6 +16,18 @@ _MOST_ROWS = 6  # of the table for one role; more columns share a row
 
 class NoReadings(InputError):
     """The file is empty. Among several files, that one is left out."""
+
+
+class NoTable(InputError):
+    """The file holds no stamped readings. In a folder, it may be something else than an export."""
+
+
+class Misfit(InputError):
+    """Some files do not fit the layout of those with the same header. They get one of their own."""
+
+    def __init__(self, text: str, ranks: Iterable[int] = ()) -> None:
+        super().__init__(text)
+        self.ranks = sorted(set(map(int, ranks)))  # their places among all files
 
 
 class Notes:
@@ -60,11 +73,11 @@ class Notes:
             counts[customer] = counts.get(customer, 0) + amount
 
     def add(self, other: "Notes") -> None:
-        """Another file's notes, but for its span."""
+        """The notes on another kind of file."""
         self.has_caveats |= other.has_caveats
         self._roles |= other._roles
         self.found += [note for note in other.found if note not in self.found]
-        for topic in (topic for topic in other._said if topic != "Span"):
+        for topic in other._said:
             self._said.setdefault(topic, {}).update(other._said[topic])
         for (topic, template), counts in other._counts.items():
             for customer, amount in counts.items():

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.wording import listing
+from feedercast.meters.cells.files import File
+from feedercast.meters.cells.folders import one_file
 from feedercast.meters.cells.open_meteo import is_sum
-from feedercast.meters.cells.sources import File
 from feedercast.meters.hours.intervals import commonest_step
 from feedercast.meters.hours.weather_hours import (
     describe_weather,
@@ -20,20 +21,16 @@ from feedercast.meters.hours.weather_hours import (
     preceding,
 )
 from feedercast.meters.options import Options
-from feedercast.meters.reader import Meters, read_files
+from feedercast.meters.reader import Meters, named_error, read_tables
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.loading import load_table
-from feedercast.meters.table.numbers import (
-    NumberReader,
-    is_blank,
-    is_numeric,
-    with_flags_as_numbers,
-)
+from feedercast.meters.table.numbers import decimal_marks, is_blank, is_numeric, read_numbers
 from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time import zones
 from feedercast.meters.time.candidates import find_candidates
 from feedercast.meters.time.clock import Clock, read_clock
 from feedercast.meters.time.dates import HOUR
+from feedercast.meters.time.timing import infer_timing
 from feedercast.meters.variables import (
     ISSUED,
     RUN_DELAY_HOURS,
@@ -64,7 +61,7 @@ def is_archive(names: Iterable[object]) -> bool:
 
 
 def read_weather(
-    source: str | File | pd.DataFrame | pd.Series, zoned: bool, **given: Any
+    source: str | Path | File | pd.DataFrame | pd.Series, zoned: bool, **given: Any
 ) -> Meters:
     """An archive keeps its column `issued`, and has a row for each issue and hour.
 
@@ -73,32 +70,34 @@ def read_weather(
     options, notes = Options(**given), Notes()
     if isinstance(source, pd.Series):
         source = source.to_frame("weather" if source.name is None else source.name)
-    source = Path(source) if isinstance(source, str) else source
+    source = one_file(source) if isinstance(source, str | Path) else source
     try:
-        table = with_flags_as_numbers(load_table(source, options, notes))
+        table = load_table(source, options, notes, flags_are_numbers=True)
         made = [column for column in table.columns if is_issued(column.name)][:1]
         rest = [column for column in table.columns if column not in made]
-        timed, clock = read_clock(replace(table, columns=rest), options, notes)
-        steps = np.diff(np.unique(clock.stamps))
+        hours, of_clock = replace(table, columns=rest), Notes()
+        timed, clock = read_clock(hours, infer_timing(hours, options, of_clock), of_clock)
+        steps = np.diff(clock.distinct)
         weather = None
         if made or (len(steps) and np.median(steps) > HOUR):
+            notes.add(of_clock)
             issued = made[0].take(np.searchsorted(table.lines, timed.lines)) if made else None
             hourly = _by_issue(timed, clock, issued, options, notes)
             if not zoned and has_local_clock(table, clock):
                 hourly = on_local_clock(hourly, notes, ISSUED)
             describe_weather(source, table, hourly, options, notes)
-            weather = Meters(hourly, notes.summary(several_customers=False), notes.has_caveats)
+            summary = notes.summary(several_customers=False)
+            weather = Meters(hourly, summary, notes.has_caveats, tuple(notes.found))
     except InputError as error:
-        origin = "DataFrame" if isinstance(source, pd.DataFrame) else source
-        raise type(error)(f"{origin}: {error}") from None
-    weather = weather or read_files([source], options, Notes(), "series", zoned)
+        raise named_error(error, source) from None
+    weather = weather or read_tables([table], {}, [source], options, notes, "series", zoned, HOUR)
     hourly, notes = weather.hourly.dropna(axis=1, how="all"), Notes()
     if empty := [x.name for x in rest if x.name and is_blank(x)]:
         notes.say("Ignored", f"{listing(empty)}, with no values", is_caveat=True)
     if ISSUED not in hourly and is_archive(hourly):
         hourly = _from_previous_runs(hourly, notes)
     summary = "\n".join(filter(None, [weather.summary, notes.lines()]))
-    return Meters(hourly, summary, weather.has_caveats or notes.has_caveats)
+    return Meters(hourly, summary, weather.has_caveats or notes.has_caveats, weather.notes)
 
 
 def _from_previous_runs(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -114,10 +113,11 @@ def _from_previous_runs(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         notes.say("Ignored", f"{listing(unknown)}, with no column of previous days")
     notes.say(
         "Weather",
-        "it is an archive of Previous Runs. A column previous_dayN counts as issued N days before "
-        "its hour ends, though its run may have come out hours later. The others are observations",
+        "it is an archive of Previous Runs. A column previous_dayN is of a run that began N days "
+        f"before its hour ends, and came out {RUN_DELAY_HOURS} hours later. The others are "
+        "observations",
     )
-    ends = hourly.index + pd.Timedelta(hours=1)
+    ends = hourly.index + pd.Timedelta(hours=1 + RUN_DELAY_HOURS)
     parts = (
         pd.DataFrame(columns, columns=ahead, index=hourly.index, dtype=float).assign(
             **{ISSUED: (ends - pd.Timedelta(days=days)).where([days > 0] * len(ends))}
@@ -136,8 +136,10 @@ def _by_issue(
         raise InputError("It has no column of numbers.")
     if unused := [column.name for column in others if column not in columns]:
         notes.say("Columns", f"without numbers, and not used: {listing(unused)}", is_caveat=True)
-    numbers = NumberReader(table, columns, [], options.decimal, notes)
-    values = pd.DataFrame({column.name: numbers.read(column) for column in columns})
+    marks = decimal_marks(table, columns, [], options.decimal, notes)
+    values = pd.DataFrame(
+        {x.name: read_numbers(table, x, mark, notes) for x, mark in marks.items()}
+    )
     made = (
         np.zeros(len(values)) if issued is None else _moments(table, issued, clock, options, notes)
     )
@@ -215,6 +217,8 @@ def _moments(
     wall = np.nan_to_num(found.wall)
     local, later = (zones.to_instants(x, clock.zone, False) for x in (wall, wall + HOUR))
     local = np.where(np.isnan(local), later, local) + 0 * found.wall
+    if not issued.name.lower().startswith("issue"):  # a model's runs are mostly named in UTC
+        local = np.maximum(local, found.wall)
     return np.where(np.isnan(offset), local, found.wall - offset)
 
 

@@ -13,6 +13,11 @@ class Unit(NamedTuple):
     to_kilo: float
     is_energy: bool
 
+    def reversed(self) -> "Unit":
+        """With the opposite sign, as in "-1 kW"."""
+        name = f"-{self.name}" if " " in self.name else f"-1 {self.name}"
+        return Unit(name.removeprefix("--"), -self.to_kilo, self.is_energy)
+
 
 class Flow(Enum):
     NET = "net"
@@ -140,9 +145,9 @@ _OUTWARD_SIGN, _INWARD_SIGN = _SIGNED.format("[-−–]", "minus"), _SIGNED.form
 _PHRASES = [
     (re.compile(pattern), word)
     for pattern, word in (
-        (r"feed.?in\b|\bto.grid|\b2[.]8[.]\d|\b2[.]29[.]0|" + _OUTWARD_SIGN, " export "),
+        (r"feed.?in\b|\bto.?grid|\b2[.]8[.]\d|\b2[.]29[.]0|" + _OUTWARD_SIGN, " export "),
         (
-            r"from.grid|grid.(?:suppl\w+|consumption)|\b1[.]8[.]\d|\b1[.]29[.]0|" + _INWARD_SIGN,
+            r"from.?grid|grid.(?:suppl\w+|consumption)|\b1[.]8[.]\d|\b1[.]29[.]0|" + _INWARD_SIGN,
             " import ",
         ),
         (r"(?<=[a-z]{3})(?<!down)(demand|load|verbrauch|verbruik|einspeisung|bezug)\b", r" \1"),
@@ -172,7 +177,7 @@ _PHRASES = [
 ]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def words(name: str) -> tuple[str, ...]:
     """The lower-case words and numbers of a name, without accents."""
     text = re.sub(r"(?i)(kwh?|kvarh?|kvah?)(?![a-z])|(?-i:(MWh?))", _spaced, name)
@@ -212,6 +217,7 @@ def only(name: str, vocabulary: frozenset[str], numbers: bool = False) -> bool:
     return bool(found) and vocabulary.issuperset(found)
 
 
+@lru_cache(maxsize=1 << 16)
 def unit_in(name: str) -> Unit | None:
     found = words(name)
     # A lone W before other words is more often "west" than watts.
@@ -245,6 +251,7 @@ def without_angle_unit(name: str) -> str:
     return re.sub(rf"(?i)(?:\s*[(\[](?:{unit}|°)[)\]]|[\s_-]+(?:{unit}))$", "", name)
 
 
+@lru_cache(maxsize=1 << 16)
 def flow_in(name: str) -> Flow | None:
     return next((flow for flow, vocabulary in _FLOWS.items() if has(name, vocabulary)), None)
 
@@ -276,6 +283,7 @@ def is_not_load(name: str) -> bool:
     return (has(name, NOT_LOAD) or bool(other_unit(name))) and unit_in(name) is None
 
 
+@lru_cache(maxsize=1 << 16)
 def owner_in(name: str) -> tuple[str, ...]:
     """The words that say whose readings these are: none for a name like "Import T1 (kWh)"."""
     text = re.sub(r"\b(?:t|tariff?|rate) \d\b", "", " ".join(words(name)))

@@ -1,6 +1,5 @@
 """A user's meters, PV, extra series and angles, as the study's inputs."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import pandas as pd
 
 from feedercast.forecasting.covariates.alignment import align
 from feedercast.meters import read_angles, read_meters, read_pv, read_series
-from feedercast.meters.options import Options
+from feedercast.meters.options import KEYWORDS
 from feedercast.meters.words import without_angle_unit, without_unit
 from nngp_study.data.profiles import Profiles
 from nngp_study.errors import InputError
@@ -20,9 +19,8 @@ _LEAST_SHARE = 0.8  # of the fullest meter's hours: any meter's gap is a gap in 
 def read_profiles(files: dict[str, Any], options: dict[str, Any]) -> tuple[Profiles, list[str]]:
     """The profiles, and what the user should know about how they were read."""
 
-    valid = [field.name for field in fields(Options)]
-    if unknown := [name for name in options if name not in valid]:
-        raise InputError(f"Unknown parameter reader.{unknown[0]}. Valid: {', '.join(valid)}.")
+    if unknown := [name for name in options if name not in KEYWORDS]:
+        raise InputError(f"Unknown parameter reader.{unknown[0]}. Valid: {', '.join(KEYWORDS)}.")
     meters = read_meters(files["meter_file"], **options)
     demand, notes = meters.hourly, [meters.summary]
     hours = pd.DatetimeIndex(demand.index)

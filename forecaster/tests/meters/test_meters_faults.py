@@ -319,13 +319,25 @@ def test_gas_and_water_are_refused_by_their_unit(read, unit):
 
 REGISTER = (900 + USE.cumsum()).round(3)
 DOUBTFUL = [
-    (csv({"time": STARTS, "kW": USE}, f"Total,{USE.sum() * 1000:.0f}"), "--unit", {"unit": "kWh"}),
-    (csv(f"Total use,{USE.sum():.3f} kWh", {"time": STARTS, "kW": USE}), "--unit", {"unit": "kWh"}),
-    (csv({"time": STARTS, "kW": USE, "register (kWh)": REGISTER}), "--unit", {"unit": "kWh"}),
+    (
+        csv({"time": STARTS, "kW": USE}, f"Total,{USE.sum() * 1000:.0f}"),
+        "--unit kW=kWh",
+        {"unit": "kW=kWh"},
+    ),
+    (
+        csv(f"Total use,{USE.sum():.3f} kWh", {"time": STARTS, "kW": USE}),
+        "--unit kW=kWh",
+        {"unit": "kW=kWh"},
+    ),
+    (
+        csv({"time": STARTS, "kW": USE, "register (kWh)": REGISTER}),
+        "--unit kW=kWh",
+        {"unit": "kW=kWh"},
+    ),
     (
         csv({"time": STARTS.append(ENDS[-1:]), "kW": np.r_[900, REGISTER]}),
         "--readings cumulative with an energy --unit",
-        {"unit": "kWh", "readings": "cumulative"},
+        {"unit": "kW=kWh", "readings": "cumulative"},
     ),
 ]
 

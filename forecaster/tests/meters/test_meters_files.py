@@ -46,7 +46,6 @@ SAVED = {
     "UTF-16": CSV.encode("utf-16"),
     "UTF-16 without a mark": CSV.encode("utf-16-be"),
     "Latin-1": CSV.encode("latin-1"),
-    "one Latin-1 letter in UTF-8": LONG.encode().replace("ü".encode(), b"\xfc", 1),
     "gzip": gzip.compress(CSV.encode()),
     "old Mac line ends": CSV.replace("\n", "\r"),
     "decimal commas": "sep=;\n" + TWIN.to_csv(sep=";", decimal=","),

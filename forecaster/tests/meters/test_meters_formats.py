@@ -252,7 +252,7 @@ def test_an_archive_may_hold_notes_beside_its_one_file_of_data(tmp_path):
         archive.writestr("data.csv", TABLE.to_csv(index=False))
     meters = read_meters(tmp_path / "export.zip")
     np.testing.assert_allclose(meters.hourly["kWh"], HOURLY[0])
-    assert "'Hinweise.txt', 'terms.pdf', beside 'data.csv'" in meters.summary
+    assert "'terms.pdf' in" in meters.summary and "Hinweise.txt', with no" in meters.summary
 
 
 def test_a_legacy_workbook(tmp_path):

@@ -343,7 +343,7 @@ def test_roles_overrule_names_and_may_name_their_meter():
         "  'Roof'       generation of 'Mill'\n"
         "  'Inn'        left out"
     )
-    check(read_meters(frame, roles={"Roof": "generation"}), [A, -SUN, C])
+    check(read_meters(frame, roles={"Roof": "generation", "Gas Works": "ignore"}), [A, -SUN, C])
     swapped = pd.DataFrame({"Delivered": OUT, "Received": IN}, HOURS)
     check(read_meters(swapped, roles={"Delivered": "export", "Received": "import"}), [A - SUN])
 

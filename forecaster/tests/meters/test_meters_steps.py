@@ -81,8 +81,8 @@ def test_a_cleaned_hourly_file_gives_no_quarters(tmp_path):
 
 
 def test_the_coarse_meters_of_a_mixed_file_are_named():
-    frame = pd.DataFrame({"fine": power("15min"), "slow": power("1h"), "half": power("30min")})
-    with pytest.raises(InputError, match="of 'slow', 'half' cover 30 min or 60 min"):
+    frame = power("15min").to_frame("quick").assign(slow=power("1h"), medium=power("30min"))
+    with pytest.raises(InputError, match="of 'slow', 'medium' cover 30 min or 60 min"):
         read(frame, "15min", unit="kW")
 
 

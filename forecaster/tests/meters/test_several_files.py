@@ -6,7 +6,7 @@ import pytest
 
 from feedercast import InputError, read_meters
 from feedercast.meters import write_hourly
-from feedercast.meters.cells.folders import time_in_name
+from feedercast.meters.cells.files import File, time_in_name
 
 
 def readings(start="2024-03-01", days=3, step="h", zone=None, names=("a (kW)", "b (kW)")):
@@ -111,7 +111,11 @@ def test_a_part_of_a_day_ends_its_intervals_as_the_whole_days_do(tmp_path):
     ("one", "other", "remedy"),
     [
         (readings(), readings("2024-03-04", zone="UTC"), "--timezone"),
-        (readings(zone="UTC"), readings("2024-03-04", zone="Asia/Tokyo"), "--timezone"),
+        (
+            readings(zone="UTC"),
+            readings("2024-03-04", names=["c"], zone="Asia/Tokyo"),
+            "--timezone",
+        ),
         (readings(), readings("2024-03-04", step="15min"), "--step"),
         (readings(), readings("2024-03-04").shift(freq="h"), "--stamps"),
     ],
@@ -156,10 +160,12 @@ def test_a_cleaned_file_goes_with_finer_exports_and_their_options(tmp_path):
     assert not meters.notes
 
 
-def test_two_meters_under_one_name_get_a_warning(tmp_path):
-    for name, factor in (("mill", 1), ("shop", 2)):
-        (factor * readings(names=["kW"])).to_csv(tmp_path / f"{name}.csv")
-    assert "warning" in [x.severity for x in read_meters(tmp_path).notes]
+def test_two_meters_under_one_name_are_asked_about(tmp_path):
+    for number in (1, 2):
+        (number * readings(names=["kW"])).to_csv(tmp_path / f"meter {number}.csv")
+    with pytest.raises(InputError, match="different meters.*--duplicates last"):
+        read_meters(tmp_path)
+    assert_equal(read_meters(tmp_path, duplicates="last").hourly, 2 * readings(names=["kW"]))
 
 
 @pytest.mark.parametrize(
@@ -179,4 +185,4 @@ def test_two_meters_under_one_name_get_a_warning(tmp_path):
     ],
 )
 def test_the_time_in_a_name(tmp_path, name, time):
-    assert time_in_name(tmp_path / name) == (time and pd.Timestamp(time))
+    assert time_in_name(File(name, name, b"")) == (time and pd.Timestamp(time))

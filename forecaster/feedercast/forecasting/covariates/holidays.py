@@ -161,12 +161,13 @@ def _plain(name: str) -> str:
 
 def _from_file(path: Path, date_order: str | None) -> pd.DatetimeIndex:
     # Here, so that a forecast without such a file does not load the whole reader.
+    from feedercast.meters.cells.folders import one_file
     from feedercast.meters.table.loading import load_table
     from feedercast.meters.time.candidates import find_candidates
 
     options, notes = Options(date_order=date_order), Notes()
     try:
-        table = load_table(path, options, notes)
+        table = load_table(one_file(path), options, notes)
         found = find_candidates(table, options, None, notes)
         if len(found) > 1:
             raise InputError("It has several columns of dates.")
@@ -174,6 +175,6 @@ def _from_file(path: Path, date_order: str | None) -> pd.DatetimeIndex:
             where = table.locate(found[0].columns[0], int(unread.argmax()))
             raise InputError(f"{where} is not a date.")
     except InputError as error:
-        cause = str(error).removesuffix(" Name it with --time-column.")
+        cause = str(error).partition(" Name it with --time-column")[0]
         raise InputError(f"{path}: {cause} Give one holiday a line, like 2024-12-25.") from None
     return pd.to_datetime(found[0].wall, unit="s").dropna().normalize()

@@ -10,8 +10,8 @@ import pandas as pd
 
 from feedercast.core.notes import info
 from feedercast.core.wording import listing, stamp
-from feedercast.meters.cells.folders import Paths, files_in, time_in_name
-from feedercast.meters.cells.sources import File
+from feedercast.meters.cells.files import File, time_in_name
+from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.merging import common_zone
 from feedercast.meters.reader import Meters
 from feedercast.meters.summary import NoReadings, Notes
@@ -32,7 +32,7 @@ def read_downloads(paths: Paths, zone: tzinfo | None, **options: Any) -> Meters:
     paths = [paths] if isinstance(paths, str | Path) else list(paths)
     notes, zoned = Notes(), zone is not None
     files = files_in(paths, notes)
-    if files == [Path(paths[0])]:
+    if len(files) == 1 and not Path(paths[0]).is_dir():
         return read_weather(files[0], zoned, **options)
     read, empty = {}, []
     for file in files:
@@ -48,7 +48,7 @@ def read_downloads(paths: Paths, zone: tzinfo | None, **options: Any) -> Meters:
     newest, of_newest = list(read.items())[-1]
     summary = f"{notes.lines()}\nThe last of them, {newest}:\n{of_newest.summary}"
     text = f"These weather files hold no values, and are left out: {listing(empty)}."
-    found = (info("empty_file", text),) if empty else ()
+    found = (*of_newest.notes, *([info("empty_file", text)] if empty else []))
     has_caveats = notes.has_caveats or of_newest.has_caveats
     return replace(of_newest, hourly=table, summary=summary, has_caveats=has_caveats, notes=found)
 
@@ -94,11 +94,9 @@ def _issue_of(file: File, clock: tzinfo | None, notes: Notes) -> pd.Timestamp | 
     if time is None:
         return None
     if _IS_RUN.search(Path(file.name).name):
-        time += pd.Timedelta(hours=RUN_DELAY_HOURS)
-        delay = (
-            f"a name with run or init has a model's initial time, {RUN_DELAY_HOURS} hours before"
-        )
-        notes.say("Assumed", f"{delay} its issue")
+        time = (time if time.tz else time.tz_localize("UTC")) + pd.Timedelta(hours=RUN_DELAY_HOURS)
+        delay = f"{RUN_DELAY_HOURS} hours before its issue"
+        notes.say("Assumed", f"a name with run or init has a model's initial time in UTC, {delay}")
     if time.tz is None:
         return time.tz_localize(clock, ambiguous=False, nonexistent="shift_forward")
     if clock is None:

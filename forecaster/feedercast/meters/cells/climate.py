@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from feedercast.meters.cells.sources import Lines, Rows
+from feedercast.meters.cells.text import Lines, Rows
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
@@ -74,13 +74,13 @@ def is_pvgis(sample: Lines) -> bool:
     )
 
 
-def is_pvgis_json(data: bytes) -> bool:
-    return re.match(rb'\s*\{\s*"inputs"', data) is not None and b'"meteo_data"' in data[:2000]
+def is_pvgis_json(text: str) -> bool:
+    return re.match(r'\s*\{\s*"inputs"', text) is not None and '"meteo_data"' in text[:2000]
 
 
-def pvgis_json_rows(data: bytes) -> Rows:
+def pvgis_json_rows(text: str) -> Rows:
     try:
-        outputs = json.loads(data)["outputs"]
+        outputs = json.loads(text)["outputs"]
         records = outputs.get("hourly") or outputs["tmy_hourly"]
         yield list(records[0])
         yield from ([str(record[name]) for name in records[0]] for record in records)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from feedercast.meters.cells.sources import Lines
+from feedercast.meters.cells.text import Lines
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 
@@ -33,11 +33,14 @@ def dwd_table(rows: Iterable[list[str]], notes: Notes) -> tuple[Lines, list[str]
         raise InputError("It has several stations. Give each place a column of its own.")
     is_fine = len(stamps) > 1 and stamps[1] - stamps[0] <= pd.Timedelta(minutes=10)
     # Finer values end their interval. Radiation is stamped at whole hours of solar time.
-    starts = stamps - (stamps[1] - stamps[0]) if is_fine else stamps.round("h")
+    # Half past must always round up, and not to the even hour.
+    nearest = (stamps + pd.Timedelta(minutes=30)).floor("h")
+    starts = stamps - (stamps[1] - stamps[0]) if is_fine else nearest
     table = table.set_axis(starts)[~starts.duplicated()]
     columns = {}
     for name in (name for name in table if not re.fullmatch(_NO_WEATHER, name)):
-        values = table[name].mask(table[name].str.fullmatch(r"-999(\.0*)?"))
+        missing = "-999|-1" if name.startswith("V_") else "-999"  # -1: the sky cannot be seen
+        values = table[name].mask(table[name].str.fullmatch(rf"({missing})(\.0*)?"))
         if not is_fine and re.fullmatch(_OF_THE_HOUR_BEFORE, name):
             values = values.shift(-1, freq="h")
             notes.say("Weather", f"{name} moved back to the hour that ends at each stamp")

@@ -46,11 +46,11 @@ class _Entry:
     before: dict[str, "_Entry"] = field(default_factory=dict)  # the nearest of each kind above it
 
 
-def is_green_button(text: bytes) -> bool:
-    return b"IntervalBlock" in text or b"naesb.org/espi" in text[:10_000]
+def is_green_button(text: str) -> bool:
+    return "IntervalBlock" in text or "naesb.org/espi" in text[:10_000]
 
 
-def long_table(text: bytes, notes: Notes) -> pd.DataFrame:
+def long_table(text: str, notes: Notes) -> pd.DataFrame:
     notes.say("Layout", "Green Button XML")
     feed, parts = _Feed(_entries(text)), defaultdict(list)
     refused: dict[str, None] = {}
@@ -137,7 +137,7 @@ def _number(text: str | None) -> float:
         raise InputError(f"{text!r:.40} in its XML is not a number. Export it again.") from None
 
 
-def _entries(text: bytes) -> list[_Entry]:
+def _entries(text: str) -> list[_Entry]:
     entries, entry, count = [], _Entry(), 0
     nearest: dict[str, _Entry] = {}
     for element in closed_elements(text):

@@ -3,30 +3,29 @@
 import io
 import re
 from collections.abc import Iterator
-from functools import partial
 from html.parser import HTMLParser
 from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from feedercast.meters import size_limits
-from feedercast.meters.cells.sources import Rows
+from feedercast.meters.cells.text import Rows
 from feedercast.meters.cells.workbooks import sheet_rows
-from feedercast.meters.summary import Notes
+from feedercast.meters.summary import NoTable, Notes
 from nngp_study.errors import InputError
 
 _PIECE = 1 << 20
 
 
-def is_markup(text: bytes) -> bool:
-    return re.match(rb"\s*<[?!a-zA-Z]", text) is not None
+def is_markup(text: str) -> bool:
+    return re.match(r"\s*<[?!a-zA-Z]", text) is not None
 
 
-def closed_elements(text: bytes) -> Iterator[Element]:
-    """Each element of UTF-8 XML as it closes, with no namespace in its tag."""
+def closed_elements(text: str) -> Iterator[Element]:
+    """Each element of XML as it closes, with no namespace in its tag."""
     parser = ElementTree.XMLParser(encoding="utf-8", forbid_dtd=True)
     try:
-        for _, element in ElementTree.iterparse(io.BytesIO(text.lstrip()), parser=parser):
+        for _, element in ElementTree.iterparse(io.BytesIO(text.lstrip().encode()), parser=parser):
             element.tag = element.tag.rpartition("}")[2]
             yield element
     except DefusedXmlException:
@@ -37,21 +36,20 @@ def closed_elements(text: bytes) -> Iterator[Element]:
         raise InputError(f"Its XML is damaged: {error}. Export it again.") from None
 
 
-def table_rows(text: bytes, sheet: str | None, notes: Notes) -> Rows:
-    if re.search(rb"<(\w+:)?Worksheet\b", text) and not re.search(rb"(?i)<td\b", text):
-        sheets = {title: partial(iter, rows) for title, rows in _worksheets(text)}
-        return sheet_rows(sheets, sheet, notes)
-    if not re.search(rb"(?i)<td\b", text):
-        root = re.search(rb"<(?:\w+:)?([A-Za-z][\w.-]{0,60})", text)
-        raise InputError(
-            f"It is XML or HTML{f' of the kind {root[1].decode()}' if root else ''}, with no table "
-            "and no Green Button readings. Export it as CSV."
-        )
-    notes.say("File", "an HTML table")
-    return _html_rows(text.decode())
+def table_rows(text: str, sheet: str | None, notes: Notes) -> Rows:
+    if re.search(r"(?i)<td\b", text):
+        notes.say("File", "an HTML table")
+        return _html_rows(text)
+    if re.search(r"<(\w+:)?Worksheet\b", text):
+        return sheet_rows(dict(_worksheets(text)), sheet, notes)
+    root = re.search(r"<(?:\w+:)?([A-Za-z][\w.-]{0,60})", text)
+    raise NoTable(
+        f"It is XML or HTML{f' of the kind {root[1]}' if root else ''}, with no table "
+        "and no Green Button readings. Export it as CSV."
+    )
 
 
-def _worksheets(text: bytes) -> Iterator[tuple[str, list[list[object]]]]:
+def _worksheets(text: str) -> Iterator[tuple[str, list[list[object]]]]:
     rows: list[list[object]] = []
     cells = 0
     for element in closed_elements(text):

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from feedercast.meters.cells.sources import Rows
+from feedercast.meters.cells.text import Rows
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 

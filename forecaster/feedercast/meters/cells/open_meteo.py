@@ -9,13 +9,15 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 
-from feedercast.core.wording import listing
-from feedercast.meters.cells.sources import Lines, Rows
-from feedercast.meters.summary import Notes
+from feedercast.core.notes import warning
+from feedercast.core.wording import listing, quoted
+from feedercast.meters.cells.text import Lines, Rows
+from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.time.dates import DAY, looks_like_date
 from nngp_study.errors import InputError
 
 NAME = "Open-Meteo"
+_BROKEN = "Unexpected error while streaming data"
 _OFFSET = "utc_offset_seconds"
 _SUMS = (
     r"(precipitation|rain|showers|snowfall|sunshine_duration|(et0_fao_)?evapotranspiration)"
@@ -62,14 +64,27 @@ def _is_header(row: list[str]) -> bool:
     return re.fullmatch(r"(current\w*_)?time", "".join(stamps)) is not None
 
 
-def is_json(data: bytes) -> bool:
-    return f'"{_OFFSET}"'.encode() in data[:2000] and b"{" in data[:20]
+def up_to_any_error(text: str, notes: Notes) -> str:
+    """A download that breaks off ends in the service's words, which may follow half a line."""
+    if re.match(r'\s*\{(?=.*"error": ?true)', text[:1000]):
+        raise NoReadings(f"It is a service's error message: {quoted(text.strip())}.")
+    if (end := text.find(_BROKEN, -2000)) < 0:
+        return text
+    if not (whole_lines := text[: text.rfind("\n", 0, end) + 1]):
+        raise NoReadings(f"Its download broke off: {quoted(text[end:].strip())}.")
+    cause = f"A download from {NAME} broke off, so its last hours are missing."
+    notes.pass_on("Gaps", warning("cut_file", cause))
+    return whole_lines
 
 
-def json_rows(data: bytes) -> Rows:
+def is_json(text: str) -> bool:
+    return f'"{_OFFSET}"' in text[:2000] and "{" in text[:20]
+
+
+def json_rows(text: str) -> Rows:
     """The rows that its CSV would have."""
     try:
-        content = json.loads(data)
+        content = json.loads(re.sub(r"\bnan\b", "null", text))
         places = content if isinstance(content, list) else [content]
         yield [_OFFSET, "timezone", "timezone_abbreviation"]
         yield from ([str(place[_OFFSET]), place.get("timezone", "")] for place in places)
@@ -82,7 +97,7 @@ def json_rows(data: bytes) -> Rows:
                 for row in zip(*(place[key][name] for name in ["time", *names]), strict=True):
                     yield [str(number)] * several + ["" if x is None else str(x) for x in row]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"It is damaged JSON from {NAME}. Download it again.") from error
+        raise NoReadings(f"It is damaged JSON from {NAME}. Download it again.") from error
 
 
 def one_table(rows: Iterable[list[str]], notes: Notes) -> tuple[Lines, list[str], Lines]:

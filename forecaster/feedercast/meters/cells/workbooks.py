@@ -2,87 +2,64 @@
 
 import datetime as dt
 import io
+import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from itertools import islice
-from typing import Any
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
 
 from feedercast.core.wording import listing, quoted
-from feedercast.meters.cells.sources import SAMPLE_ROWS, Rows, is_zip
+from feedercast.meters import size_limits
+from feedercast.meters.cells.text import SAMPLE_ROWS, Rows
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
-Sheets = Mapping[str, Callable[[], Iterator[Sequence[object]]]]  # each call starts from the top
+Sheets = Mapping[str, Sequence[Sequence[object]]]
+_XLSX, _XLS = b"PK\x03\x04", (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02", b"\x09\x04")
 
 
 def is_workbook(data: bytes) -> bool:
-    return is_zip(data) or data.startswith((b"\xd0\xcf\x11\xe0", b"\x09\x04", b"\x09\x02"))
+    return data.startswith((_XLSX, *_XLS))
 
 
-def workbook_rows(data: bytes, sheet: str | None, notes: Notes) -> Rows:
+def workbook_sheets(data: bytes) -> Sheets:
+    """These engines keep a formula's error apart from a blank cell, which calamine does not."""
+    engine = "openpyxl" if data.startswith(_XLSX) else "xlrd"
+    quiet = {"logfile": io.StringIO()} if engine == "xlrd" else {}
     try:
-        yield from sheet_rows(
-            _xlsx_sheets(data) if is_zip(data) else _xls_sheets(data), sheet, notes
-        )
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = pd.ExcelFile(io.BytesIO(data), engine, engine_kwargs=quiet)
+            for page in getattr(book.book, "worksheets", ()):  # an xls cannot be too large
+                cells = (page.max_row or 0) * (page.max_column or 0)
+                size_limits.check(cells, size_limits.CELLS, "cells")
+            frames = book.parse(None, header=None, dtype=object, na_filter=False)
     except InputError:
         raise
-    except Exception as error:  # both libraries pass on whatever their parsers raise
+    except Exception as error:  # the engines pass on whatever their parsers raise
         raise InputError(
             "It is not a readable workbook: it may be damaged or locked. Save it again, or as CSV."
         ) from error
+    return {title: frame.to_numpy().tolist() for title, frame in frames.items()}
 
 
 def sheet_rows(sheets: Sheets, sheet: str | None, notes: Notes) -> Rows:
     if sheet is None:
-        sheet = _sheet_with_readings({title: rows() for title, rows in sheets.items()})
+        sheet = _sheet_with_readings(sheets)
     if sheet not in sheets:
         raise InputError(f"It has no sheet {sheet!r}. --sheet can be {listing(sheets)}.")
     notes.say("File", f"sheet {quoted(sheet)} of a workbook")
     if others := [title for title in sheets if title != sheet]:
         notes.say("Ignored", plural(len(others), "[sheet|sheets] ") + listing(others))
-    for row in sheets[sheet]():
-        yield [_cell_text(value) for value in row]
+    return ([_cell_text(value) for value in row] for row in sheets[sheet])
 
 
-def _xlsx_sheets(data: bytes) -> Sheets:
-    import openpyxl  # with defusedxml installed, it expands no entity
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for page in book.worksheets:
-        page.reset_dimensions()  # exporters often declare a wrong size
-    return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
-
-
-def _xls_sheets(data: bytes) -> Sheets:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
-
-    def value(cell: Any) -> object:
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]  # its value is a code, not a reading
-        if cell.ctype != xlrd.XL_CELL_DATE:
-            return cell.value
-        if cell.value <= 1:  # a time of day, up to 24:00
-            return dt.timedelta(days=cell.value)
-        return xlrd.xldate_as_datetime(cell.value, book.datemode)
-
-    def rows(page: Any) -> Iterator[Sequence[object]]:
-        return ([value(cell) for cell in row] for row in page.get_rows())
-
-    return {page.name: partial(rows, page) for page in book.sheets()}
-
-
-def _sheet_with_readings(sheets: dict[str, Iterator[Sequence[object]]]) -> str:
+def _sheet_with_readings(sheets: Sheets) -> str:
     dated, valued = {}, {}
     for title, rows in sheets.items():
-        sample = [[_cell_text(value) for value in row[:20]] for row in islice(rows, SAMPLE_ROWS)]
+        sample = [[_cell_text(value) for value in row[:20]] for row in rows[:SAMPLE_ROWS]]
         sample = [row for row in sample if any(map(looks_like_number, row))]
         valued[title] = len(sample)
         dated[title] = sum(any(map(looks_like_date, row)) for row in sample)
@@ -95,6 +72,8 @@ def _sheet_with_readings(sheets: dict[str, Iterator[Sequence[object]]]) -> str:
 
 
 def _cell_text(value: object) -> str:
+    if isinstance(value, float) and math.isnan(value):
+        return "#ERROR!"
     if isinstance(value, float):
         # An exponent shows that the point is decimal, whatever the sheet's text cells use.
         return str(int(value)) if value.is_integer() else f"{value:.16e}"

@@ -5,8 +5,10 @@ import pandas as pd
 
 from feedercast.meters.channels.channel import Channel
 from feedercast.meters.time.clock import Clock
-from feedercast.meters.time.dates import DAY, HOUR
+from feedercast.meters.time.dates import DAY
 
+RESTING = 0.01  # the share of its energy at night, of a series that follows the sun
+_DUSK, _DAWN = 22, 3  # hours
 _OVERLAP = 0.65  # of what chance would give: an interval can hold some of both directions
 _ALONE = 0.08  # of the intervals in which one counts, the least in which no other does
 _NEARLY_ALL = 0.9
@@ -29,6 +31,12 @@ def amounts(values: np.ndarray) -> np.ndarray:
     may_be_register = len(values) > 8 and abs(values[0]) > 0
     is_register = may_be_register and not ((changes > 0).any() and (changes < 0).any())
     return np.fmax(np.abs(changes if is_register else values), 0)
+
+
+def share_at_night(channels: list[Channel], clock: Clock) -> float:
+    hours = np.concatenate([clock.hours[x.rows] for x in channels])
+    sizes = np.concatenate([amounts(x.values) for x in channels])
+    return sizes[(hours < _DAWN) | (hours >= _DUSK)].sum() / max(sizes.sum(), np.finfo(float).tiny)
 
 
 def aligned(members: list[list[Channel]], clock: Clock) -> np.ndarray:
@@ -93,7 +101,7 @@ def is_sum(sizes: np.ndarray) -> bool:
 
 def is_in_tenths(values: np.ndarray) -> bool:
     """As thermometers and voltmeters give them, while meters mostly give more decimals."""
-    return np.allclose(values, values.round(1), 0, equal_nan=True)
+    return not (np.abs(values - values.round(1)) > 1e-8).any()
 
 
 def is_like_a_sensor(channel: Channel, clock: Clock, beside_finer: bool) -> bool:
@@ -104,7 +112,7 @@ def is_like_a_sensor(channel: Channel, clock: Clock, beside_finer: bool) -> bool
     """
     present = np.isfinite(channel.values)
     values, wall = channel.values[present], clock.wall[channel.rows][present]
-    hours = (wall % DAY // HOUR).astype(int)
+    hours = clock.hours[channel.rows][present]
     if not is_in_tenths(values) or len(pd.unique(hours)) < 24 or len(pd.unique(values)) < _FEWEST:
         return False
     is_smooth = np.corrcoef(values[1:], values[:-1])[0, 1] > _SMOOTH

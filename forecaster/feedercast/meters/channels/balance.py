@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -14,14 +15,15 @@ from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.words import Flow
 
-_MOST_FLOWS, _FEWEST_ROWS, _MOST_ROWS = 24, 12, 5000
+_MOST_FLOWS, _FEWEST_ROWS, _MOST_ROWS = 24, 12, 1000
 _LOSSES = 0.1  # of a typical flow's spread: by so much, a balance may be off
 _GRID_FLOWS = {Flow.IMPORT, Flow.EXPORT, Flow.NET}
 
 
 def as_one_site(family: list[Series], clock: Clock, notes: Notes) -> list[Series]:
     """Only the net load or the demand, if these are a site's flows. Unless named, it is asked."""
-    free = [series for series in family if series.told.role != "customer" and series.active]
+    live = (series for series in family if series.told.role != "customer" and series.active)
+    free = list(islice(live, _MOST_FLOWS + 1))
     owners = [series for series in free for _ in series.channels]
     if len(free) < 2 or not 2 < len(owners) <= _MOST_FLOWS:
         return family
@@ -30,7 +32,7 @@ def as_one_site(family: list[Series], clock: Clock, notes: Notes) -> list[Series
     values, hours = values[:, is_whole], clock.distinct[is_whole] % DAY // HOUR
     flows: set[Series] = set()
     demand: list[Series] = []
-    for signs in _balances(values[:, :_MOST_ROWS]):
+    for signs in _balances(values[:, :: values.shape[1] // _MOST_ROWS | 1]):
         members = np.flatnonzero(signs)
         alone = [at for at in members if (signs == signs[at]).sum() == 1]
         parts = [(owners[at], values[at]) for at in members if at not in alone]

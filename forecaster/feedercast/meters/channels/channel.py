@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feedercast.meters.layout import Key
 from feedercast.meters.options import Told
 from feedercast.meters.table.store import Column
 from feedercast.meters.words import Flow, Unit
@@ -11,6 +12,7 @@ from feedercast.meters.words import Flow, Unit
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    key: Key
     column: Column
     rows: np.ndarray
     values: np.ndarray
@@ -18,6 +20,13 @@ class Channel:
     flow: Flow | None = None
     unit: Unit | None = None
     row_label: str = ""
-    part_of: Column | None = None  # the column whose customer it belongs to, if not its own
+    at_end: bool = False  # whether its stamps end their intervals
+    is_reversed: bool = False  # it counts what flows in as negative
+    finer: "Channel | None" = None  # the same meter in shorter intervals, which it only fills in
     length: float | None = None  # of each reading, where the stamps that are left do not show it
     told: Told | None = None
+
+    @property
+    def main_column(self) -> Column:
+        """The column whose customer it belongs to."""
+        return (self.finer or self).column

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.table.numbers import is_numeric, plain_numbers
-from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
+from feedercast.meters.table.store import Column, combine_codes, matching, repeats
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR, parts_of
 from nngp_study.errors import InputError
 
 _CHANNEL = frozenset({"channel", "register", "suffix", "stream", "direction"})
 # Whole numbers, also as spreadsheets protect or spoil them.
-CODE = r"""^'?\d*$|^="\d+"$|^\d+\.0$|^\D+$|E\+\d\d$"""
+_CODE = r"""^'?\d*$|^="\d+"$|^\d+\.0$|^\D+$|E\+\d\d$"""
 _RESOLUTION = frozenset({"interval", "resolution", "duration", "length", "granularity"})
 _MINUTES_OR_SECONDS = frozenset(map(str, (5, 10, 15, 30, 60, 300, 600, 900, 1800, 3600, 86400)))
 _TARIFF_NUMBER = frozenset({"tariff", "tarif", "tarief", "tarifa", "tou", "band"})
@@ -26,25 +25,29 @@ _MOST_LABELS = 40
 _FEWEST_TURNS = 4
 
 
-def with_names_carried_down(table: Table, clock: Clock, notes: Notes) -> Table:
+def columns_to_carry_down(columns: list[Column], clock: Clock, notes: Notes) -> list[Column]:
     """Reports give a meter's name, number or unit only on the first of its rows."""
     steps = np.diff(clock.stamps)
     direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     restarts = np.r_[True, direction * steps < -HOUR]
-    columns = list(table.columns)
-    for at, column in enumerate(columns[:_MOST_LABELS] if not table.cleaned else ()):
+    found = []
+    for column in (x for x in columns[:_MOST_LABELS] if x not in clock.columns):
         filled = column.filled()
-        if column in clock.columns or not filled[0] or filled.mean() > 0.5 or len(filled) < 8:
+        if not filled[0] or filled.mean() > 0.5 or len(filled) < 8:
             continue
         is_few = len(column.distinct) <= 1 + restarts.sum()  # or else they are readings with gaps
         is_few = is_few and not words.unit_in(column.name)
-        is_code = (is_few and matching(column.distinct, CODE).all()) or not is_numeric(column)
+        is_code = (is_few and holds_codes(column)) or not is_numeric(column)
         is_named = names_rows(column.name) or words.has(column.name, words.UNIT | _CHANNEL)
         heads_groups = not is_numeric(column) and filled[restarts].all() and restarts[filled].all()
         if is_code and (is_named or heads_groups) and not words.is_not_load(column.name):
-            columns[at] = column.carried_down()
+            found.append(column)
             notes.say("Layout", f"a value of {quoted(column.name)} holds for the blank rows below")
-    return replace(table, columns=columns)
+    return found
+
+
+def holds_codes(column: Column) -> bool:
+    return not column.has_fractions and bool(matching(column.distinct, _CODE).all())
 
 
 def names_rows(name: str) -> bool:
@@ -142,6 +145,8 @@ def is_tariff(column: Column) -> bool:
 
 def is_numbered_label(column: Column) -> bool:
     """OBIS codes, minutes of an interval, or the numbers of tariffs or phases."""
+    if column.has_fractions or not column.has_at_most(_MOST_LABELS):
+        return False
     cells = column.distinct[:9]
     is_numbered = words.only(column.name, _TARIFF_NUMBER) and matching(cells, r"^\d$").all()
     is_obis = matching(cells, r"^\d\d?\.\d\d?\.\d$").all()

@@ -20,13 +20,12 @@ from feedercast.meters.channels.repeated import is_register_of
 from feedercast.meters.options import Told
 from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.time.clock import Clock
-from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.words import OUTWARD, Flow
 
 MOST_PARTS = 12  # of one meter
 _FEW = 4  # among so few series, any two may be one meter's
 _TARIFFS_OVERLAP = 0.03
-_DUSK, _DAWN = 22 * HOUR, 3 * HOUR
+_DEMAND = frozenset({"demand", "demanda", "load"})
 _PHASE = re.compile(
     rf"(?i)(?<![^\W_])(({'|'.join(words.PHASE)}|fáze)[ _]?L?[1-3ABCRST]|P?L[1-3])(?![^\W_])"
 )
@@ -219,9 +218,7 @@ class Family:
                 yield from map(list, combinations(idle, 2))
 
     def _share_at_night(self, series: Series) -> float:
-        time = np.concatenate([self._clock.wall[x.rows] for x in series.channels]) % DAY
-        sizes = np.concatenate([amounts.amounts(x.values) for x in series.channels])
-        return sizes[(time < _DAWN) | (time >= _DUSK)].sum() / sizes.sum()
+        return amounts.share_at_night(series.channels, self._clock)
 
     def _join_parts_as_told(self) -> None:
         """Parts are one meter, unless they name theirs or differ in more than their phase."""
@@ -235,7 +232,7 @@ class Family:
         for members in parts.values():
             loads = [x for x in self._series() if x.flow not in OUTWARD] if len(parts) == 1 else []
             if len(members) == 1 and len(loads) == 2:  # one part can only be that of the other
-                members = [x for x in loads if x.told.role != "customer"]
+                members = [x for x in loads if x.told.role != "customer" and not x.told.meter]
             if len(members) > 1 and not self._yield_to_total(members):
                 self._join(members)
         for name, members in named.items():
@@ -289,11 +286,29 @@ class Family:
             others = [x for x in others if x not in self._asked]
             is_plain = len(others) < _FEW - 1 or not any(x.unit for x in load.channels)
             if others and is_plain and not amounts.is_sum(self._aligned([load, *others])):
-                self._notes.doubt(
-                    f"It has the load in {listing(load.handles)}, and does not say what is in "
-                    f"{listing(_handles(others))}. Give {role_flags(_handles(others), 'ignore')} "
-                    "to leave that out, or the role export, generation or customer."
-                )
+                self._ask_what_they_are(others, load)
+        unexplained = [x for x in free if not x.flow and x not in self._asked]
+        is_bare = not any(x.unit for series in family for x in series.channels)
+        demands = [x for x in loads if words.has(x.name, _DEMAND)]
+        is_open = is_bare and demands and unexplained
+        if is_open and not amounts.is_sum(self._aligned([demands[0], *unexplained])):
+            self._notes.doubt(
+                f"It has a demand in {listing(_handles(demands))}, beside "
+                f"{listing(_handles(unexplained))}. Choose the load with --columns, or give each "
+                "meter the --role customer."
+            )
+
+    def _ask_what_they_are(self, others: list[Series], load: Series) -> None:
+        """What rests at night is more likely to flow out than to be no load."""
+        self._asked.update(others)
+        by_day = [x for x in others if self._share_at_night(x) < amounts.RESTING]
+        rest = [x for x in others if x not in by_day]
+        flags = role_flags(_handles(by_day), "export"), role_flags(_handles(rest), "ignore")
+        self._notes.doubt(
+            f"It has the load in {listing(load.handles)}, and does not say what is in "
+            f"{listing(_handles(others))}. Give {' '.join(filter(None, flags))}, if that is right. "
+            "The roles that they could have are export, generation, customer and ignore."
+        )
 
     def _check_sensors(self) -> None:
         """Where no series has a unit, one may be the weather under a word that is not known."""

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -30,16 +29,10 @@ _MAINS_VOLTS = 230
 
 @dataclass
 class Modifiers:
-    """For each column of readings, its multiplier and the rows that are flagged as bad."""
+    """For each column of readings, its multiplier, and its flags with the cells that mean bad."""
 
     multipliers: dict[Column, Column] = field(default_factory=dict)
-    bad: dict[Column, np.ndarray] = field(default_factory=dict)
-
-    def applied(self, column: Column, read: Callable[[Column], np.ndarray]) -> np.ndarray:
-        values = read(column)
-        if column in self.multipliers:
-            values = values * read(self.multipliers[column])
-        return np.where(self.bad[column], np.nan, values) if column in self.bad else values
+    flags: dict[Column, dict[Column, frozenset[str]]] = field(default_factory=dict)
 
 
 def find_modifiers(
@@ -53,7 +46,7 @@ def find_modifiers(
     """`others` has the columns that may be one, each with the role that the user gave it."""
     found = Modifiers()
     others = {
-        x: role for x, role in others.items() if role or len(x.distinct) <= max(_MOST_FLAGS, meters)
+        x: role for x, role in others.items() if role or x.has_at_most(max(_MOST_FLAGS, meters))
     }
     for column, readings in _described(list(others), values, table).items():
         role, names = others[column], listing((x.name for x in readings), 2)
@@ -61,14 +54,15 @@ def find_modifiers(
             role == "multiplier" if role else _multiplies(column, readings, meters, step, notes)
         )
         if is_multiplier:
-            found.multipliers |= dict.fromkeys(readings, column.carried_down())
+            found.multipliers |= dict.fromkeys(readings, column)
             notes.role(column.name, f"multiplier of {names}")
         elif (bad := _bad_flags(column, readings[0], bool(role), notes)).any() or role:
-            rows, flags = bad[column.codes], listing(column.distinct.filter(bad).to_pylist())
-            found.bad |= {x: rows | found.bad.get(x, False) for x in readings}
-            notes.role(column.name, f"quality of {names}; bad: {flags or 'none'}")
+            cells = column.distinct.filter(bad).to_pylist()
+            for each in readings:
+                found.flags.setdefault(each, {})[column] = frozenset(cells)
+            notes.role(column.name, f"quality of {names}; bad: {listing(cells) or 'none'}")
             template = "{} [row|rows] flagged as bad [is a gap|are gaps]"
-            notes.count("Quality", template, column.name, rows.sum())
+            notes.count("Quality", template, column.name, bad[column.codes].sum())
     return found
 
 
@@ -140,7 +134,7 @@ def _bad_flags(column: Column, readings: Column, is_told: bool, notes: Notes) ->
     bad = matching(column.distinct, _BAD)
     unknown = ~bad & ~matching(column.distinct, _USABLE)
     held = np.zeros(len(bad), bool)
-    for code in np.flatnonzero(unknown & is_few):
+    for code in np.flatnonzero(unknown & is_few & (readings is not column)):
         held[code] = _is_placeholder(column.codes == code, readings, is_named)
     if is_told:
         usual = np.where(bad | held, 0, np.bincount(column.codes)).argmax()
@@ -152,6 +146,20 @@ def _bad_flags(column: Column, readings: Column, is_told: bool, notes: Notes) ->
             f"them gaps, give {role_flags([column.name], 'quality')}, or else the role ignore."
         )
     return bad
+
+
+def is_quality_as_told(column: Column, bad: frozenset[str]) -> bool:
+    """Whether the role `quality` would make gaps of just these flags."""
+    is_bad = _bad_flags(column, column, True, Notes())
+    return set(column.distinct.filter(is_bad).to_pylist()) == bad
+
+
+def is_quiet_flag(column: Column) -> bool:
+    """A column of flags, all of which are good so far."""
+    if not column.has_at_most(_MOST_FLAGS) or not is_quality_as_told(column, frozenset()):
+        return False
+    says_good = matching(column.distinct, "(?i)^(ok|good|valid|actual)$").any()
+    return words.has(column.name, words.QUALITY) or bool(says_good)
 
 
 def _is_placeholder(rows: np.ndarray, readings: Column, is_flag: bool) -> bool:

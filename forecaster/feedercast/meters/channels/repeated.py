@@ -33,6 +33,8 @@ def counted_once(
     if len(channels) < 2:
         return channels
     shapes = [_series(channel, clock.stamps)[2:] for channel in channels]
+    if len(set(shapes)) == 1:
+        return channels
     kept: dict[int, Channel] = dict(enumerate(channels))
     for at, (step, rises) in enumerate(shapes):
         near = range(max(at - _NEIGHBOURS, 0), min(at + _NEIGHBOURS + 1, len(channels)))
@@ -77,27 +79,35 @@ def is_register_of(whole: Channel, parts: Channel, clock: Clock) -> bool:
 
 def _rest(whole: Channel, parts: Channel, step: float, b: _Series, clock: Clock) -> Channel | None:
     """The coarse readings for the times that the fine ones lack."""
-    at_end, own = int(clock.at_end[whole.rows[0]]), clock.stamps[whole.rows]
-    edges = (own - step * at_end, own + step * (1 - at_end))
-    first, last = (np.searchsorted(b.stamps, edge, _SIDES[at_end]) for edge in edges)
-    alone = (first == last) & np.isfinite(whole.values)
+    own = clock.stamps[whole.rows]
+    alone = uncovered(own, step, whole.at_end, b.stamps) & np.isfinite(whole.values)
     if not alone.any():
         return None
     rows, values = whole.rows[alone], whole.values[alone]
-    return replace(
-        whole, rows=rows, values=values, flow=parts.flow, part_of=parts.column, length=step
-    )
+    return replace(whole, rows=rows, values=values, flow=parts.flow, finer=parts, length=step)
+
+
+def uncovered(stamps: np.ndarray, length: float, at_end: bool, finer: np.ndarray) -> np.ndarray:
+    """Whether each interval holds none of the sorted stamps `finer`."""
+    edges = (stamps - length, stamps) if at_end else (stamps, stamps + length)
+    first, last = (np.searchsorted(finer, edge, _SIDES[at_end]) for edge in edges)
+    return first == last
 
 
 def _series(channel: Channel, stamps: np.ndarray) -> _Series:
     present = np.isfinite(channel.values)
     own, values = stamps[channel.rows][present], channel.values[present]
-    if (np.diff(own) <= 0).any():
+    if (own[1:] <= own[:-1]).any():
         own, first = np.unique(own, return_index=True)
         values = values[first]
     changes = np.diff(values)
     rises = (changes > 0).any() and (changes < 0).sum() <= 0.02 * (changes > 0).sum()
-    return _Series(own, values, np.median(np.diff(own)) if len(own) > 1 else np.nan, bool(rises))
+    steps = np.diff(own)
+    return _Series(own, values, _median(steps) if len(steps) else np.nan, bool(rises))
+
+
+def _median(steps: np.ndarray) -> float:
+    return steps[0] if 2 * np.count_nonzero(steps == steps[0]) > len(steps) else np.median(steps)
 
 
 def _agreeing_sides(
@@ -142,7 +152,8 @@ def _check_unit(register: Channel, parts: Channel, is_energy: bool) -> None:
         other = parts.unit.name + "h" if is_energy else parts.unit.name[:-1]
         raise InputError(
             f"{quoted(parts.label)} says {parts.unit.name}, but it adds up to the register "
-            f"{quoted(register.label)} only as {other}. Choose with --unit."
+            f"{quoted(register.label)} only as {other}. Give --unit {parts.unit.name}={other} if "
+            f"that header is wrong, or else --unit {parts.unit.name}."
         )
 
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,26 +9,27 @@ import pandas as pd
 from feedercast.core.wording import listing
 from feedercast.meters import words
 from feedercast.meters.channels.labels import (
-    CODE,
     customer_columns,
     holds_any,
+    holds_codes,
     is_label,
     is_numbered_label,
     names_rows,
     refuse_turning_direction,
 )
 from feedercast.meters.channels.modifiers import Modifiers, find_modifiers, is_register
+from feedercast.meters.channels.namesakes import ask_about_namesakes
 from feedercast.meters.channels.units import is_compass, refuse_other_units
-from feedercast.meters.options import READING_ROLES, Options
+from feedercast.meters.layout import Kind
+from feedercast.meters.options import ALL_OTHERS, READING_ROLES, Options
 from feedercast.meters.summary import Notes, role_flags
 from feedercast.meters.table.numbers import is_blank, is_numeric, plain_numbers
-from feedercast.meters.table.store import Column, Table, combine_codes, matching, repeats
+from feedercast.meters.table.store import Column, Table, combine_codes, repeats
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR
 from feedercast.meters.variables import is_code
 from nngp_study.errors import InputError
 
-Kind = Literal["load", "pv", "angles", "series"]
 _MOST_FUELS = 6
 _UNREAD = 0.05  # of the rows: a register that is read once a day has fewer values
 
@@ -42,6 +42,13 @@ class Roles:
     other_numbers: list[Column]  # not read, but they may show the decimal mark
     modifiers: Modifiers = field(default_factory=Modifiers)
 
+    def labels_of(self, place: int) -> list[Column]:
+        """Where each column of values has a column of units, only that one describes it."""
+        of_units = [x for x in self.labels if words.has(x.name, words.UNIT)]
+        if len(of_units) != len(self.values):
+            return self.labels
+        return [x for x in self.labels if x not in of_units or x is of_units[place]]
+
 
 def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes: Notes) -> Roles:
     is_power = kind in ("load", "pv") and not table.cleaned
@@ -52,18 +59,24 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
     for column in table.columns:
         notes.role(column.name, "stamps" if column in clock.columns else "left out")
     readings = [x for x, role in told.items() if role in READING_ROLES]
-    values = [x for x in table.named(options.columns, "--columns") if x in rest and x not in told]
+    labels = [x for x, role in told.items() if role == "label"]
+    free = [column for column in rest if column not in told]
+    values = list(filter(set(free).__contains__, table.named(options.columns, "--columns")))
     if table.cleaned:
-        roles = Roles(values or [x for x in rest if x not in told], [], [], [])
+        roles = Roles(values or free, [], [], [])
+    elif options.is_declared and not table.by_day:
+        customers = table.named(options.customer_column, "--customer-column")
+        texts = [x for x in free if not (x.plain or x in customers or x in values)]
+        labels += [column for column in texts if holds_any(column, options.told)]
+        roles = Roles(values + readings, customers, labels, [])
     else:
-        free = [column for column in rest if column not in told]
-        roles = _detected(table, clock, free, values, readings, options, kind, notes)
+        roles = _detected(table, clock, free, values, readings, labels, options, kind, notes)
     if not roles.values:
         refuse_other_units(text for x in rest for text in (x.name, *x.sample(1)))
         found = f" among {listing(column.name for column in rest)}" if rest else ""
         raise InputError(f"No column of readings was found{found}. Name it with --columns.")
     describing = [*roles.customers, *roles.labels]
-    for name in options.told.keys() - {column.name for column in told}:
+    for name in options.told.keys() - {ALL_OTHERS, *(column.name for column in told)}:
         if options.told[name].role != "ignore":  # which may name a customer of the result
             labels = describing if options.told[name].role in READING_ROLES else []
             check_label(name, labels, rest, notes)
@@ -75,7 +88,8 @@ def assign_roles(table: Table, clock: Clock, options: Options, kind: Kind, notes
         for column in columns:
             notes.role(column.name, role)
     used = {*roles.values, *describing}
-    others = {x: told.get(x) for x in rest if x not in used and (is_power or x in told)}
+    is_open = is_power and not options.is_declared
+    others = {x: told.get(x) for x in rest if x not in used and (is_open or x in told)}
     others = {x: role for x, role in others.items() if role != "ignore" and not table.service}
     meters = max((len(column.distinct) for column in roles.customers), default=1)
     step = np.diff(clock.distinct[:9]).min(initial=HOUR)
@@ -100,6 +114,7 @@ def _detected(
     free: list[Column],
     values: list[Column],
     told_readings: list[Column],
+    told_labels: list[Column],
     options: Options,
     kind: Kind,
     notes: Notes,
@@ -115,9 +130,11 @@ def _detected(
             raise InputError(
                 f"It holds {table.service} weather, and no power. Give it as --weather."
             )
-    free = [column for column in free if column not in values + customers]
-    stamps = pd.factorize(clock.stamps)[0]
-    stamps_repeat = repeats(stamps) > len(stamps) / 4
+    named = {*values, *customers}
+    free = [column for column in free if column not in named]
+    # Files may overlap, so only a stamp that comes twice within one calls for customers.
+    stamps = pd.factorize(table.ranks.astype(np.int64) * len(clock.distinct) + clock.places)[0]
+    stamps_repeat = stamps.max() + 1 < 0.75 * len(stamps)
     codes = [x for x in free if kind == "series" and is_code(x.name)]
     numeric = [x for x in free if is_numeric(x) and not words.only(x.name, words.UNIT)]
     numeric = [x for x in numeric if x in codes or not _is_identifier(x, stamps_repeat)]
@@ -129,6 +146,7 @@ def _detected(
     texts = [x for x in free if x not in taken]
     kept_apart = [name for name, told in options.told.items() if told.role == "customer"]
     labels = [x for x in texts if is_power and is_label(x) and not holds_any(x, kept_apart)]
+    labels += told_labels
     if not values and not (options.columns and told_readings):
         values = _readings(_without_factors(numeric) if is_power else numeric, blank, kind)
         if is_power:
@@ -137,6 +155,7 @@ def _detected(
                 _without_unread_registers(values), told_readings, kind, notes
             )
             values = _without_codes(values, table, clock, describes_rows)
+            ask_about_namesakes(numeric, values + told_readings, notes)
     values = list(dict.fromkeys(values + told_readings))
     if not customers and values:
         candidates = [x for x in texts if x not in labels]
@@ -163,7 +182,7 @@ def _detected(
 
 def _without_factors(numeric: list[Column]) -> list[Column]:
     """Beside a register, a constant below 1 is no load, even under a name such as "kWh/pulse"."""
-    factors = [x for x in numeric if len(x.distinct) == 1 and 0 < plain_numbers(x)[0] < 1]
+    factors = [x for x in numeric if x.has_at_most(1) and 0 < plain_numbers(x)[0] < 1]
     has_register = factors and any(is_register(x) for x in numeric)
     return [x for x in numeric if x not in factors] if has_register else numeric
 
@@ -175,7 +194,7 @@ def _names_fuels(column: Column) -> bool:
 
 def _without_unread_registers(values: list[Column]) -> list[Column]:
     """Beside "Mill usage", a "Mill something" that is all but empty is no second meter."""
-    unread = {x for x in values if len(x.distinct) < 2 + _UNREAD * len(x.codes)}
+    unread = {x for x in values if np.isfinite(plain_numbers(x)).mean() < _UNREAD}
     unread = {x for x in unread if x.matches(r"\d").mean() < _UNREAD}
     measured = (
         x for x in values if x not in unread and words.has(x.name, words.FLOW | words.GENERIC)
@@ -224,7 +243,7 @@ def _without_meter_numbers(
     numeric: list[Column], free: list[Column], stamps: np.ndarray, has_readings: bool
 ) -> list[Column]:
     """Whatever its name, whole numbers that each come once at every stamp are meters."""
-    coded = [x for x in numeric if not words.unit_in(x.name) and matching(x.distinct, CODE).all()]
+    coded = [x for x in numeric if not words.unit_in(x.name) and holds_codes(x)]
     named = [x for x in free if x not in numeric and names_rows(x.name)]
     stamps = combine_codes(stamps, named)  # under a meter's name, they are its channels
     if len(numeric) + has_readings < 2 or repeats(stamps) <= len(stamps) / 4:
@@ -242,9 +261,9 @@ def _without_codes(
     """An empty or nearly constant column is a dead meter among meters, and otherwise a code."""
 
     def is_flat(column: Column) -> bool:
-        if len(column.distinct) > min(4, len(column.codes) / 12) and not is_blank(column):
-            return len(column.distinct) == 1 and column.cell(0) == "0"
-        is_whole = bool(matching(column.distinct, CODE).all()) or is_blank(column)
+        if not column.has_at_most(min(4, len(column.cells) / 12)) and not is_blank(column):
+            return column.has_at_most(1) and column.cell(0) == "0"
+        is_whole = holds_codes(column) or is_blank(column)
         return is_whole and not words.unit_in(column.name) and not words.flow_in(column.name)
 
     codes = set(filter(is_flat, values))
@@ -266,7 +285,7 @@ def _without_codes(
 
 def _is_identifier(column: Column, stamps_repeat: bool) -> bool:
     name = column.name
-    if words.unit_in(name) or not matching(column.distinct, CODE).all():
+    if words.unit_in(name) or not holds_codes(column):
         return False
     if re.search(r"\d", name) and not words.has(name, frozenset({"column", "unnamed"})):
         return False  # "meter 7" is a customer's column, not a column of customers
@@ -274,9 +293,9 @@ def _is_identifier(column: Column, stamps_repeat: bool) -> bool:
         names_rows(name) and not words.has(name, words.CUSTOMER)
     ):
         return True
-    if len(column.distinct) == 1 and column.cell(0) in ("0", "0.0"):
+    if column.has_at_most(1) and column.cell(0) in ("0", "0.0"):
         return False  # a dead meter
-    if len(column.distinct) == 1 and len(column.cell(0)) >= 7:
+    if column.has_at_most(1) and len(column.cell(0)) >= 7:
         return True
     if not name or words.has(name, words.ROW_NUMBER) or name in ("#", "column 1"):
         steps = np.abs(np.diff(plain_numbers(column)))
@@ -284,7 +303,7 @@ def _is_identifier(column: Column, stamps_repeat: bool) -> bool:
         return distinct and (
             np.median(steps) == 1 or np.nanmax(plain_numbers(column)) <= len(steps) + 1
         )
-    return words.has(name, words.CUSTOMER) and (stamps_repeat or len(column.distinct) == 1)
+    return words.has(name, words.CUSTOMER) and (stamps_repeat or column.has_at_most(1))
 
 
 def _readings(numeric: list[Column], blank: list[Column], kind: Kind) -> list[Column]:

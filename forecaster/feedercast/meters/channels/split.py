@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +21,13 @@ from feedercast.meters.channels.labels import (
     unknown_direction,
 )
 from feedercast.meters.channels.meaning import Family, Series
+from feedercast.meters.channels.raw import Split
 from feedercast.meters.channels.repeated import counted_once
-from feedercast.meters.channels.roles import Kind, Roles
+from feedercast.meters.channels.roles import Roles
+from feedercast.meters.layout import Kind
 from feedercast.meters.options import Options, Told
-from feedercast.meters.summary import Notes
-from feedercast.meters.table.store import Column, Table, row_groups
+from feedercast.meters.summary import Notes, role_flags
+from feedercast.meters.table.store import Column, Table
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.words import OUTWARD, Flow
 from nngp_study.errors import InputError
@@ -35,47 +37,31 @@ _REGION_KW = 100_000  # more than nearly any one site draws
 _TOLD_FLOWS = {flow.value: flow for flow in Flow}
 
 
-def channels_of_rows(
-    table: Table,
-    roles: Roles,
-    values_of: Callable[[Column], np.ndarray],
-    told: Mapping[str, Told],
-    is_power: bool,
-    notes: Notes,
+def labelled_channels(
+    split: Split, roles: Roles, told: Mapping[str, Told], is_power: bool, notes: Notes
 ) -> Owned:
-    """A channel for each column of readings, and each customer and label among the rows."""
+    """Each channel with the direction and the unit that its labels or the user give it."""
     column_units = units.column_units(roles.values, notes) if is_power else {}
+    labels_of = {x: roles.labels_of(at) for at, x in enumerate(roles.values)}
     owned: Owned = defaultdict(list)
-    groups_by: dict[tuple[Column, ...], list[np.ndarray]] = {}
     other_units: list[str] = []
-    for place, column in enumerate(roles.values):
-        own_labels = _labels_of(place, roles)
-        if own_labels not in groups_by:
-            groups_by[own_labels] = row_groups(len(table.lines), [*roles.customers, *own_labels])
-        size_limits.check(
-            len(groups_by[own_labels]) * len(roles.values), 4 * size_limits.CUSTOMERS, "channels"
-        )
-        values = roles.modifiers.applied(column, values_of)
-        for rows in groups_by[own_labels]:
-            owner = tuple(_customer_name(each.cell(rows[0])) for each in roles.customers)
-            labels = [each.cell(rows[0]) for each in own_labels]
-            said = [told[x] for x in (*labels, *owner[::-1], column.name) if x in told]
-            is_other = is_power and _is_other_quantity(roles, own_labels, labels, owner, told)
-            if is_other or any(x.role == "ignore" for x in said):
-                notes.say("Ignored", f"rows of {quoted(' '.join([*labels, *owner]))}")
-                other_units += labels or owner
-                continue
-            if table.stacked and not len(rows := rows[column.filled()[rows]]):
-                continue
-            flow = next(filter(None, map(label_flow, sorted(labels, key=_is_vague))), None)
-            if unit := next(filter(None, map(words.unit_in, labels)), None):
-                notes.say("Unit", f"{unit.name} from the rows")
-            own = values if len(rows) == len(values) else values[rows]
-            label, unit = " ".join([column.name, *labels]), unit or column_units.get(column)
-            channel = Channel(column, rows, own, label, flow, unit, " ".join(labels))
-            if said and (flow not in OUTWARD or told.keys() & labels):
-                flow = _TOLD_FLOWS.get(said[0].role, flow)
-            owned[owner].append(replace(channel, flow=flow, told=said[0]) if said else channel)
+    for key, raw in split.channels.items():
+        column, labels = split.table.columns[key.place], key.labels
+        owner = tuple(map(customer_name, key.customer))
+        said = [told[x] for x in (*labels, *owner[::-1], column.name) if x in told]
+        is_other = is_power and _is_other_quantity(roles, labels_of[column], labels, owner, told)
+        if is_other or any(x.role == "ignore" for x in said):
+            notes.say("Ignored", f"rows of {quoted(' '.join([*labels, *owner]))}")
+            other_units += labels or owner
+            continue
+        flow = next(filter(None, map(label_flow, sorted(labels, key=_is_vague))), None)
+        if said and (flow not in OUTWARD or told.keys() & labels):
+            flow = _TOLD_FLOWS.get(said[0].role, flow)
+        if unit := next(filter(None, map(words.unit_in, labels)), None):
+            notes.say("Unit", f"{unit.name} from the rows")
+        label, unit = " ".join([column.name, *labels]), unit or column_units.get(column)
+        channel = Channel(key, column, raw.rows, raw.values, label, flow, unit, " ".join(labels))
+        owned[owner].append(replace(channel, told=said[0]) if said else channel)
     if not owned:
         units.refuse_other_units(other_units, are_units=True)
         found = listing(dict.fromkeys(other_units))
@@ -83,16 +69,10 @@ def channels_of_rows(
     return {owner: _without_empty_labels(channels) for owner, channels in owned.items()}
 
 
-def _labels_of(place: int, roles: Roles) -> tuple[Column, ...]:
-    """Where each column of readings has a unit column of its own, only that one describes it."""
-    of_units = [x for x in roles.labels if words.has(x.name, words.UNIT)]
-    if len(of_units) != len(roles.values):
-        return tuple(roles.labels)
-    return tuple(x for x in roles.labels if x not in of_units or x is of_units[place])
-
-
 def _without_empty_labels(channels: list[Channel]) -> list[Channel]:
     """Rows without a reading often lack their unit too. They are no channel."""
+    if all(x.unit for x in channels) or not any(x.row_label for x in channels):
+        return channels
     read = {x.column for x in channels if x.unit and np.isfinite(x.values).any()}
     return [x for x in channels if x.unit or x.column not in read or np.isfinite(x.values).any()]
 
@@ -112,12 +92,10 @@ def customers_of(
         owned = {key: counted_once(x, clock, bool(options.unit), notes) for key, x in owned.items()}
     by_column = defaultdict(list)
     for channel in (channel for channels in owned.values() for channel in channels):
-        by_column[channel.part_of or channel.column].append(channel)
+        by_column[channel.main_column].append(channel)
     columns = [column for column in table.columns if column in by_column]
-    if options.columns:
-        columns = [
-            x for x in table.named(options.columns, "--columns") if x in by_column
-        ] or columns
+    chosen = [x for x in table.named(options.columns, "--columns") if x in by_column]
+    columns = list(dict.fromkeys(chosen + columns))
 
     def values_of(column: Column) -> np.ndarray:
         values = np.full(len(table.lines), np.nan)
@@ -143,7 +121,7 @@ def customers_of(
     are_named = not by_columns and any(names_rows(x.name) for x in roles.customers[-1:])
     for owner, family in _families(owned, groups).items():
         count = len(family)
-        if is_power and count > 1:
+        if is_power and (count > 1 or family[0].told.meter):
             family = Family(family, clock, notes).meters(is_chosen, is_one_meter, are_named)
             family = family if is_chosen or are_named else as_one_site(family, clock, notes)
         unexplained = sum(x.told.role != "customer" for x in family)
@@ -168,9 +146,12 @@ def customers_of(
         return _generation(customers, notes)
     for channels in customers.values():
         _refuse_unknown_directions(channels, roles.labels)
-    chosen = bool(options.columns)
+        _refuse_generation_at_night(channels, clock)
+    is_named = bool(options.columns)
     return {
-        name: _net_load(_if_only_export(name, x, chosen, len(customers) == 1, notes), clock, notes)
+        name: _net_load(
+            _if_only_export(name, x, is_named, len(customers) == 1, notes), clock, notes
+        )
         for name, x in customers.items()
     }
 
@@ -181,8 +162,8 @@ def _families(owned: Owned, groups: grouping.Groups) -> dict[tuple[str, ...], li
     place = {column: at for at, column in enumerate(group_of)}
     families: dict[tuple[str, ...], dict[str, Series]] = defaultdict(dict)
     for owner, channels in owned.items():
-        for channel in sorted(channels, key=lambda x: place[x.part_of or x.column]):
-            column = channel.part_of or channel.column
+        for channel in sorted(channels, key=lambda x: place[x.main_column]):
+            column = channel.main_column
             name, members = group_of[column]
             key, handles = owner, [x.name for x in members]
             if len(groups) == 1 and owner:
@@ -193,15 +174,15 @@ def _families(owned: Owned, groups: grouping.Groups) -> dict[tuple[str, ...], li
     return {key: list(family.values()) for key, family in families.items()}
 
 
-def _customer_name(cell: str) -> str:
+def customer_name(cell: str) -> str:
     """Exports write ="0123" so that a spreadsheet keeps the digits."""
     return re.sub(r'^="(\d+)"$', r"\1", unescape_text(cell)) or "unnamed"
 
 
 def _is_other_quantity(
     roles: Roles,
-    columns: tuple[Column, ...],
-    cells: list[str],
+    columns: list[Column],
+    cells: tuple[str, ...],
     owner: tuple[str, ...],
     told: Container[str],
 ) -> bool:
@@ -262,6 +243,17 @@ def _refuse_unknown_directions(channels: list[Channel], labels: list[Column]) ->
             raise unknown_direction([cell for x in cells if len(x) > 1 for cell in x])
 
 
+def _refuse_generation_at_night(channels: list[Channel], clock: Clock) -> None:
+    """A label such as "Solar" may only say what kind of customer this is."""
+    is_by_label = all(x.flow is Flow.GENERATION and x.row_label and not x.told for x in channels)
+    if is_by_label and amounts.share_at_night(channels, clock) > amounts.RESTING:
+        labels = [x for x in channels[0].key.labels if label_flow(x) is Flow.GENERATION]
+        raise InputError(
+            f"Rows that say {listing(labels)} go on at night, as a load does. Give "
+            f"{role_flags(labels, 'import')} if they are one, or else the role generation."
+        )
+
+
 def _with_import_found(channels: list[Channel], clock: Clock) -> list[Channel]:
     """Consumption that stops whenever there is export is only what the grid supplied."""
     flows = {channel.flow for channel in channels}
@@ -289,12 +281,14 @@ def _with_grid_found(channels: list[Channel], clock: Clock) -> list[Channel]:
     )
     expected = sum(load) - generation
     sign = np.copysign(1, (expected - expected.mean()) @ (2 * positive - size))
-    net = replace(grid[0], flow=Flow.NET, values=sign * grid[0].values)
+    net = replace(grid[0], flow=Flow.NET, is_reversed=bool(sign < 0))
     return [net if x is grid[0] else x for x in channels]
 
 
 def _net_load(channels: list[Channel], clock: Clock, notes: Notes) -> list[Channel]:
     """The channels that add up to net load, with nothing counted twice."""
+    if len(channels) == 1:
+        return channels
     channels = _with_grid_found(_with_import_found(channels, clock), clock)
     flows = {channel.flow for channel in channels}
     if _is_a_region(channels) and not flows.isdisjoint({Flow.NET, Flow.IMPORT}):
@@ -349,5 +343,5 @@ def _one_measure(channels: list[Channel], kept: list[Channel], notes: Notes) -> 
 
 
 def _same_flow(one: Channel, other: Channel) -> bool:
-    is_power = one.unit is not None and not (one.part_of or other.part_of)
+    is_power = one.unit is not None and not (one.finer or other.finer)
     return is_power and (one.flow or Flow.LOAD) == (other.flow or Flow.LOAD)

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
 from feedercast.core.wording import quoted
 from feedercast.meters import words
+from feedercast.meters.channels.channel import Channel
+from feedercast.meters.options import Options
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, matching
@@ -15,6 +18,7 @@ from feedercast.meters.words import Unit
 from nngp_study.errors import InputError
 
 _OTHER_SERVICE = r"(?i)\b(?:service|commodity|fuel|type)\W+(?:natural )?(gas|water)\b"
+_DEGREES, _RADIANS = Unit("degrees", np.pi / 180, False), Unit("radians", 1.0, False)
 _BRACKETS = r"[(\[（]([^][()（）]*)[)\]）]"
 _SCALED = "(?i)" + "|".join(
     [
@@ -40,27 +44,77 @@ _BESIDE_A_UNIT = words.PER.union(
 )
 
 
-def given_unit(name: str) -> Unit:
-    """Such as "kWh", or with a scale, "10000 kW"."""
-    scale, symbol = re.split(r"\s*(?=[A-Za-z]*$)", str(name).strip(), maxsplit=1)
+def settled_units(
+    channels: list[Channel], table: Table, options: Options, notes: Notes
+) -> list[Unit | None]:
+    """Each channel's unit. `--unit` fills in those that the file does not state."""
+    if options.unit is None:
+        for text in (text for x in channels for text in (x.column.name, x.row_label)):
+            _refuse_leftovers(text)
+        if all(channel.unit for channel in channels):
+            return [channel.unit for channel in channels]
+        if above := preamble_unit(table):
+            notes.say("Unit", f"{above.name} from the preamble")
+        elif options.usual_unit is None:
+            refuse_other_units(channel.column.name for channel in channels if not channel.unit)
+            _refuse_other_preamble(table)
+        usual = _named_unit(options.usual_unit) if options.usual_unit else None
+        return [channel.unit or above or usual for channel in channels]
+
+    wrong, _, name = str(options.unit).rpartition("=")
+    given, above = _named_unit(name), None
+    with suppress(InputError):  # it is unclear, and the user has settled it
+        above = preamble_unit(table)
+    is_clear = [
+        not (_has_leftovers(x.column.name) or _has_leftovers(x.row_label)) for x in channels
+    ]
+    stated = [
+        (x.unit or above) if clear else None for x, clear in zip(channels, is_clear, strict=True)
+    ]
+    notes.say("Unit", f"{given.name} as given")
+    if wrong:
+        return [given if unit in (None, _named_unit(wrong)) else unit for unit in stated]
+    agrees = [unit is None or _agree(unit, given) for unit in stated]
+    if None not in stated and not all(agrees):
+        channel, unit = channels[agrees.index(False)], stated[agrees.index(False)]
+        assert unit
+        raise InputError(
+            f"It gives {quoted(channel.label)} in {unit.name}, but --unit says {given.name}. Leave "
+            f"out --unit, or give --unit '{unit.name}={given.name}' if the file is wrong."
+        )
+    return [given if is_same else unit for unit, is_same in zip(stated, agrees, strict=True)]
+
+
+def _agree(stated: Unit, given: Unit) -> bool:
+    """A given unit may add a scale to the stated one, or spell it in another way."""
+    is_as_large = abs(given.to_kilo) == stated.to_kilo and given.is_energy == stated.is_energy
+    return is_as_large or given.name.split()[-1] == stated.name
+
+
+def _named_unit(name: str) -> Unit:
+    """Such as "kWh", or with a scale, "10000 kW" or "-1 kW"."""
+    scale, symbol = re.split(r"\s*(?=[A-Za-z]*$)", name.strip(), maxsplit=1)
     unit = words.UNITS.get(symbol.lower())
-    if unit is None or not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)?|", scale):
+    if unit is None or not re.fullmatch(r"-?(?=.*[1-9])\d+(\.\d+)?|", scale):
         known = ", ".join(unit.name for unit in words.UNITS.values())
         raise InputError(f"--unit {name!r} is not known. Give one of {known}.")
     return Unit(f"{scale} {unit.name}".strip(), unit.to_kilo * float(scale or 1), unit.is_energy)
 
 
 @lru_cache(maxsize=4096)
-def refuse_leftovers(text: str) -> None:
-    """A unit with a scale, or with anything else in its brackets that is not understood."""
+def _has_leftovers(text: str) -> bool:
+    """Whether its unit has a scale, or anything else in its brackets that is not understood."""
     parts = (x for inner in re.findall(_BRACKETS, text) for x in re.split(r"[;,](?!\d)", inner))
     last = "".join([part for part in parts if words.unit_in(part)][-1:])  # as in "(75 kW) [kWh]"
     left = set(words.words(re.sub(_HARMLESS, " ", last))) - _BESIDE_A_UNIT
-    if left or re.search(_SCALED, text):
+    return bool(left or re.search(_SCALED, text))
+
+
+def _refuse_leftovers(text: str) -> None:
+    if _has_leftovers(text):
         raise InputError(
             f"The unit in {quoted(text)} has a scale, or something else that is not understood. "
-            "Give --unit, with any scale before it, as in --unit kWh or --unit '1000 kW'. That "
-            "holds for all columns, so if their units differ, correct the file instead."
+            "Give --unit, with any scale before it, as in --unit kWh or --unit '1000 kW'."
         )
 
 
@@ -73,7 +127,7 @@ def refuse_other_units(texts: Iterable[str], are_units: bool = False) -> None:
             )
 
 
-def refuse_other_preamble(table: Table) -> None:
+def _refuse_other_preamble(table: Table) -> None:
     """For readings with no electrical unit anywhere."""
     for row in table.preamble:
         if found := re.search(_OTHER_SERVICE, " ".join(row[:100])):
@@ -95,7 +149,7 @@ def is_compass(columns: list[Column]) -> bool:
 def column_units(columns: list[Column], notes: Notes) -> dict[Column, Unit]:
     units, compass = {}, is_compass(columns)
     for column in columns:
-        suffixes = column.distinct.filter(_has_unit_suffix(column)).to_pylist()
+        suffixes = [] if column.plain else _with_unit_suffix(column)
         in_cells = {words.unit_in(cell.lstrip("0123456789+-., ")) for cell in suffixes} - {None}
         if len(in_cells) > 1:
             raise InputError(f"Column {quoted(column.name)} mixes units. Convert it to one.")
@@ -106,8 +160,8 @@ def column_units(columns: list[Column], notes: Notes) -> dict[Column, Unit]:
     return units
 
 
-def _has_unit_suffix(column: Column) -> np.ndarray:
-    return matching(column.distinct, r"(?i)\d\s*[kmg]?wh?$")
+def _with_unit_suffix(column: Column) -> list[str]:
+    return column.distinct.filter(matching(column.distinct, r"(?i)\d\s*[kmg]?wh?$")).to_pylist()
 
 
 def preamble_unit(table: Table) -> Unit | None:
@@ -121,7 +175,7 @@ def preamble_unit(table: Table) -> Unit | None:
             if words.has(before + " " + cell, words.UNIT) and words.unit_in(
                 re.sub(r"\d", " ", cell)
             ):
-                refuse_leftovers(f"({cell.rpartition(':')[2]})" if text != cell else cell)
+                _refuse_leftovers(f"({cell.rpartition(':')[2]})" if text != cell else cell)
             if unit is None or words.is_not_load(text):
                 continue
             is_amount = len(cells) <= 3 and any(map(looks_like_number, cells))
@@ -129,7 +183,7 @@ def preamble_unit(table: Table) -> Unit | None:
                 r"(?i)unit|einheit|eenheid|uom|\bin w\b|[(\[]w|watt", before + cell
             )
             if says_unit or not (is_amount or (unit.name == "W" and text != "W")):
-                refuse_leftovers(cell)
+                _refuse_leftovers(cell)
                 found.add(unit)
     if len(found) > 1:
         names = " and ".join(sorted(unit.name for unit in found))
@@ -137,21 +191,29 @@ def preamble_unit(table: Table) -> Unit | None:
     return found.pop() if found else None
 
 
-def in_radians(values: np.ndarray, hints: str, unit: str | None, notes: Notes) -> np.ndarray:
-    """`hints` is the text that may name the unit: the column's name, a cell and the preamble."""
-    stated = hints if unit is None else str(unit)
-    degrees, radians = words.has(stated, words.DEGREES), words.has(stated, words.RADIANS)
-    if degrees != radians:
-        source = "from the file" if unit is None else "as given"
-        notes.say("Unit", f"{'degrees' if degrees else 'radians'} {source}; results are in radians")
-        return np.radians(values) if degrees else values
-    if unit is not None:
-        raise InputError(f"The unit of angles is deg or rad, not {quoted(str(unit))}.")
-    largest = np.abs(np.nan_to_num(values)).max()
-    if largest > np.pi + 1e-3:
+def angle_unit(channel: Channel, table: Table, options: Options, notes: Notes) -> Unit:
+    above = (cell for row in table.preamble for cell in row)
+    stated = _angle_unit_in(" ".join([channel.label, *channel.column.sample(1), *above]))
+    wrong, _, name = str(options.unit or "").rpartition("=")
+    if options.unit is not None and not (given := _angle_unit_in(name)):
+        raise InputError(f"The unit of angles is deg or rad, not {quoted(str(options.unit))}.")
+    if options.unit is not None and stated not in (None, given) and not wrong:
+        raise InputError(
+            "Its unit is not the given one. Leave that out, or give deg=rad or rad=deg."
+        )
+    if unit := _angle_unit_in(name) or stated or _angle_unit_in(options.usual_unit or ""):
+        source = "from the file" if options.unit is None else "as given"
+        notes.say("Unit", f"{unit.name} {source}; results are in radians")
+        return unit
+    if (largest := np.abs(np.nan_to_num(channel.values)).max()) > np.pi + 1e-3:
         raise InputError(
             f"Its angles reach {largest:g}, which looks like degrees. "
             "Put (deg) or (rad) after each name in the header."
         )
     notes.say("Unit", "none stated, so taken as radians (put (deg) after each name if not)")
-    return values
+    return _RADIANS
+
+
+def _angle_unit_in(text: str) -> Unit | None:
+    degrees, radians = words.has(text, words.DEGREES), words.has(text, words.RADIANS)
+    return None if degrees == radians else _DEGREES if degrees else _RADIANS

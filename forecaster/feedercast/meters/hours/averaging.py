@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedercast.core.notes import warning
+from feedercast.core.wording import quoted
 from feedercast.meters import variables
 from feedercast.meters.hours.checks import sum_of_the_others
 from feedercast.meters.hours.intervals import Intervals
@@ -11,8 +13,10 @@ from feedercast.meters.hours.result_rows import Grid
 from feedercast.meters.summary import Notes
 from feedercast.meters.time.dates import DAY
 from feedercast.meters.words import OUTWARD, Flow
+from nngp_study.errors import InputError
 
 _WHOLE = 1 - 1e-9
+_OFTEN = 0.05  # of the hours
 _ENOUGH = 0.5 - 1e-9  # of an hour, for the mean of its readings to stand for it
 
 
@@ -23,15 +27,22 @@ class Hours(NamedTuple):
 
 def into_hours(readings: Intervals, grid: Grid) -> Hours:
     """No interval exceeds a step, so each touches two steps at most."""
-    row, into = np.divmod(readings.start - grid.first, grid.step)
-    inside = np.minimum(readings.length, grid.step - into)
-    rows = np.r_[row, row + 1].astype(np.int64)
-    shares = np.r_[inside, readings.length - inside] / grid.step
-    total = np.bincount(rows, shares * np.tile(readings.value, 2), grid.size + 1)
-    return Hours(total[: grid.size], np.bincount(rows, shares, grid.size + 1)[: grid.size])
+    seconds = readings.start - grid.first
+    rows = (seconds / grid.step).astype(np.int64)
+    inside = np.minimum(readings.length, (rows + 1) * grid.step - seconds)
+    values, shares = readings.value, inside / grid.step
+    if len(crossing := np.flatnonzero(inside < readings.length)):
+        rows, values = np.r_[rows, rows[crossing] + 1], np.r_[values, values[crossing]]
+        shares = np.r_[shares, (readings.length - inside)[crossing] / grid.step]
+    total, covered = (
+        np.bincount(rows, x, grid.size)[: grid.size] for x in (shares * values, shares)
+    )
+    return Hours(total, covered)
 
 
 def mean(hours: Hours, grid: Grid, name: str, notes: Notes) -> np.ndarray:
+    if (hours.covered == 1).all():
+        return hours.total
     enough = hours.covered >= _ENOUGH
     partial, scant = enough & (hours.covered < _WHOLE), ~enough & (hours.covered > 0)
     topic = grid.worded("Partial hours")
@@ -63,9 +74,13 @@ def weather(readings: Intervals, grid: Grid, name: str, notes: Notes) -> np.ndar
 
 
 def net_load(
-    channels: list[tuple[Flow | None, Intervals]], grid: Grid, name: str, notes: Notes
+    channels: list[tuple[Flow | None, Intervals]],
+    grid: Grid,
+    name: str,
+    blank: str | None,
+    notes: Notes,
 ) -> np.ndarray:
-    """What flows in minus what flows out."""
+    """What flows in minus what flows out. `blank` is what the user says a missing reading is."""
     sides: dict[bool, list[Hours]] = {False: [], True: []}
     for flow, readings in channels:
         if not len(readings.value):
@@ -87,11 +102,15 @@ def net_load(
     expects_inward = any(flow not in OUTWARD for flow, _ in channels)
     if not inward and (expects_inward or not outward):
         return np.full(grid.size, np.nan)
+    if len(inward) + len(outward) == 1:
+        return mean((inward + outward)[0], grid, name, notes)
     inward.sort(key=lambda hours: -hours.covered.sum())
     main, *others = _interleaved(_with_successors(inward, DAY // grid.step) + outward)
+    if blank is None:
+        _refuse_blanks_that_may_be_zero(main, others, name)
     net = mean(main, grid, name, notes)
     for other in others:
-        net = net + _beside(other, main, grid, name, notes)
+        net = net + _beside(other, main, grid, name, blank, notes)
     return net
 
 
@@ -129,21 +148,44 @@ def _once(parts: list[Hours], name: str, notes: Notes) -> list[Hours]:
     return [parts[at]]
 
 
-def _beside(part: Hours, main: Hours, grid: Grid, name: str, notes: Notes) -> np.ndarray:
-    """A further channel's hours. It counts as zero before and after its own readings."""
-    seen = np.flatnonzero(part.covered)
-    within = np.zeros(len(part.covered), bool)
-    within[seen[0] : seen[-1] + 1] = True
+def _refuse_blanks_that_may_be_zero(main: Hours, others: list[Hours], name: str) -> None:
+    """The main channel never reads zero, and is often blank while another one counts."""
+    is_active = sum(other.covered for other in others) > np.zeros(len(main.covered))
+    is_replaced = is_active & (main.covered < _WHOLE)
+    spells = np.count_nonzero(np.diff(is_replaced.astype(int), prepend=0) > 0)
+    if spells > 1 and is_replaced.mean() > _OFTEN and main.total[main.covered > 0].all():
+        raise InputError(
+            f"One channel of {quoted(name)} is often blank while another has readings, and is "
+            "never 0. Give --blank zero if nothing flowed then, or else --blank missing."
+        )
+
+
+def _beside(
+    part: Hours, main: Hours, grid: Grid, name: str, blank: str | None, notes: Notes
+) -> np.ndarray:
+    """A further channel's hours. Without a reading, it only counts as zero where that is sure."""
+    seen, steps = np.flatnonzero(part.covered), np.arange(grid.size)
     idle = (part.covered == 0) & (main.covered > 0)
-    template = grid.worded(
+    # A channel that never reads zero and is often absent is written only when it is active.
+    is_sparse = part.total[seen].all() and idle.sum() > 0.2 * (main.covered > 0).sum()
+    is_zero = np.full(grid.size, blank == "zero")
+    if blank is None:
+        # Outside its span it may be missing, which shows where nothing is drawn either.
+        is_inside = (steps >= seen[0]) & (steps <= seen[-1])
+        starts_late = idle[: seen[0]].sum() >= DAY // grid.step
+        may_be_zero = is_sparse | (starts_late & (steps < seen[0]))
+        is_zero = may_be_zero & (is_inside | (main.total != 0))
+    template = (
         "{} [hour|hours] without a row for export or a second channel [counts|count] it as zero"
     )
-    # A channel that never reads zero and is often absent is written only when it is active.
-    if part.total[seen].all() and idle.sum() > 0.2 * (main.covered > 0).sum():
-        notes.count("Gaps", template, name, idle.sum())
-        return part.total / np.maximum(np.maximum(main.covered, part.covered), _ENOUGH)
-    # A few hours at either end are a gap like any other.
-    for end in (slice(seen[0]), slice(seen[-1] + 1, None)):
-        within[end] = idle[end].sum() < DAY // grid.step
-    notes.count("Gaps", template, name, (idle & ~within).sum())
-    return np.where(within, mean(part, grid, name, notes), 0)
+    notes.count("Gaps", grid.worded(template), name, (idle & is_zero).sum())
+    if (idle & ~is_zero)[seen[-1] :].sum() >= DAY // grid.step:
+        text = (
+            f"A channel of {quoted(name)} stops before the others, so its net load is unknown "
+            "from then on. If nothing flows in that channel any more, give --blank zero."
+        )
+        notes.pass_on("Gaps", warning("stopped_channel", text, [name]))
+    if blank == "zero" or (is_sparse and blank is None):
+        values = part.total / np.maximum(np.maximum(main.covered, part.covered), _ENOUGH)
+        return np.where(idle & ~is_zero, np.nan, values)
+    return np.where(idle & is_zero, 0, mean(part, grid, name, notes))

@@ -1,22 +1,19 @@
-"""From one channel's raw readings to intervals of mean kW on the file's clock."""
+"""From each channel's raw numbers to intervals of mean kW on the file's clock."""
 
-from functools import cached_property
+from contextlib import suppress
 
 import numpy as np
 
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
-from feedercast.meters.channels import units
-from feedercast.meters.channels.channel import Channel
-from feedercast.meters.channels.roles import Kind
+from feedercast.meters.channels.raw import Split
+from feedercast.meters.channels.repeated import uncovered
 from feedercast.meters.hours import checks, intervals, registers, weather_hours
 from feedercast.meters.hours.intervals import Intervals, TooSparse, show_length, show_time
 from feedercast.meters.hours.result_rows import Readings
-from feedercast.meters.options import Options
+from feedercast.meters.layout import Layout, Source
 from feedercast.meters.summary import Notes
-from feedercast.meters.table.store import Table
 from feedercast.meters.time import zones
-from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import DAY, HOUR
 from feedercast.meters.variables import is_code, is_direction
 from nngp_study.errors import InputError
@@ -24,168 +21,133 @@ from nngp_study.wording import plural
 
 
 class Converter:
-    def __init__(self, table: Table, clock: Clock, options: Options, kind: Kind, notes: Notes):
-        self._table, self._clock, self._options, self._notes = table, clock, options, notes
-        self._kind = "series" if table.cleaned and kind != "angles" else kind
-        self._is_power = self._kind in ("load", "pv")
-        self._preceding = weather_hours.preceding(table, options, notes) if kind == "series" else []
-        self._registers: set[int] = set()
-        self._sums: dict[str, list[float]] = {}
-        self._usual = intervals.commonest_step(clock.distinct)[0]
+    def __init__(self, layout: Layout, split: Split, last: registers.LastReadings, notes: Notes):
+        self._layout, self._split, self._last, self._notes = layout, split, last, notes
+        self._table, self._clock = split.table, split.clock
+        self._is_power = layout.kind in ("load", "pv") and not split.table.cleaned
+        self._is_weather = layout.kind == "series" and not split.table.cleaned
+        self._usual = intervals.commonest_step(split.clock.distinct)[0]
+        self._shared: dict[tuple[bytes, bool, bool], Intervals | None] = {}
+        self._sums: dict[str, np.ndarray] = {}
 
-    def convert_all(
-        self, customers: dict[str, list[Channel]], last: registers.LastReadings
-    ) -> Readings:
-        """Empties `customers` on the way. Leaves out one whose readings are over an hour apart."""
-        self._find_registers(customers)
+    def readings(self) -> Readings:
+        """Leaves out a meter whose readings are over an hour apart."""
         readings: Readings = {}
         sparse: dict[str, TooSparse] = {}
-        count = 0
-        for name in list(customers):
-            channels = customers.pop(name)
+        for name, sources in self._layout.meters.items():
             try:
-                readings[name] = [(x.flow, self._convert(name, x, last)) for x in channels]
+                readings[name] = [(source.flow, self._convert(name, source)) for source in sources]
             except TooSparse as error:
                 sparse[name] = error
-            else:
-                count += sum(int(np.isfinite(x.values).sum()) for x in channels)
         if sparse and not any(len(part.start) for parts in readings.values() for _, part in parts):
             raise next(iter(sparse.values()))
         if sparse:
             self._notes.say("Ignored", f"{listing(sparse)}, with readings over an hour apart")
+        raws = (self._split.channels[x.key] for name in readings for x in self._layout.meters[name])
+        count = sum(int(np.count_nonzero(np.isfinite(raw.values))) for raw in raws)
         self._notes.say("Span", plural(count, "{} [reading|readings]"))
-        if self._is_power:
-            is_settled = bool(self._options.unit)
+        if self._sums:
+            is_settled = bool(self._layout.stated.unit)
             checks.check_stated_totals(self._table, self._sums, is_settled, self._notes)
         return readings
 
-    def _find_registers(self, customers: dict[str, list[Channel]]) -> None:
-        """Decide which channels are running totals, before any is converted."""
-        if not self._is_power or self._options.readings:
-            return
-        found = {}
-        for name, channels in customers.items():
-            for channel in channels:
-                unit = self._unit(channel) if np.isfinite(channel.values).any() else None
-                is_power = unit is not None and not unit.is_energy
-                named = words.has(channel.label, words.REGISTER) or ".8." in channel.label
-                stamps = self._clock.stamps[channel.rows]
-                shown = registers.evidence(stamps, channel.values, named and not is_power)
-                found[id(channel)] = name, shown, is_power
-        has_register = any(shown == "yes" and not is_power for _, shown, is_power in found.values())
-        for key, (name, shown, is_power) in found.items():
-            if shown == "yes" if is_power else shown == "doubt" and not has_register:
-                unit_too = " with an energy --unit" * is_power
-                raise InputError(
-                    f"The values of {quoted(name)} keep rising, like a meter's register. Give "
-                    f"--readings cumulative{unit_too} if they are a running total, or else "
-                    "--readings interval."
-                )
-            if has_register and shown != "no" and not is_power:
-                self._registers.add(key)
-        if any(shown == "no" or is_power for _, shown, is_power in found.values()):
-            self._notes.shown["readings"] = "interval"
-        elif has_register:
-            self._notes.shown["readings"] = "cumulative"
-        else:  # all stand still, as a register does on an idle day
-            self._notes.guessed["readings"] = "interval"
-
-    def _convert(self, name: str, channel: Channel, last: registers.LastReadings) -> Intervals:
+    def _convert(self, name: str, source: Source) -> Intervals:
         """Sorted intervals that all have a value."""
-        clock, notes, values = self._clock, self._notes, channel.values
-        stamps, at_end = clock.stamps[channel.rows], bool(clock.at_end[channel.rows[0]])
-        if np.isnan(values).all():
-            return Intervals(stamps, stamps, values).take(np.arange(0))
-        if self._kind == "series" and not self._table.cleaned and np.isnan(values).mean() > 0.5:
-            steps = np.diff(np.unique(stamps[np.isfinite(values)]))
-            if len(stamps) > 8 and not (len(steps) and np.median(steps) <= HOUR):
+        clock, notes = self._clock, self._notes
+        column = self._table.columns[source.key.place].name
+        rows, values = self._rows_and_values(source)
+        is_read = np.isfinite(values)
+        if not is_read.any():
+            return Intervals(values, values, values).take(np.arange(0))
+        if self._is_weather and is_read.mean() < 0.5 and len(rows) > 8:
+            steps = np.diff(np.unique(clock.stamps[rows][is_read]))
+            if not (len(steps) and np.median(steps) <= HOUR):
                 raise TooSparse("Its values are over an hour apart. Give hourly or finer ones.")
-        unit = self._unit(channel) if self._is_power else None
-        cumulative = id(channel) in self._registers
-        if self._is_power and self._options.readings == "cumulative":
-            cumulative = True
-            if unit is not None and not unit.is_energy:
-                raise InputError(
-                    "A running total is energy, not power. Give --unit Wh, kWh or MWh."
-                )
-        regular = True
-        if clock.lengths is not None:
-            lengths = clock.lengths[channel.rows]
-            stamps = stamps + lengths * cumulative  # a register is read as its interval ends
-        elif cumulative or channel.length:
-            lengths = np.full(len(stamps), channel.length or min(self._usual, HOUR))
-        else:
-            lengths, regular = intervals.infer_lengths(stamps, values, at_end, self._usual)
-        starts = self._starts(stamps, lengths * (at_end and not cumulative), values)
-        readings = Intervals(starts, lengths, values, uneven=not regular).take(
-            np.flatnonzero(np.isfinite(starts + values))
-        )
-        if clock.lengths is not None and not cumulative:
+        readings = self._shared_intervals(rows, source) if is_read.mean() > 0.55 else None
+        readings = (readings or self._intervals(rows, values, source))._replace(value=values)
+        earliest = np.nanmin(readings.start) if source.is_preceding else np.nan
+        if not (is_read := is_read & np.isfinite(readings.start)).all():
+            readings = readings.take(np.flatnonzero(is_read))
+        is_even = not readings.uneven
+        if clock.lengths is not None and not source.is_register:
             readings = intervals.finest(readings, name, notes)
-        has_no_mean = self._kind == "series" and (is_code(name) or is_direction(name))
-        usual = "first" if has_no_mean and not self._table.cleaned else "mean"
+        usual = "first" if self._is_weather and (is_code(name) or is_direction(name)) else "mean"
         readings, autumn = intervals.merge_duplicates(
-            readings, self._options.duplicates, usual, clock.zone is None, name, notes
+            readings, self._layout.stated.duplicates, usual, clock.zone is None, name, notes
         )
-        if cumulative:
-            readings = registers.continued(readings, (name, channel.label), last)
+        if source.is_register:
+            readings = registers.continued(readings, (name, source.label), self._last)
             readings = registers.differences(readings, name, notes)
-        self._note_lengths(readings.length, regular)
-        if channel.column.name in self._preceding:
-            readings = weather_hours.moved_back(readings, channel.column.name, np.nanmin(starts))
-        if self._kind == "angles":
-            preamble = (cell for row in self._table.preamble for cell in row)
-            hints = " ".join([channel.label, *channel.column.sample(1), *preamble])
-            radians = units.in_radians(readings.value, hints, self._options.unit, notes)
-            readings = readings._replace(value=radians)
-        if self._is_power:
-            unit = unit or self._assumed_unit(channel, readings.length, cumulative)
-            if unit.is_energy and not regular:
-                raise InputError(
-                    f"The stamps of {quoted(name)} are uneven, so the time that each amount of "
-                    "energy covers is unknown. Add a column of interval ends, or check --readings."
-                )
-            readings, autumn = _in_kilowatts(readings, unit), _in_kilowatts(autumn, unit)
-            kwh = sum((part.value * part.length).sum() for part in (readings, autumn)) / HOUR
+        self._note_lengths(readings.length, is_even)
+        if source.is_preceding:
+            readings = weather_hours.moved_back(readings, column, earliest)
+        unit = source.unit or self._assumed_unit(column, readings.length, source.is_register)
+        if unit.is_energy and not is_even:
+            raise InputError(
+                f"The stamps of {quoted(name)} are uneven, so the time that each amount of "
+                "energy covers is unknown. Add a column of interval ends, or check --readings."
+            )
+        readings, autumn = _in_kilowatts(readings, unit), _in_kilowatts(autumn, unit)
+        if self._is_power and (self._table.totals or self._table.preamble):
+            kwh = sum(part.value @ part.length for part in (readings, autumn)) / HOUR
             sums = np.array([np.nansum(values), kwh / unit.to_kilo, kwh])
-            self._sums[channel.column.name] = list(sums + self._sums.get(channel.column.name, 0))
+            self._sums[column] = sums + self._sums.get(column, 0)
         if len(autumn.start):
             template = "{} [hour comes|hours come] twice as the clocks go back"
             template += f", with the {usual} of both"
             notes.count("Duplicates", template, name, autumn.length.sum() / HOUR)
-            if self._is_power and not cumulative:
+            if self._is_power and not source.is_register:
                 template = "so the hourly total lacks {} kWh (--timezone keeps both passes)"
                 notes.count("Duplicates", template, name, autumn.value @ autumn.length / HOUR)
         return readings
 
-    def _unit(self, channel: Channel) -> words.Unit | None:
-        if self._options.unit is not None:
-            unit = units.given_unit(self._options.unit)
-            differs = channel.unit not in (None, unit)
-            self._notes.say(
-                "Unit", f"{unit.name} as given" + ", which overrides the file" * differs
-            )
-            return unit
-        units.refuse_leftovers(channel.column.name)
-        units.refuse_leftovers(channel.row_label)
-        return channel.unit or self._preamble_unit
+    def _rows_and_values(self, source: Source) -> tuple[np.ndarray, np.ndarray]:
+        rows, values, *_ = self._split.channels[source.key]
+        if source.finer is None or source.length is None:
+            return rows, values
+        stamps, finer = self._clock.stamps, self._split.channels[source.finer]
+        covered = np.sort(stamps[finer.rows][np.isfinite(finer.values)])
+        is_alone = uncovered(stamps[rows], source.length, source.at_end, covered)
+        return rows[is_alone], values[is_alone]
 
-    @cached_property
-    def _preamble_unit(self) -> words.Unit | None:
-        if unit := units.preamble_unit(self._table):
-            self._notes.say("Unit", f"{unit.name} from the preamble")
-        return unit
+    def _shared_intervals(self, rows: np.ndarray, source: Source) -> Intervals | None:
+        """Most channels have the same regular stamps, whose intervals do not depend on values."""
+        if source.length or self._clock.lengths is not None and len(rows) < len(self._clock.stamps):
+            return None
+        key = self._clock.stamps[rows].tobytes(), source.at_end, source.is_register
+        if key not in self._shared:
+            self._shared[key] = None
+            with suppress(InputError):
+                found = self._intervals(rows, np.arange(1.0, len(rows) + 1), source)
+                is_once = self._clock.zone is None or len(np.unique(found.start)) == len(rows)
+                if is_once and not found.uneven and not np.ptp(found.length):
+                    self._shared[key] = found
+        return self._shared[key]
 
-    def _assumed_unit(self, channel: Channel, lengths: np.ndarray, cumulative: bool) -> words.Unit:
-        units.refuse_other_units([channel.column.name])
-        units.refuse_other_preamble(self._table)
-        if not cumulative and (lengths < HOUR).mean() > 0.01:
+    def _intervals(self, rows: np.ndarray, values: np.ndarray, source: Source) -> Intervals:
+        stamps, is_even = self._clock.stamps[rows], True
+        if self._clock.lengths is not None:
+            lengths = self._clock.lengths[rows]
+            if source.is_register:  # it is read as its interval ends
+                stamps = stamps + lengths
+        elif source.is_register or source.length:
+            lengths = np.full(len(stamps), source.length or min(self._usual, HOUR))
+        else:
+            lengths, is_even = intervals.infer_lengths(stamps, values, source.at_end, self._usual)
+        back = lengths if source.at_end and not source.is_register else np.zeros(len(stamps))
+        return Intervals(self._starts(stamps, back, values), lengths, values, uneven=not is_even)
+
+    def _assumed_unit(self, column: str, lengths: np.ndarray, is_register: bool) -> words.Unit:
+        """By the hour, kW and kWh are the same numbers."""
+        if not self._is_power:
+            return words.UNITS["kw"]  # which changes no number
+        if not is_register and (lengths < HOUR).mean() > 0.01:
             raise InputError(
-                f"{quoted(channel.column.name)} has a reading every "
+                f"{quoted(column)} has a reading every "
                 f"{show_length(float(np.median(lengths[lengths < HOUR])))} and no unit, "
                 "so it could be energy or power. Give --unit kWh, kW, Wh, W, MWh or MW."
             )
-        unit = words.UNITS["kwh" if cumulative else "kw"]
+        unit = words.UNITS["kwh" if is_register else "kw"]
         self._notes.say("Unit", f"none stated, so taken as {unit.name} (--unit if not)")
         return unit
 
@@ -208,14 +170,15 @@ class Converter:
         skipped = np.isnan(starts) & (np.nan_to_num(values) != 0)
         if skipped.any():
             remedy = "Check --stamps, or give a fixed --timezone such as +01:00"
-            if self._kind == "series":
+            if self._layout.kind == "series":
                 remedy = "Give the zone of its own clock, as in --weather-timezone UTC"
             when = show_time(stamps[skipped][0])
             raise InputError(f"It has a reading at {when}, a time that {zone} skips. {remedy}.")
         return starts
 
     def _note_lengths(self, lengths: np.ndarray, regular: bool) -> None:
-        distinct, counts = np.unique(lengths, return_counts=True)
+        is_constant = not (lengths != lengths[:1]).any()
+        distinct, counts = np.unique(lengths[:1] if is_constant else lengths, return_counts=True)
         if not regular or len(distinct) > 8:
             self._notes.say("Interval", "uneven; a reading lasts until the next, an hour at most")
         else:
@@ -241,5 +204,7 @@ def _wall_starts(stamps: np.ndarray, back: np.ndarray) -> np.ndarray:
 
 
 def _in_kilowatts(readings: Intervals, unit: words.Unit) -> Intervals:
+    if unit.to_kilo == 1 and not unit.is_energy:
+        return readings
     value = readings.value / 1000 if unit.to_kilo == 1e-3 else readings.value * unit.to_kilo
     return readings._replace(value=value * (HOUR / readings.length) if unit.is_energy else value)

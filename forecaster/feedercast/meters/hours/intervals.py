@@ -100,6 +100,8 @@ def infer_lengths(
 
 def finest(readings: Intervals, name: str, notes: Notes) -> Intervals:
     """Without the intervals that hold shorter ones, as an hour does beside its quarters."""
+    if not (readings.length != readings.length[:1]).any():
+        return readings
     lengths = np.unique(readings.length)
     covers = np.zeros(len(readings.start), bool)
     for length in lengths[1:] if len(lengths) < 8 else ():
@@ -115,20 +117,18 @@ def merge_duplicates(
     readings: Intervals, how: str | None, usual: str, wall_clock: bool, name: str, notes: Notes
 ) -> tuple[Intervals, Intervals]:
     """Sorted intervals with one value each, and what merging a repeated autumn hour left out."""
+    if (readings.start[1:] > readings.start[:-1]).all():
+        return readings, readings.take(np.arange(0))
     readings = readings.take(np.argsort(readings.start, kind="stable"))
-    first = np.r_[True, np.diff(readings.start) > 0]
-    merged = readings.take(np.flatnonzero(first))
-    if first.all():
-        return merged, readings.take(np.arange(0))
-    group = np.cumsum(first) - 1
-    values = pd.Series(readings.value).groupby(group)
-    copies = values.size().to_numpy()
-    differ = (values.max() > values.min()).to_numpy()
+    opens = np.flatnonzero(np.diff(readings.start, prepend=-np.inf))
+    merged, copies = readings.take(opens), np.diff(opens, append=len(readings.start))
+    highest, lowest, total = (x.reduceat(readings.value, opens) for x in (np.fmax, np.fmin, np.add))
+    differ = highest > lowest
     autumn = np.zeros(len(copies), bool)
     if wall_clock and how is None:
         doubled = np.flatnonzero(copies > 1)
-        days = merged.start[doubled] // DAY
-        seconds = pd.Series(merged.length[doubled]).groupby(days).transform("sum").to_numpy()
+        days = np.unique(merged.start[doubled] // DAY, return_inverse=True)[1]
+        seconds = np.bincount(days, merged.length[doubled])[days]
         is_one_hour = differ[doubled] | (seconds == HOUR)
         autumn[doubled] = zones.may_change_clock(merged.start[doubled]) & is_one_hour
     clashes = differ & ~autumn
@@ -136,10 +136,11 @@ def merge_duplicates(
         raise InputError(
             f"{quoted(name)} has different values for the same time at {clashes.sum():,} stamps, "
             f"such as {show_time(merged.start[clashes][0])}. If they are different meters, give "
-            "--customer-column; otherwise --duplicates mean, sum, first or last."
+            "--customer-column, and for directions --role COLUMN=label. Otherwise give "
+            "--duplicates mean, sum, first or last."
         )
     if how == "sum":
-        value = values.sum(min_count=1).to_numpy()
+        value = total
         notes.count(
             "Duplicates",
             "{} [stamp|stamps] with several values [was|were] summed",
@@ -147,7 +148,9 @@ def merge_duplicates(
             (copies > 1).sum(),
         )
     else:
-        value = np.where(differ, values.agg(how or usual), values.first())
+        last = readings.value[opens + copies - 1]
+        chosen = {"mean": total / copies, "first": merged.value, "last": last}[how or usual]
+        value = np.where(differ, chosen, merged.value)
         extra = (copies - 1)[~differ & ~autumn].sum()
         notes.count(
             "Duplicates", "{} repeated [reading was|readings were] counted once", name, extra

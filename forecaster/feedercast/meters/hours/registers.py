@@ -1,26 +1,74 @@
 """Running totals: recognising a meter's register, and the energy between its readings."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 
+from feedercast.core.wording import quoted
+from feedercast.meters import words
+from feedercast.meters.channels.channel import Channel
 from feedercast.meters.hours.intervals import Intervals, TooSparse
 from feedercast.meters.summary import Notes
-from feedercast.meters.time.dates import HOUR
+from feedercast.meters.time.clock import Clock
+from feedercast.meters.time.dates import HOUR, MINUTE
+from nngp_study.errors import InputError
 
 # "still" has never fallen, but has not risen enough to tell: it is a register among registers.
 Evidence = Literal["yes", "no", "doubt", "still"]
 LastReadings = dict[tuple[str, str], Intervals]  # of the earlier files, by meter and channel
+_LONGEST = HOUR + 10 * MINUTE  # a job that reads a register every hour may run a little late
 
 
-def evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
+def find_registers(
+    meters: dict[str, list[Channel]],
+    units: Mapping[Channel, words.Unit | None],
+    clock: Clock,
+    given: str | None,
+    notes: Notes,
+) -> set[Channel]:
+    """The channels that are running totals."""
+    names = {channel: name for name, channels in meters.items() for channel in channels}
+    of_power = {channel for channel, unit in units.items() if unit and not unit.is_energy}
+    if given == "cumulative" and of_power:
+        raise InputError(
+            "A running total is energy, not power. Give --unit kWh, or kW=kWh if it says kW."
+        )
+    if given:
+        return set(names) if given == "cumulative" else set()
+    shown = {}
+    for channel in names:
+        is_named = words.has(channel.label, words.REGISTER) or ".8." in channel.label
+        is_named = is_named and channel not in of_power
+        shown[channel] = _evidence(clock.stamps[channel.rows], channel.values, is_named)
+    has_register = any(shown[x] == "yes" for x in names if x not in of_power)
+    for channel, name in names.items():
+        is_power = channel in of_power
+        if shown[channel] == "yes" if is_power else shown[channel] == "doubt" and not has_register:
+            unit_too = " with an energy --unit, such as kW=kWh," if is_power else ""
+            raise InputError(
+                f"The values of {quoted(name)} keep rising, like a meter's register. Give "
+                f"--readings cumulative{unit_too} if they are a running total, or else "
+                "--readings interval."
+            )
+    if of_power or "no" in shown.values():
+        notes.shown["readings"] = "interval"
+    elif has_register:
+        notes.shown["readings"] = "cumulative"
+    else:  # all stand still, as a register does on an idle day
+        notes.guessed["readings"] = "interval"
+    return {x for x in names if has_register and shown[x] != "no" and x not in of_power}
+
+
+def _evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
     """Whether readings only rise, as a meter's register does. `named`: the header says so."""
     order = np.argsort(stamps, kind="stable")
     order = order[np.isfinite(values[order])]
     changes = np.diff(values[order])
-    rises, falls = changes[changes > 0], (changes < 0).sum()
-    if falls > 0.05 * (len(rises) + falls) or not len(changes):
+    falls = np.count_nonzero(changes < 0)
+    if falls > 0.05 * np.count_nonzero(changes) or not len(changes):
         return "no"
+    rises = changes[changes > 0]
     if named:
         return "yes"
     if not len(rises):
@@ -45,7 +93,7 @@ def evidence(stamps: np.ndarray, values: np.ndarray, named: bool) -> Evidence:
 def continued(readings: Intervals, key: tuple[str, str], last: LastReadings) -> Intervals:
     """After the reading with which the file before ended, so that no step is lost between them."""
     before, last[key] = last.get(key), readings.take(np.arange(len(readings.start))[-1:])
-    if before is None or not 0 < readings.start[0] - before.start[0] <= HOUR:
+    if before is None or not 0 < readings.start[0] - before.start[0] <= _LONGEST:
         return readings
     start, length, value = (np.append(before[at], readings[at]) for at in range(3))
     return Intervals(start, length, value)
@@ -56,13 +104,13 @@ def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:
     readings = readings.take(np.flatnonzero(np.isfinite(readings.value)))
     length, energy = np.diff(readings.start), np.diff(readings.value)
     fell = energy < 0
-    if len(length) and length.min() > HOUR:
+    if len(length) and length.min() > _LONGEST:
         raise TooSparse(
             f"Its readings of a running total are {np.median(length) / HOUR:g} hours apart. "
             "Export hourly or finer readings."
         )
     astray = _astray(readings.value)
-    apart = (length > HOUR) & ~astray
+    apart = (length > _LONGEST) & ~astray
     notes.say("Unit", "values are running totals, so differences were taken (--readings chooses)")
     notes.count(
         "Gaps",
@@ -76,8 +124,18 @@ def differences(readings: Intervals, name: str, notes: Notes) -> Intervals:
         name,
         apart.sum(),
     )
-    steps = Intervals(readings.start[:-1], length, energy, from_register=True)
-    return steps.take(np.flatnonzero(~(astray | apart)))
+    is_uneven = len(np.unique(length[:100])) > 8
+    steps = Intervals(readings.start[:-1], length, energy, from_register=True, uneven=is_uneven)
+    return _in_halves_if_long(steps.take(np.flatnonzero(~(astray | apart))))
+
+
+def _in_halves_if_long(steps: Intervals) -> Intervals:
+    """No interval may last over an hour."""
+    parts = 1 + (steps.length > HOUR)
+    halves = steps._replace(length=steps.length / parts, value=steps.value / parts)
+    halves = halves.take(np.repeat(np.arange(len(parts)), parts))
+    is_second = np.diff(halves.start, prepend=np.nan) == 0
+    return halves._replace(start=halves.start + halves.length * is_second)
 
 
 def _astray(values: np.ndarray) -> np.ndarray:

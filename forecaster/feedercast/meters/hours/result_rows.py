@@ -35,32 +35,31 @@ class Grid(NamedTuple):
         return pd.date_range(start, periods=self.size, freq=step, name="timestamp", unit="us")
 
 
-def grid_for(readings: Readings, clock: Clock, step: int) -> Grid:
+def grid_for(readings: Readings, clock: Clock, at_end: list[bool], step: int) -> Grid:
     """From the local step of the first row to the end of the last, with or without a value."""
     parts = [part for channels in readings.values() for _, part in channels if len(part.start)]
     if not parts:
         raise NoReadings("It has no usable readings: every value is missing.")
     first = min(part.start[0] for part in parts)
     last = max(part.start[-1] + part.length[-1] for part in parts)
-    rows = [clock.stamps.argmin(), clock.stamps.argmax()]
-    ends = clock.stamps[rows]
+    ends = clock.distinct[[0, -1]]
     if clock.zone is not None and not clock.absolute:
         ends = zones.to_instants(ends, clock.zone)
     if not all(part.from_register for part in parts):  # whose last row only closes an interval
-        ends = ends - clock.at_end[rows] * np.array([parts[0].length[0], 1])
+        ends = ends - np.array([all(at_end) * parts[0].length[0], any(at_end)])
         first, last = np.fmin(first, ends[0]), np.fmax(last, ends[1] + 1)
     first -= _wall(first, clock) % step
     return Grid(first, int(np.ceil((last - first) / step)), step)
 
 
-def finest_grid(readings: Readings, clock: Clock, step: int) -> Grid:
+def finest_grid(readings: Readings, clock: Clock, at_end: list[bool], step: int) -> Grid:
     """The shortest steps that the readings fill, up to `step`."""
     parts = [part for channels in readings.values() for _, part in channels]
     for finer in (x for x in sorted(_NAMES) if x < step):
-        grid = grid_for(readings, clock, finer)
+        grid = grid_for(readings, clock, at_end, finer)
         if not any(_unfit(part, grid).any() for part in parts):
             return grid
-    return grid_for(readings, clock, step)
+    return grid_for(readings, clock, at_end, step)
 
 
 def _wall(instant: float, clock: Clock) -> float:
@@ -88,15 +87,19 @@ def keep_fitting(readings: Readings, grid: Grid, clock: Clock, notes: Notes) -> 
 def is_straddled(readings: Readings, grid: Grid) -> bool:
     """Whether most readings of a channel last a whole step, and cross the edge of one."""
     parts = (part for channels in readings.values() for _, part in channels)
-    return any(2 * (_unfit(x, grid) & (x.length == grid.step)).sum() > len(x.start) for x in parts)
+    samples = (x.take(np.arange(0, len(x.start), len(x.start) // 50 + 1)) for x in parts)
+    return any(
+        2 * (_unfit(x, grid) & (x.length == grid.step)).sum() > len(x.start) for x in samples
+    )
 
 
 def _unfit(part: Intervals, grid: Grid) -> np.ndarray:
     """Readings that would have to be spread over steps whose own means are unknown."""
     if part.uneven:  # samples of power, each of which holds until the next
         return part.length > grid.step
-    crosses = (part.start - grid.first) % grid.step + part.length > grid.step
-    return (crosses | (grid.step % part.length > 0)) & (part.length > _SHARED * grid.step)
+    steps, parts = (part.start - grid.first) / grid.step, grid.step / part.length
+    crosses = steps - np.floor(steps) + part.length / grid.step > 1 + 1e-9
+    return (crosses | (parts > np.floor(parts))) & (part.length > _SHARED * grid.step)
 
 
 def _too_coarse(

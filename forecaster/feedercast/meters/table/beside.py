@@ -44,7 +44,7 @@ def one_of_side_by_side(table: Table, notes: Notes) -> Table:
         above, below = (sum(map(len, part)) for part in (rows[:place], rows[place + 1 :]))
         for column in (column for column in block if column not in stamps[place]):
             columns.append(Column.joined(column.name, [above, column.take(rows[place]), below]))
-    size_limits.check(len(columns) * len(columns[0].codes), size_limits.CELLS, "cells")
+    size_limits.check(len(columns) * len(columns[0].cells), size_limits.CELLS, "cells")
     lines = np.concatenate([table.lines[own] for own in rows])
     return replace(table, columns=columns, lines=lines, stacked=len(fine) > 1)
 
@@ -95,7 +95,7 @@ def _starts_a_table(column: Column, first: Column, left: Column) -> bool:
 
 
 def _holds_stamps(column: Column, dated: bool = False) -> bool:
-    found = [parts_of(cell) for cell in column.distinct[:9].to_pylist() if cell]
+    found = [] if column.has_fractions else [parts_of(cell) for cell in column.sample(9)]
     return 2 * sum(date or (time and not dated) for date, time in found) > len(found)
 
 

@@ -5,12 +5,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from feedercast.meters import words
-from feedercast.meters.summary import NoReadings
+from feedercast.meters.summary import NoReadings, NoTable
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.time.dates import looks_like_date, parts_of
-from nngp_study.errors import InputError
 
-_SHORTEST_TABLE = 12  # fewer dated rows above a header belong to the preamble
+SHORTEST_TABLE = 12  # fewer dated rows above a header belong to the preamble
 _DEEPEST_HEADER = 6
 _STATISTICS = frozenset({"avg", "smp", "tot"})  # a data logger's last line of header
 
@@ -50,6 +49,13 @@ def find_header(sample: list[list[str]]) -> Header:
     ):
         names[0] = "time"  # that cell names its row, as in "Meter ID"
     return Header(lines[:-depth], names, first_row)
+
+
+def header_naming(sample: list[list[str]], names: list[str]) -> Header | None:
+    """The row that has all these names, which the user gave."""
+    rows = [[" ".join(cell.split()) for cell in row] for row in sample]
+    at = next((at for at, row in enumerate(rows) if set(names) <= set(row)), None)
+    return None if at is None else Header(list(filter(any, rows[:at])), rows[at], at + 1)
 
 
 def _lacks_first_cell(names: list[str], rows: list[list[str]]) -> bool:
@@ -137,10 +143,10 @@ def _first_data_row(rows: dict[int, list[str]]) -> int:
         }
         counts = Counter(i for found in hits.values() for i in found)
         numeric = sum(any(map(looks_like_number, row[:30])) for row in rows.values())
-        if counts and 2 * max(counts.values()) >= numeric - _SHORTEST_TABLE * (numeric < 30):
+        if counts and 2 * max(counts.values()) >= numeric - SHORTEST_TABLE * (numeric < 30):
             break
     if not counts:
-        raise InputError("It has no rows with a date and a reading.")
+        raise NoTable("It has no rows with a date and a reading.")
     most = max(counts.values())
     anchor = min(i for i, count in counts.items() if count >= most - (test is looks_like_number))
     runs: list[list[int]] = [[]]
@@ -154,8 +160,8 @@ def _first_data_row(rows: dict[int, list[str]]) -> int:
             runs.append([])
     filled = [run for run in runs if run]
     if not filled:
-        raise InputError("It has no rows with a date and a reading.")
-    enough = min(_SHORTEST_TABLE, max(map(len, filled)))
+        raise NoTable("It has no rows with a date and a reading.")
+    enough = min(SHORTEST_TABLE, max(map(len, filled)))
     return next(run for run in filled if len(run) >= enough)[0]
 
 

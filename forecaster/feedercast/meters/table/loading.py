@@ -1,276 +1,207 @@
-"""Turning a file or a DataFrame into a table."""
+"""From files to tables: one table for all the files that have the same header."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import chain, islice, zip_longest
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from feedercast.core.spreadsheet_text import unescape_text
-from feedercast.meters import cleaned, size_limits
-from feedercast.meters.cells import (
-    climate,
-    dwd,
-    green_button,
-    markup,
-    nem12,
-    open_meteo,
-    sources,
-    workbooks,
-)
-from feedercast.meters.options import Options
+from feedercast.core.notes import warning
+from feedercast.meters import size_limits, words
+from feedercast.meters.cells import open_meteo
+from feedercast.meters.cells.files import File
+from feedercast.meters.cells.text import regular_columns, text_rows
+from feedercast.meters.options import Options, names_in
 from feedercast.meters.summary import NoReadings, Notes
 from feedercast.meters.table.beside import one_of_side_by_side
-from feedercast.meters.table.header import Header, find_header, stamps_run_across
+from feedercast.meters.table.formats import Delimited, Opener, rows_table
+from feedercast.meters.table.frames import frame_table
+from feedercast.meters.table.numbers import with_flags_as_numbers
 from feedercast.meters.table.sections import without_sections
 from feedercast.meters.table.slots import one_row_per_reading
-from feedercast.meters.table.store import Column, Table
-from feedercast.meters.time.preamble import named_zone
+from feedercast.meters.table.store import PER_FILE, Column, Table
+from feedercast.meters.time.preamble import named_zone, stated_zone
 from nngp_study.errors import InputError
-from nngp_study.wording import plural
 
-_CELLS_PER_BATCH = 20_000
-# Formats that are known by their first bytes, and are not read.
-_UNREAD = {
-    "an EDIFACT message, such as MSCONS": rb"(\xef\xbb\xbf)?\s*UN(A.{6}\s*UNB|[BH]\+)",
-    "an ANSI X12 message, such as an 867": rb"\s*ISA\W\d\d\W",
-    "in the California Metering Exchange Protocol (CMEP)": rb"\s*\"?MEPMD\d\d",
-    "a PDF document": rb"%PDF",
-    "an OpenDocument spreadsheet": rb"PK.{28}mimetypeapplication/vnd\.oasis",
-    "NetCDF or HDF5": rb"CDF[\x01\x02\x05]|\x89HDF",
-    "GRIB": rb"GRIB",
-    "a Feather or Arrow file": rb"ARROW1|FEA1",
-    "an SQLite database": rb"SQLite format",
-    "a MATLAB file": rb"MATLAB \d",
-    "a 7z, RAR, bzip2 or xz archive": rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ",
-}
+Sources = Sequence[File | pd.DataFrame]
+Failures = dict[int, InputError]  # by the file's rank, which is its place among all files
+_NEIGHBOURS, _FEWEST_LINES = 3, 20  # against which a file's last line is judged
 
 
-class _Format(NamedTuple):
-    is_mine: Callable[[bytes], object]
-    load: Callable[[bytes, Options, Notes], Table]
-
-
-class _Service(NamedTuple):
-    """A source of weather, whose rows are rewritten as the lines above, a header and a body."""
-
-    name: str
-    is_mine: Callable[[sources.Lines], bool]
-    rewritten: Callable[
-        [Iterable[list[str]], Notes], tuple[sources.Lines, list[str], sources.Lines]
-    ]
-
-
-def load_table(source: sources.File | pd.DataFrame, options: Options, notes: Notes) -> Table:
-    table = _as_saved(source, options, notes)
-    if table.cleaned or table.service:
-        return table
-    if open_meteo.is_edited(table.preamble, [column.name for column in table.columns]):
-        table = replace(
-            table, service=open_meteo.NAME, zone=named_zone(table.preamble) or table.zone
-        )
-    return one_row_per_reading(without_sections(one_of_side_by_side(table, notes), notes), notes)
-
-
-def _as_saved(source: sources.File | pd.DataFrame, options: Options, notes: Notes) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, options)
-    data = sources.load(source, notes)
-    for name, start in _UNREAD.items():
-        if re.match(start, data, re.DOTALL):
-            raise InputError(f"It is {name}, which is not read. Export or convert it to CSV.")
-    if not (found := next((x for x in _AS_BYTES if x.is_mine(data)), None)):
-        data = sources.decode(data, options.encoding, notes)
-        found = next(x for x in _AS_TEXT if x.is_mine(data))
-    return found.load(data, options, notes)
-
-
-def _parquet(data: bytes, options: Options, notes: Notes) -> Table:
-    notes.say("File", "Parquet")
-    return _from_frame(_parquet_frame(data), options)
-
-
-def _cleaned(data: bytes, options: Options, notes: Notes) -> Table:
-    rows = sources.text_rows(sources.decode(data, "utf-8", notes), ",")
-    names = [unescape_text(name) for name in next(rows)]
-    return replace(_body(rows, Header([], names, 1)), separator=",", cleaned=True)
-
-
-def _green_button(text: bytes, options: Options, notes: Notes) -> Table:
-    return _from_frame(green_button.long_table(text, notes), options)
-
-
-def _delimited(text: bytes, options: Options, notes: Notes) -> Table:
-    separator = sources.find_separator(text, notes)
-    table = _from_rows(partial(sources.text_rows, text, separator), options, notes)
-    return replace(table, separator=separator)
-
-
-def _sheets(
-    rows: Callable[..., sources.Rows], data: bytes, options: Options, notes: Notes
+def load_table(
+    source: File | pd.DataFrame, options: Options, notes: Notes, flags_are_numbers: bool = False
 ) -> Table:
-    return _from_rows(partial(rows, data, options.sheet, notes), options, notes)
+    tables, failures = load_tables([source], options, notes, flags_are_numbers)
+    if failures:
+        raise failures[0]
+    return tables[0]
 
 
-def _json(rows: Callable[..., sources.Rows], data: bytes, options: Options, notes: Notes) -> Table:
-    return _from_rows(partial(rows, data), options, notes)
+def load_tables(
+    sources: Sources, options: Options, notes: Notes, flags_are_numbers: bool
+) -> tuple[list[Table], Failures]:
+    loader = _Loader(sources, options, notes)
+    # A header is best found in the longest file that has it.
+    for rank in sorted(range(len(sources)), key=lambda rank: -_size(sources[rank])):
+        loader.open(rank)
+    for texts in loader.texts.values():
+        loader.parse(dict(sorted(texts.items())))
+    tables = [_stacked(parts) for parts in loader.tables.values()]
+    if flags_are_numbers:
+        tables = list(map(with_flags_as_numbers, tables))
+    return sorted(tables, key=lambda table: table.lines[0]), loader.failures
 
 
-# The first that fits is taken.
-_AS_BYTES = (
-    _Format(re.compile(b"PAR1").match, _parquet),
-    _Format(workbooks.is_workbook, partial(_sheets, workbooks.workbook_rows)),
-    _Format(cleaned.is_cleaned, _cleaned),
-    _Format(open_meteo.is_json, partial(_json, open_meteo.json_rows)),
-    _Format(climate.is_pvgis_json, partial(_json, climate.pvgis_json_rows)),
-)
-_AS_TEXT = (
-    _Format(lambda x: markup.is_markup(x) and green_button.is_green_button(x), _green_button),
-    _Format(markup.is_markup, partial(_sheets, markup.table_rows)),
-    _Format(lambda text: True, _delimited),
-)
-_SERVICES = (
-    _Service(open_meteo.NAME, open_meteo.is_download, open_meteo.one_table),
-    _Service("EPW", climate.is_epw, climate.epw_table),
-    _Service("PVGIS", climate.is_pvgis, climate.pvgis_table),
-    _Service(dwd.NAME, dwd.is_dwd, dwd.dwd_table),
-)
+def _size(source: File | pd.DataFrame) -> int:
+    is_read = isinstance(source, File) and isinstance(source.content, bytes)
+    return len(source.data) if is_read else 0
 
 
-def _from_rows(read: Callable[[], sources.Rows], options: Options, notes: Notes) -> Table:
-    rows = read()
-    sample = _sample(rows)
-    if nem12.is_nem12(sample):
-        rows = nem12.long_rows(read, bool(options.timezone), notes)
-        return _body(rows, Header([], next(rows), 1))
-    for service, is_its_format, rewritten in _SERVICES:
-        if is_its_format(sample):
-            notes.say("Layout", f"{service}'s format")
-            above, names, body = rewritten(chain(sample, rows), notes)
-            table = _body(iter(body), Header(above, names, len(above) + 2))
-            stacked = service == open_meteo.NAME  # its hours stand below its quarter hours
-            return replace(table, service=service, zone=named_zone(above), stacked=stacked)
-    if (at := stamps_run_across(sample)) is not None:
-        notes.say("Layout", "one column per stamp")
-        across = [row for row in chain(sample[at:], rows) if any(row)]
-        size_limits.check(len(across) * max(map(len, across)), size_limits.CELLS, "cells")
-        across[0][0] = "time"
-        rows = (list(row) for row in zip_longest(*across, fillvalue=""))
-        sample = _sample(rows)
-    header = find_header(sample)
-    if header.preamble:
-        notes.say("File", plural(len(header.preamble), "{} [line|lines] of preamble"))
-    body = sample[header.first_row :]
-    if header.names:
-        names = [" ".join(unescape_text(name).split()) for name in header.names]
-    else:
-        notes.say("File", "no header")
-        names = [f"column {at + 1}" for at in range(max(map(len, body)))]
-    return _body(chain(body, rows), header._replace(names=names))
+class _Loader:
+    def __init__(self, sources: Sources, options: Options, notes: Notes) -> None:
+        self._sources, self._options, self._notes = sources, options, notes
+        self._opener, self._cells = Opener(options, notes), 0
+        self.texts: dict[Hashable, dict[int, Delimited]] = defaultdict(dict)
+        self.tables: dict[Hashable, list[Table]] = defaultdict(list)
+        self.failures: Failures = {}
+
+    def open(self, rank: int) -> None:
+        source = self._sources[rank]
+        try:
+            is_frame = isinstance(source, pd.DataFrame)
+            found = (
+                frame_table(source, self._options) if is_frame else self._opener.open(source.data)
+            )
+            if isinstance(found, Table):
+                self._count(len(found.lines) * len(found.columns))
+                table = self._without_report_layout(found)
+                self._keep(replace(table, lines=table.lines + rank * PER_FILE))
+            else:
+                self._count(found.body.count("\n") * len(found.header.names))
+                said = _said_above(found.header.preamble)
+                key = tuple(found.header.names), found.separator, found.cleaned, said
+                self.texts[key][rank] = found
+        except size_limits.TooLarge:
+            raise
+        except InputError as error:
+            self.failures[rank] = error
+
+    def parse(self, texts: dict[int, Delimited]) -> None:
+        """In one call, unless that shows a fault or a heading, which belongs to one file."""
+        bodies = [text.body for text in texts.values()]
+        for at, (rank, text) in enumerate(texts.items()):
+            earlier = bodies[max(at - _NEIGHBOURS, 0) : at]
+            texts[rank] = text._replace(body=self._without_cut_line(text, earlier, rank))
+        texts = self._without_empty(texts)
+        if len(texts) > 1 and self._parse_together(texts):
+            return
+        for rank, text in texts.items():
+            try:
+                table = self._without_report_layout(_parsed({0: text}))
+                self._keep(replace(table, lines=table.lines + rank * PER_FILE))
+            except InputError as error:
+                self.failures[rank] = error
+
+    def _without_empty(self, texts: dict[int, Delimited]) -> dict[int, Delimited]:
+        for rank in (rank for rank, text in texts.items() if not re.search(r"\w", text.body)):
+            self.failures[rank] = NoReadings("It has a header but no readings.")
+        return {rank: text for rank, text in texts.items() if rank not in self.failures}
+
+    def _parse_together(self, texts: dict[int, Delimited]) -> bool:
+        try:
+            table = _parsed(texts)
+            if self._without_report_layout(table, Notes()) is not table:
+                return False
+            self._keep(table)
+        except InputError:
+            return False
+        return True
+
+    def _without_cut_line(self, text: Delimited, earlier: list[str], rank: int) -> str:
+        """A file that is still being written, or whose download broke off, can end in a number."""
+        whole, _, last = text.body.rpartition("\n")
+        if not re.search(r"\d", last) or not _is_cut(last, whole, earlier, text.separator):
+            return text.body.rstrip("\n")
+        cause = f"{self._sources[rank]} is cut off within its last line, which is left out."
+        self._notes.pass_on("Gaps", warning("cut_file", cause))
+        return whole
+
+    def _without_report_layout(self, table: Table, notes: Notes | None = None) -> Table:
+        if table.cleaned or table.service:
+            return table
+        if not self._options.is_declared:
+            table = one_of_side_by_side(table, notes or self._notes)
+        return without_sections(table, notes or self._notes)
+
+    def _keep(self, table: Table) -> None:
+        names, options = tuple(column.name for column in table.columns), self._options
+        if not (table.cleaned or table.service):
+            if open_meteo.is_edited(table.preamble, list(names)):
+                zone = named_zone(table.preamble) or table.zone
+                table = replace(table, service=open_meteo.NAME, zone=zone)
+            if not (options.is_declared and set(names_in(options.columns)) <= set(names)):
+                table = one_row_per_reading(table, self._notes)
+        form = table.separator, str(table.zone), table.service, table.cleaned, table.stacked
+        key = tuple(x.name for x in table.columns), form, _said_above(table.preamble)
+        self.tables[key].append(table)
+
+    def _count(self, cells: int) -> None:
+        self._cells += cells
+        size_limits.check(self._cells, size_limits.CELLS, "cells")
 
 
-def _sample(rows: sources.Rows) -> list[list[str]]:
-    sample, filled = [], 0
-    for row in rows:
-        size_limits.check(len(row), size_limits.COLUMNS, "columns")
-        sample.append(row)
-        filled += any(row)
-        if filled == sources.SAMPLE_ROWS:
-            break
-    return sample
+def _said_above(preamble: Sequence[list[str]]) -> Hashable:
+    """What the lines above a header say about its readings. Their dates and names may differ."""
+    if not preamble:
+        return None
+    units = {words.unit_in(cell) for row in preamble for cell in row}
+    return str(stated_zone(preamble)), str(named_zone(preamble)), frozenset(units)
 
 
-def _body(rows: sources.Rows, header: Header) -> Table:
-    width, line = len(header.names), header.first_row + 1
-    size_limits.check(width, size_limits.COLUMNS, "columns")
-    batches, lines, is_another_table = [], [], False
-    while batch := list(islice(rows, _CELLS_PER_BATCH // width + 1)):
-        kept = [
-            at for at, row in enumerate(batch) if row and (row[0].strip() or "".join(row).strip())
+def _is_cut(last: str, above: str, earlier: list[str], separator: str) -> bool:
+    """Whether a line without an end falls short of those above it, or of an earlier file's copy."""
+    if any(re.search(f"\n{re.escape(last)}[^\n]", f"\n{body}") for body in earlier if last in body):
+        return True
+    lines = [x for body in [*earlier, above] for x in body.rsplit("\n", 100)[-100:] if x]
+    starts = {re.sub(r"\d", "0", line[:2]) for line in lines}
+    if not any(start.startswith(re.sub(r"\d", "0", last[:2])) for start in starts):
+        return False  # a footer
+    if last.count(separator) < min(line.count(separator) for line in lines[-_FEWEST_LINES:]):
+        return True
+    *usual, own = (re.sub(r"\d", "0", x.rpartition(separator)[2]) for x in [*lines, last])
+    if len(usual) < _FEWEST_LINES or not re.fullmatch(r"-?[0.,]+", own) or own in usual:
+        return False
+    has_decimals = [bool(re.search(r"[.,]0", cell)) for cell in [*usual, own]]
+    return len(own) < min(map(len, usual)) or (all(has_decimals[:-1]) and not has_decimals[-1])
+
+
+def _parsed(texts: dict[int, Delimited]) -> Table:
+    header, separator, _, is_cleaned = next(iter(texts.values()))
+    body = "\n".join(text.body for text in texts.values())
+    lines = np.concatenate(
+        [
+            rank * PER_FILE + text.header.first_row + np.arange(1, text.body.count("\n") + 2)
+            for rank, text in texts.items()
         ]
-        for at in kept:
-            if len(batch[at]) != width:
-                is_another_table |= _is_text(batch[at]) and any(batch[at][width:])
-                batch[at] = _fitted(batch[at], width, line + at, is_another_table)
-        batches.append(pa.array([cell for at in kept for cell in batch[at]], pa.large_string()))
-        lines.append(np.array(kept, dtype=np.int64) + line)
-        line += len(batch)
-        size_limits.check((line - header.first_row) * width, size_limits.CELLS, "cells")
-    if not any(map(len, lines)):
-        raise NoReadings("It has a header but no readings.")
-    cells = pa.concat_arrays(batches)
-    del batches
-    columns = [
-        Column.of(name, cells.take(np.arange(at, len(cells), width)))
-        for at, name in enumerate(header.names)
-    ]
-    return Table(columns, np.concatenate(lines), header.preamble)
-
-
-def _is_text(row: list[str]) -> bool:
-    return not any(cell.strip()[:1].isdigit() for cell in row)
-
-
-def _fitted(row: list[str], width: int, line: int, is_another_table: bool) -> list[str]:
-    """A remark may be cut short. So may a wider table of daily totals, which is left out later."""
-    is_summary = is_another_table and not re.search(r"[1-9]0?:\d\d", row[0])
-    if "".join(row[width:]).strip() and not (_is_text(row) or is_summary or row[0].startswith("#")):
-        raise InputError(
-            f"Line {line} has {len(row)} cells but the header has {width}. "
-            "Name every column, and quote numbers that contain the separator."
-        )
-    return row[:width] + [""] * (width - len(row))
-
-
-def _parquet_frame(data: bytes) -> pd.DataFrame:
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        size_limits.check(
-            file.metadata.num_rows * file.metadata.num_columns, size_limits.CELLS, "cells"
-        )
-        return file.read().to_pandas()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError("It is not a readable Parquet file. Export it again.") from error
-
-
-def _from_frame(frame: pd.DataFrame, options: Options) -> Table:
-    if frame.empty:
-        raise NoReadings("It is empty.")
-    size_limits.check(frame.size, size_limits.CELLS, "cells")
-    size_limits.check(frame.shape[1], size_limits.COLUMNS, "columns")
-    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    # An unnamed index of small integers only numbers the rows.
-    index = [x for x in index if x.name is not None or x.dtype.kind not in "iu" or x.max() > 3e8]
-    parts = [(x.name or "", x.to_series()) for x in index] + list(frame.items())
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n, _ in parts]
-    zones = [getattr(values.dtype, "tz", None) for _, values in parts]
-    return Table(
-        [_text_column(name, values) for name, (_, values) in zip(names, parts, strict=True)],
-        np.arange(1, len(frame) + 1),
-        zone=next((zone for zone in zones if zone is not None), None),
-        cleaned=cleaned.is_cleaned_frame(frame) and not (options.unit or options.stamps),
     )
+    size_limits.check(len(header.names), size_limits.COLUMNS, "columns")
+    if cells := regular_columns(body, separator, len(header.names)):
+        table = Table(list(map(Column, header.names, cells)), lines, header.preamble)
+        if all(column.null_count for column in cells):  # a row may have separators alone
+            table = table.take(np.flatnonzero(np.any([x.is_valid() for x in cells], axis=0)))
+    else:
+        above = "\n" * header.first_row  # so that errors name the right line
+        table = rows_table(text_rows(above + body, separator), header._replace(first_row=0))
+        table = replace(table, lines=lines[table.lines - header.first_row - 1])
+    return replace(table, separator=separator, cleaned=is_cleaned)
 
 
-def _text_column(name: str, values: pd.Series) -> Column:
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.start_time
-    if values.dtype.kind in "iuf":
-        return Column.of(name, pc.cast(pa.array(values, from_pandas=True), pa.large_string()))
-    try:
-        codes, distinct = pd.factorize(values)
-    except (TypeError, pa.ArrowException):  # cells that hold lists
-        codes, distinct = pd.factorize(values.map(str))
-    if distinct.dtype.kind == "m":
-        distinct = [f"{s // 3600:.0f}:{s // 60 % 60:02.0f}" for s in distinct.total_seconds()]
-    cells = pa.array([*pd.Index(distinct).astype(str), ""], pa.large_string())
-    column = Column.of(name, cells)
-    return column.take(codes)  # a missing value's code, -1, picks the blank at the end
+def _stacked(tables: list[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    tables.sort(key=lambda table: table.lines[0])
+    same = zip(*(table.columns for table in tables), strict=True)
+    columns = [Column.joined(parts[0].name, parts) for parts in same]
+    return replace(tables[0], columns=columns, lines=np.concatenate([x.lines for x in tables]))

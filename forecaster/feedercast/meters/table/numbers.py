@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 
 from feedercast.core.wording import listing
 from feedercast.meters.summary import Notes
-from feedercast.meters.table.store import Column, Table, matching
+from feedercast.meters.table.store import LARGEST_NUMBER, Column, Table, matching
 from nngp_study.errors import InputError
 
 _SUFFIX = r"(?i)\s*[kmg]?wh?$|\s*(?:°|deg|rad)$"
@@ -39,14 +38,20 @@ def looks_like_number(cell: str) -> bool:
 
 
 def is_blank(column: Column) -> bool:
+    if column.plain:
+        return not column.has_fractions and bool(np.isnan(column.plain.values).all())
     cells = column.distinct
     return not matching(cells[:9], "[0-9]").any() and bool(matching(cells, _MARKER).all())
 
 
 def is_numeric(column: Column) -> bool:
     """Whether most cells with a digit are numbers. Cells without one are markers."""
-    codes = column.codes[column.matches(_DIGIT)]
-    cells = column.distinct.take(codes[:: len(codes) // 50 + 1]).to_pylist()
+    if column.plain:
+        return not is_blank(column)
+    cells = [cell for cell in column.sample() if re.search(r"\d", cell)]
+    if len(cells) < 9:  # among many markers
+        codes = column.codes[column.matches(_DIGIT)]
+        cells = column.distinct.take(codes[:: len(codes) // 50 + 1]).to_pylist()
     return 2 * sum(map(looks_like_number, cells)) > len(cells)
 
 
@@ -55,7 +60,8 @@ def with_flags_as_numbers(table: Table) -> Table:
     columns = list(table.columns)
     for at, column in enumerate(columns):
         if (
-            len(column.distinct) <= 6
+            not column.plain
+            and len(column.distinct) <= 6
             and matching(column.distinct, f"(?i)^({_TRUE}|{_FALSE}|)$").all()
         ):
             cells = pc.replace_substring_regex(column.distinct, f"(?i)^({_TRUE})$", "1")
@@ -66,6 +72,8 @@ def with_flags_as_numbers(table: Table) -> Table:
 
 def plain_numbers(column: Column) -> np.ndarray:
     """The values of a column of counts or codes; NaN for anything else."""
+    if column.plain:
+        return column.plain.values
     return _floats(pc.replace_substring(column.distinct, ",", "."))[column.codes]
 
 
@@ -94,92 +102,93 @@ def _grouped(mark: str) -> str:
     return rf"^[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d\d)*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?$"
 
 
-class NumberReader:
-    """Parses the columns of readings, with the decimal mark that each shows or else the rest do."""
-
-    def __init__(
-        self,
-        table: Table,
-        columns: list[Column],
-        others: list[Column],
-        decimal: str | None,
-        notes: Notes,
-    ):
-        self._table, self._others, self._decimal, self._notes = table, others, decimal, notes
-        self._cells = {column: _respelled(column.distinct) for column in columns}
-        self._shown = {column: _marks_shown(cells) for column, cells in self._cells.items()}
-        self._shown_anywhere = set().union(*self._shown.values())
-
-    @cached_property
-    def _shown_by_others(self) -> set[str]:
-        return set().union(*(_marks_shown(_respelled(x.distinct)) for x in self._others))
-
-    def read(self, column: Column) -> np.ndarray:
-        cells, decimal = self._cells[column], self._decimal_mark(column)
-        if self._shown[column] and not self._table.cleaned:
-            self._notes.shown["decimal"] = decimal
-        if decimal == ",":
-            self._notes.say("File", "decimal commas")
-        values = _parsed(cells, decimal)
-        unread = ~np.isfinite(values) | (np.abs(values) > 1e30)
-        if unread.any():
-            self._refuse_damaged(
-                column, unread & matching(cells, _DIGIT) & ~matching(cells, _CODED)
-            )
-        if not self._table.cleaned:
-            sentinel = np.isin(values, _SENTINELS)
-            # Only far below all else: a large exporter can really read -999.
-            if (values[~sentinel & ~unread] > -500).all():
-                unread |= sentinel
-        if markers := [cell for cell in column.distinct.filter(unread).to_pylist() if cell]:
-            self._notes.say("Missing", f"{listing(sorted(markers))} read as no reading")
-        values[unread] = np.nan
-        return values[column.codes]
-
-    def read_unless_sparse(self, column: Column) -> np.ndarray:
-        """A weather file's occasional columns hold codes too. One of those comes back empty."""
-        try:
-            return self.read(column)
-        except InputError:
-            if column.matches(_DIGIT).mean() > 0.25:
-                raise
-            self._notes.say("Ignored", f"the few and irregular values of {listing([column.name])}")
-            return np.full(len(column.codes), np.nan)
-
-    def _refuse_damaged(self, column: Column, damaged: np.ndarray) -> None:
+def read_numbers(table: Table, column: Column, decimal: str, notes: Notes) -> np.ndarray:
+    """NaN for a blank cell, and for a marker of no reading. A damaged number is refused."""
+    if decimal == "," and (column.has_fractions or not column.plain):
+        notes.say("File", "decimal commas")
+    if column.plain and not _has_other_mark(column, decimal):
+        values = column.plain.values
+    else:
+        cells = _respelled(column.distinct)
+        distinct = _parsed(cells, decimal)
+        unread = ~(np.abs(distinct) <= LARGEST_NUMBER)
+        failed, damaged = cells.filter(unread), unread.copy()
+        damaged[unread] = matching(failed, _DIGIT) & ~matching(failed, _CODED)
         if damaged.any():
-            where = self._table.locate(column, int(damaged[column.codes].argmax()))
-            raise InputError(f"{where} is not a usable number. Correct it, or check --decimal.")
+            problem = "is not a usable number. Correct it, or check --decimal."
+            raise table.fault(column, damaged[column.codes], problem)
+        _note_markers(column.distinct.filter(unread).to_pylist(), notes)
+        values = np.where(unread, np.nan, distinct)[column.codes]
+    if table.cleaned or not (is_low := values < -500).any():
+        return values
+    if not np.isin(values[is_low], _SENTINELS).all():  # a large exporter can really read -999
+        return values
+    _note_markers([f"{value:g}" for value in np.unique(values[is_low])], notes)
+    return np.where(is_low, np.nan, values)
 
-    def _decimal_mark(self, column: Column) -> str:
-        if self._table.cleaned:
-            return "."
-        if self._decimal:
-            return self._decimal
-        cells, shown = self._cells[column], self._shown[column]
-        if len(shown) == 2:
-            counts = {mark: _shows(cells, mark)[column.codes].sum() for mark in ".,"}
-            return max(counts, key=lambda mark: counts[mark])
-        if shown:
-            return next(iter(shown))
-        for mark, usual_with in ((".", (",", " ", "|", "\t", None)), (",", (";",))):
-            doubtful = matching(cells, rf"^[^eE]*[{mark}][^eE]*$")
-            if not doubtful.any():
-                continue
-            if self._table.separator is None and mark == ".":
-                return mark  # stored as a number, not typed
-            if len(self._shown_anywhere) == 1:
-                return next(iter(self._shown_anywhere))
-            if self._table.separator in usual_with:
-                return mark
-            if len(self._shown_by_others) == 1:
-                return next(iter(self._shown_by_others))
-            where = self._table.locate(column, int(doubtful[column.codes].argmax()))
-            raise InputError(
-                f"In {where} the {mark!r} could mark decimals or thousands. "
-                "Give --decimal . or --decimal ,"
-            )
-        return "."
+
+def _note_markers(cells: list[str], notes: Notes) -> None:
+    if markers := sorted(filter(None, cells)):
+        notes.say("Missing", f"{listing(markers)} read as no reading")
+
+
+def _has_other_mark(column: Column, decimal: str) -> bool:
+    """Of a column of plain numbers, whose mark is a point if they are all whole."""
+    assert column.plain
+    if column.plain.mark == decimal or pa.types.is_floating(column.cells.type):
+        return False
+    return bool(
+        pc.any(pc.match_substring(column.cells.cast(pa.string()), column.plain.mark)).as_py()
+    )
+
+
+def decimal_marks(
+    table: Table, columns: list[Column], others: list[Column], given: str | None, notes: Notes
+) -> dict[Column, str]:
+    """The mark that each column shows, or else the one that the rest of the table does."""
+    if given or table.cleaned:
+        return dict.fromkeys(columns, "." if table.cleaned else str(given))
+    usual = "," if table.separator == ";" else "."
+    if all(column.plain and not _has_other_mark(column, usual) for column in columns):
+        if any(column.has_fractions for column in columns):
+            notes.shown["decimal"] = usual
+        return dict.fromkeys(columns, usual)
+    marks = {column: _mark_shown(column) for column in columns}
+    shown = set(marks.values()) - {""}
+    if len(shown) == 1:
+        notes.shown["decimal"] = min(shown)
+    return {x: mark or _open_mark(table, x, shown, others) for x, mark in marks.items()}
+
+
+def _mark_shown(column: Column) -> str:
+    """The decimal mark without which most of its cells would make no sense, if there is one."""
+    cells = _respelled(column.distinct)
+    rows = np.bincount(column.codes, minlength=len(cells))
+    counts = {mark: rows[_shows(cells, mark)].sum() for mark in ".,"}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else ""
+
+
+def _open_mark(table: Table, column: Column, shown: set[str], others: list[Column]) -> str:
+    """For cells such as 1.234, whose mark could also group thousands."""
+    cells = _respelled(column.distinct)
+    for mark in ".,":
+        doubtful = matching(cells, rf"^[^eE]*[{mark}][^eE]*$")
+        if not doubtful.any():
+            continue
+        if table.separator is None and mark == ".":
+            return mark  # stored as a number, not typed
+        if len(shown) == 1:
+            return min(shown)
+        if (table.separator == ";") == (mark == ","):
+            return mark
+        if len(elsewhere := set(map(_mark_shown, others)) - {""}) == 1:
+            return min(elsewhere)
+        where = table.locate(column, int(doubtful[column.codes].argmax()))
+        raise InputError(
+            f"In {where} the {mark!r} could mark decimals or thousands. "
+            "Give --decimal . or --decimal ,"
+        )
+    return "."
 
 
 def _respelled(cells: pa.Array) -> pa.Array:
@@ -199,7 +208,3 @@ def _shows(cells: pa.Array, mark: str) -> np.ndarray:
     if has_mark.any():
         has_mark &= ~matching(cells, _grouped(mark))
     return has_mark | matching(cells, rf"^[-+]?\d{{1,3}}(?:[{other}]\d{{3}}){{2,}}$")
-
-
-def _marks_shown(cells: pa.Array) -> set[str]:
-    return {mark for mark in ".," if _shows(cells, mark).any()}

@@ -5,14 +5,13 @@ from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
-import pyarrow as pa
 
 from feedercast.core.wording import listing
 from feedercast.meters import size_limits, words
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.numbers import looks_like_number
 from feedercast.meters.table.store import Column, Table, combine_codes, repeats
-from feedercast.meters.time.dates import looks_like_date, parse_stamps, parts_of
+from feedercast.meters.time.dates import iso_stamps, looks_like_date, parse_stamps, parts_of
 from nngp_study.errors import InputError
 
 _TIME = r"(?i)\d[:h]\d\d|\d ?[ap]m"
@@ -59,6 +58,8 @@ def _anchor(table: Table) -> tuple[int, np.ndarray] | None:
     """The column with the time of day, or else with the date, and the rows in which it has one."""
     for part, pattern in ((1, _TIME), (0, _DATE)):
         for at, column in enumerate(table.columns[:_LOOKED_AT]):
+            if iso_stamps(column):
+                return None  # every row has its stamp
             cells = column.sample(15)
             if 2 * sum(parts_of(cell)[part] for cell in cells) > len(cells):
                 has_stamp = column.matches(pattern) & ~column.matches(r"^\D*\pL{4}\D*:")
@@ -148,7 +149,7 @@ def _heading_columns(
     )
     for key in keys[:_LOOKED_AT]:
         starts = sorted(facts[key])
-        cells = Column.of(key, pa.array(["", *map(facts[key].get, starts)], pa.large_string()))
+        cells = Column.of(key, ["", *map(facts[key].__getitem__, starts)])
         column = cells.take(np.searchsorted(starts, np.arange(len(codes)), side="right"))
         split = combine_codes(codes, [column])
         tells_apart = repeats(codes[is_reading]) - repeats(split[is_reading]) > is_reading.sum() / 5
@@ -172,8 +173,8 @@ def _resolutions(times: Column, headers: list[int]) -> list[Column]:
     labels = [f"{np.median(each) / 60:.0f} min" if len(each) > 8 else "" for each in steps]
     if len(set(labels) - {""}) < 2:
         return []
-    section = np.searchsorted(headers, np.arange(len(times.codes)), side="right")
-    return [Column.of("resolution", pa.array(labels, pa.large_string())).take(section)]
+    section = np.searchsorted(headers, np.arange(len(times.cells)), side="right")
+    return [Column.of("resolution", labels).take(section)]
 
 
 def _restacked(

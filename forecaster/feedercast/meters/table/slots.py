@@ -5,7 +5,6 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from feedercast.meters import size_limits, words
 from feedercast.meters.summary import Notes
@@ -29,17 +28,27 @@ def one_row_per_reading(table: Table, notes: Notes) -> Table:
     size_limits.check(days * len(slots) * (len(others) + 2), 2 * size_limits.CELLS, "cells")
     unit = words.unit_in(slots[0].name)
     values = Column.joined(f"value ({unit.name})" if unit else "value", slots)
-    values = replace(values, codes=values.codes.reshape(len(slots), days).T.ravel())
-    times = Column.of(heading, pa.array(labels, pa.large_string()))
-    times = replace(times, codes=np.tile(times.codes, days))
-    others = [replace(column, codes=column.codes.repeat(len(slots))) for column in others]
+    values = values.take(np.arange(days * len(slots)).reshape(len(slots), days).T.ravel())
+    times = Column.of(heading, labels).take(np.tile(np.arange(len(slots)), days))
+    others = [Column.coded(x.name, x.distinct, x.codes.repeat(len(slots))) for x in others]
     lines = table.lines.repeat(len(slots))
     table = replace(table, columns=[*others, times, values], lines=lines, by_day=True)
+    # Spare columns at the end are for the long day of autumn. On other days they hold no reading.
     if heading == "period" and len(slots) not in PER_DAY:
-        # Spare columns for the long day of autumn: where blank, they are not readings.
-        is_late = np.tile(np.arange(len(slots)) >= len(slots) * 23 // 25, days)
-        table = table.take(np.flatnonzero(~is_late | values.matches(r"\d")))
-    return table
+        spare, reading = len(slots) - len(slots) * 23 // 25, r"\d"
+    elif spare := _repeated_at_the_end(labels):
+        reading = "[1-9]"
+    else:
+        return table
+    is_spare = np.tile(np.arange(len(slots)) >= len(slots) - spare, days)
+    return table.take(np.flatnonzero(~is_spare | values.matches(reading)))
+
+
+def _repeated_at_the_end(labels: list[str]) -> int:
+    """How many of the last slots give one hour of the day again."""
+    spare = len(labels) - len(set(labels))
+    is_one_hour = spare and 24 * spare == len(labels) - spare
+    return spare if is_one_hour and len(set(labels[:-spare])) == len(labels) - spare else 0
 
 
 def _timed_slots(table: Table, notes: Notes) -> tuple[list[Column], list[str], str] | None:
@@ -51,9 +60,10 @@ def _timed_slots(table: Table, notes: Notes) -> tuple[list[Column], list[str], s
     if len(found) < 23:
         return None
     labels = list(found.values())
-    times = parse_stamps(Column.of("", pa.array(labels)), None, notes).time
+    day = labels[: len(labels) - _repeated_at_the_end(labels)]
+    times = parse_stamps(Column.of("", day), None, notes).time
     if times[0] > 0 and times[-1] == 0:
-        labels[-1], times[-1] = "24:00", DAY
+        labels[len(day) - 1], times[-1] = "24:00", DAY
     steps = np.diff(times)
     if len(set(times)) < 0.9 * len(times) or steps.min() < -HOUR or np.median(steps) < 0:
         raise InputError("Its columns do not run once through the day. Keep one set, in order.")

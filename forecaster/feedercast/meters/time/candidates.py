@@ -9,10 +9,19 @@ import pandas as pd
 
 from feedercast.meters import words
 from feedercast.meters.options import Options
-from feedercast.meters.summary import Notes
+from feedercast.meters.summary import NoTable, Notes
 from feedercast.meters.table.numbers import looks_like_number, plain_numbers
 from feedercast.meters.table.store import Column, Table
-from feedercast.meters.time.dates import DAY, HOUR, MINUTE, Stamps, parse_stamps, parts_of
+from feedercast.meters.time.dates import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Stamps,
+    formatted_stamps,
+    parse_stamps,
+    parts_of,
+    split_seconds,
+)
 from feedercast.meters.time.periods import period_starts
 from nngp_study.errors import InputError
 
@@ -48,9 +57,24 @@ def find_candidates(
     pool = table.columns[:1] if table.cleaned else chosen or table.columns
     if table.by_day:
         pool = [column for column in pool if column not in table.columns[-2:]] + [table.columns[-2]]
-    parsed = _written_stamps(pool, options.date_order, notes)
+    form = None if table.cleaned else options.time_format
+    return candidates_among(table, pool, bool(chosen), options.date_order, form, zone, notes)
+
+
+def candidates_among(
+    table: Table,
+    pool: list[Column],
+    is_chosen: bool,
+    order: str | None,
+    form: str | None,
+    zone: tzinfo | None,
+    notes: Notes,
+) -> list[Candidate]:
+    parsed = _formatted(table, pool, form) if form else {}
+    rest = [column for column in pool if not any(column in key for key in parsed)]
+    parsed |= _written_stamps(rest, order, bool(parsed), notes)
     if not any(np.isfinite(stamps.day).any() for stamps in parsed.values()):
-        parsed |= _numeric_stamps(pool, bool(chosen), notes)
+        parsed |= _numeric_stamps(pool, is_chosen, notes)
     timed = {key: x for key, x in parsed.items() if (x.time > 0).any() or (x.length > 0).any()}
     full = {key: x for key, x in timed.items() if np.isfinite(x.day).any()}
     times = {key: x for key, x in timed.items() if key not in full}
@@ -70,22 +94,38 @@ def find_candidates(
         counted = _counted(key, date, rest, zone, notes)
         midnight = date._replace(time=np.zeros(len(date.day)))
         found = [counted] if counted else found or [_combined(key, date, midnight)]
-    if not found and chosen:
+    if not found and is_chosen:
         raise InputError(
-            f"{table.locate(chosen[0], 0)} is not a date and time in a known form. Write the "
-            "stamps as 2024-07-22 13:00."
+            f"{table.locate(pool[0], 0)} is not a date and time in a known form. Give its form "
+            "with --time-format, as in '%d-%b-%y %H.%M'."
         )
     if not found:
-        raise InputError("No column holds dates and times. Name it with --time-column.")
+        raise NoTable(
+            "No column holds dates and times in a known form. Name it with --time-column, and "
+            "give its form with --time-format."
+        )
     return found
 
 
+def _formatted(table: Table, pool: list[Column], form: str) -> dict[tuple[Column, ...], Stamps]:
+    """Each column that has this form, or else the first two or three together."""
+    parsed: dict[tuple[Column, ...], Stamps] = {}
+    for columns in [*([x] for x in pool[:30] if not x.has_fractions), pool[:2], pool[:3]]:
+        probe = [column.take(np.arange(min(len(table.lines), 50))) for column in columns]
+        is_wanted = len(columns) == 1 or not parsed
+        if is_wanted and np.isfinite(formatted_stamps(probe, form).day).mean() > 0.5:
+            parsed[tuple(columns)] = formatted_stamps(columns, form)
+    if not parsed:
+        raise InputError(f"{table.locate(pool[0], 0)} does not fit --time-format {form!r}.")
+    return parsed
+
+
 def _written_stamps(
-    pool: list[Column], order: str | None, notes: Notes
+    pool: list[Column], order: str | None, has_dates: bool, notes: Notes
 ) -> dict[tuple[Column, ...], Stamps]:
     parsed: dict[tuple[Column, ...], Stamps] = {}
     doubts = []
-    for column in pool:
+    for column in (column for column in pool if not column.has_fractions):
         cells = column.sample(30)
         if 2 * sum(any(parts_of(cell)) for cell in cells) < max(len(cells), 1):
             continue
@@ -96,7 +136,8 @@ def _written_stamps(
         except InputError as doubt:
             doubts.append(doubt)
     # A doubtful date matters only if no other column has the days.
-    if doubts and not any(len(np.unique(x.day[np.isfinite(x.day)])) > 1 for x in parsed.values()):
+    days = (np.unique(x.day[np.isfinite(x.day)]) for x in parsed.values())
+    if doubts and not has_dates and not any(len(each) > 1 for each in days):
         raise doubts[0]
     return parsed
 
@@ -116,7 +157,7 @@ def _numeric_stamps(
         fields = fields.where(fields.abs() < 10_000)
         days = pd.to_datetime(fields, errors="coerce") - pd.Timestamp(0)
         seconds = days.dt.total_seconds().to_numpy()
-        return {tuple(parts.values()): _split(seconds, np.nan)}
+        return {tuple(parts.values()): split_seconds(seconds, np.nan)}
     found: dict[tuple[Column, ...], Stamps] = {}
     named = [column for column in pool if chosen or words.has(column.name, words.TIME)]
     named = named or [x for x in pool if words.only(x.name, words.START | words.END)]
@@ -126,21 +167,15 @@ def _numeric_stamps(
         scale = next((10**x for x in (0, 3, 6, 9) if 3e8 < typical / 10**x < 5e9), None)
         if scale:
             notes.say("Time", "stamps count from 1970 in UTC")
-            found[column,] = _split(np.round(values / scale), 0)
+            found[column,] = split_seconds(np.round(values / scale), 0)
         elif 20_000 < typical < 80_000 and (named or np.nanmedian(np.abs(np.diff(values))) < 0.05):
             notes.say("Time", "stamps are Excel day numbers")
             seconds = (values - _EXCEL_1970) * DAY
-            found[column,] = _split(np.round(seconds / MINUTE) * MINUTE, np.nan)
+            found[column,] = split_seconds(np.round(seconds / MINUTE) * MINUTE, np.nan)
         elif found and typical > 0 and np.nanmin(values) >= 0 and np.nanmax(values) <= 1:
             time = np.round(values * DAY / MINUTE) * MINUTE
             found[column,] = Stamps(time * np.nan, time, time * np.nan, time * np.nan)
     return found
-
-
-def _split(seconds: np.ndarray, offset: float) -> Stamps:
-    seconds = np.where(np.isfinite(seconds), seconds, np.nan)
-    time = seconds % DAY
-    return Stamps(seconds - time, time, np.full(len(time), offset), np.full(len(time), np.nan))
 
 
 def _whole(key: tuple[Column, ...], stamps: Stamps) -> Candidate:
@@ -150,7 +185,7 @@ def _whole(key: tuple[Column, ...], stamps: Stamps) -> Candidate:
         days = pd.unique(stamps.day[bare])
         if np.isin(days, stamps.day[stamps.time % DAY == 0]).mean() <= 0.5:
             stamps = stamps._replace(time=np.nan_to_num(stamps.time))
-    blank = ~key[0].filled()
+    blank = ~key[0].filled() if np.isnan(stamps.day).any() else bare
     if blank.mean() >= 0.45 and not blank[0] and (blank[:-1] & ~blank[1:]).any():
         above = np.maximum.accumulate(np.arange(len(blank)) * ~blank)  # one stamp for several rows
         stamps = Stamps(*(part[above] for part in stamps))
@@ -170,13 +205,13 @@ def _carried_down(date: Stamps, time: Stamps) -> Stamps:
 
 
 def _combined(columns: tuple[Column, ...], date: Stamps, time: Stamps) -> Candidate:
-    offset = np.where(np.isnan(time.offset), date.offset, time.offset)
+    offset = time.offset if date is time else np.fmax(date.offset, time.offset)
     return Candidate(columns, date.day + time.time, offset, time.length, (time.time == DAY).any())
 
 
 def _cycle(column: Column) -> np.ndarray | None:
     """The numbers of a column that counts through a day, under any name and beside any word."""
-    if not 23 <= len(column.distinct) <= 101:
+    if not column.has_at_most(101) or len(column.distinct) < 23:
         return None
     cells = [re.fullmatch(r"(\D*?)(\d{1,3})(\D*)", x) for x in column.distinct.to_pylist()]
     if len({(cell[1], cell[3]) for cell in cells if cell}) != 1:

@@ -1,26 +1,23 @@
-"""Settling a table's time: which stamps, on which clock, and how long each row lasts."""
+"""Applying a `Timing`: each row's stamp, its clock, and how long it lasts."""
 
-import re
 from dataclasses import dataclass, replace
-from datetime import timezone, tzinfo
+from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from feedercast.core.wording import listing
-from feedercast.meters import size_limits, words
-from feedercast.meters.options import Options
-from feedercast.meters.summary import Notes
-from feedercast.meters.table.store import Column, Table
+from feedercast.meters import size_limits
+from feedercast.meters.layout import Places, Timing
+from feedercast.meters.summary import Misfit, Notes
+from feedercast.meters.table.store import Column, Table, once_per_table
 from feedercast.meters.time import preamble, zones
-from feedercast.meters.time.candidates import Candidate, find_candidates
+from feedercast.meters.time.candidates import Candidate, candidates_among
 from feedercast.meters.time.dates import DAY, HOUR, MINUTE, duration, parse_offset
 from feedercast.meters.time.totals import rows_of_readings
 from nngp_study.errors import InputError
 
-_UTC = frozenset({"utc", "gmt"})
-_YEAR = 365.25 * DAY
+YEAR = 365.25 * DAY
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,6 @@ class Clock:
     zone: tzinfo | None  # of the file's clock
     shown: tzinfo | None  # of the result
     has_hour_24: bool
-    at_end: np.ndarray  # whether each row's stamp ends its interval, once `sides` has judged it
 
     @cached_property
     def distinct(self) -> np.ndarray:
@@ -42,108 +38,81 @@ class Clock:
         return np.sort(pd.unique(self.stamps))
 
     @cached_property
+    def hours(self) -> np.ndarray:
+        """Each row's hour of day."""
+        return self.wall.astype(np.int64) % DAY // HOUR
+
+    @cached_property
     def places(self) -> np.ndarray:
         """Each row's place among those."""
         return np.searchsorted(self.distinct, self.stamps).astype(np.int32)
 
 
-def read_clock(table: Table, options: Options, notes: Notes) -> tuple[Table, Clock]:
+@once_per_table
+def read_clock(table: Table, timing: Timing, notes: Notes) -> tuple[Table, Clock]:
     """The clock, and the table without its totals, footers and repeated headers."""
-    given = zones.zone_named(options.timezone) if options.timezone else None
-    own = zones.zone_named(options.weather_timezone) if options.weather_timezone else None
-    stated = None if own else preamble.stated_zone(table.preamble)
-    candidates = find_candidates(table, options, own or stated or given, notes)
-    chosen = _choose(candidates)
-    notes.say("Time", f"from {listing(column.name for column in chosen.columns)}")
-    wall, offset, lengths = chosen.wall, _offsets(table, chosen, candidates), chosen.length
-    if np.isnan(lengths).all():
-        lengths = _lengths(chosen, candidates)
-
-    rows, totals = rows_of_readings(table, chosen, lengths, notes)
-    _check_span(table, chosen, rows)
-    used = [table.columns.index(column) for x in candidates for column in x.columns]
+    start = _stamps_in(table, timing.stamps, timing)
+    wall, offset, lengths = start.wall, _offsets(table, start, timing), start.length
+    if timing.ends:
+        lengths = lengths_until(start, _stamps_in(table, timing.ends, timing))
+    places = range(len(table.columns)) if timing.describing is None else timing.describing
+    describing = [table.columns[at] for at in places]
+    rows, totals = rows_of_readings(table, start, lengths, describing, notes)
     if len(rows) < len(wall):
         table, wall, offset, lengths = table.take(rows), wall[rows], offset[rows], lengths[rows]
-    absolute = bool(np.isfinite(offset).all())
-    if np.isfinite(offset).any() and not absolute:
-        notes.say("Clock", "only some stamps name an offset, so all are read as local time")
-    wall = _on_grid(wall, notes)
-    stamps = wall - offset if absolute else wall
+    distinct = np.sort(pd.unique(wall))
+    _check_span(table, table.columns[timing.stamps[0]], wall, distinct)
+    absolute = _is_absolute(table, offset, notes)
+    wall = _on_grid(wall, distinct, notes)
+    stamps, zone = wall - offset if absolute else wall, timing.zone
     if absolute:
-        zone = given or table.zone or _zone_in_preamble(table, stamps, offset)
+        zone = timing.shown or table.zone or _zone_in_preamble(table, stamps, offset)
         zone = zone or zones.zone_of(stamps, offset, notes)
-    else:
-        zone = own or _if_it_fits(stated, wall, notes) or given
-    shown = given or (table.zone if table.service and zone else None) or zone
-    notes.say("Clock", _describe(shown, bool(given)))
+    shown = timing.shown or (table.zone if table.service and zone else None) or zone
+    notes.say("Clock", _describe(shown, bool(timing.shown)))
 
-    ranged = bool(np.isfinite(lengths).any())
-    known = _usual(lengths) if ranged else None
+    known = _usual(lengths) if np.isfinite(lengths).any() else None
     if table.cleaned:  # it has a row for every step
         known = np.full(len(wall), np.diff(np.unique(stamps)).min(initial=HOUR))
-    columns, at_end = [table.columns[at] for at in used], np.zeros(len(wall), bool)
-    return replace(table, totals=totals), Clock(
-        columns,
-        chosen.name,
-        stamps,
-        wall,
-        known,
-        absolute,
-        zone,
-        shown,
-        chosen.has_hour_24,
-        at_end,
+    columns = [table.columns[at] for at in timing.others]
+    clock = Clock(
+        columns, start.name, stamps, wall, known, absolute, zone, shown, start.has_hour_24
     )
+    return replace(table, totals=totals), clock
 
 
-def _if_it_fits(stated: tzinfo | None, wall: np.ndarray, notes: Notes) -> tzinfo | None:
-    """People write "CET" for a clock that also shows summer time. The stamps give that away."""
-    if stated is None:
-        return None
-    if isinstance(stated, timezone) and stated.utcoffset(None) and zones.changes_clock(wall):
-        notes.say("Clock", f"the preamble says {stated}, but the stamps change to summer time")
-        return None
-    notes.say("Clock", f"the preamble puts the stamps in {stated}")
-    return stated
+def _stamps_in(table: Table, places: Places, timing: Timing) -> Candidate:
+    columns = [table.columns[at] for at in places]
+    form = timing.date_order, timing.time_format, timing.zone
+    found = candidates_among(table, columns, True, *form, Notes())
+    return next((x for x in found if list(x.columns) == columns), found[0])
 
 
-def _choose(candidates: list[Candidate]) -> Candidate:
-    if len(candidates) == 1:
-        return candidates[0]
-    counts = [len(pd.unique(candidate.wall)) for candidate in candidates]
-    rich = [x for x, count in zip(candidates, counts, strict=True) if count >= 0.9 * max(counts)]
-
-    def rank(candidate: Candidate) -> tuple[bool, ...]:
-        is_utc = words.has(candidate.name, _UTC) or bool((candidate.offset == 0).all())
-        is_log = words.has(candidate.name, frozenset({"created", "updated", "published"}))
-        is_local = "local" in words.words(candidate.name)
-        return is_log, words.has(candidate.name, words.END), is_utc, not is_local
-
-    best = min(rich, key=rank)
-    for other in rich:  # of a start and an end that the names do not tell apart, the earlier
-        if rank(other) == rank(best) and 0 < np.nanmedian(best.wall - other.wall) <= HOUR:
-            best = other
-    return best
+def lengths_until(start: Candidate, end: Candidate) -> np.ndarray:
+    return duration(start.wall, end.wall - np.nan_to_num(end.offset - start.offset))
 
 
-def _lengths(start: Candidate, candidates: list[Candidate]) -> np.ndarray:
-    for end in candidates:
-        clocks = [(_UTC | {"local"}).intersection(words.words(x.name)) for x in (start, end)]
-        are_ends = words.has(start.name, words.END) and not words.has(start.name, words.START)
-        if end is start or clocks[0] != clocks[1] or are_ends:
-            continue
-        lengths = duration(start.wall, end.wall - np.nan_to_num(end.offset - start.offset))
-        steady = (lengths == np.nanmedian(lengths)).mean() > 0.9 and np.nanmedian(lengths) <= HOUR
-        is_fine = bool(((lengths > 0) & (lengths <= HOUR)).mean() > 0.3)
-        is_end = words.has(end.name, words.END) and (is_fine or not _varies(start, end))
-        if (is_end or steady) and np.nanmedian(lengths) > 0:
-            return lengths
-    return start.length
+def offsets_beside(stamps: Candidate, twin: Candidate, twin_offset: float) -> np.ndarray:
+    return stamps.wall - twin.wall + np.where(np.isnan(twin.offset), twin_offset, twin.offset)
 
 
-def _varies(start: Candidate, end: Candidate) -> bool:
-    """Whether many starts share an end, as they do with the end of a billing period."""
-    return 2 * len(pd.unique(end.wall)) < len(pd.unique(start.wall))
+def _offsets(table: Table, start: Candidate, timing: Timing) -> np.ndarray:
+    if timing.offsets is not None:
+        column = table.columns[timing.offsets]
+        return np.array([parse_offset(x) for x in column.distinct.to_pylist()])[column.codes]
+    if timing.twin:
+        stated = np.nan if timing.twin_offset is None else timing.twin_offset
+        return offsets_beside(start, _stamps_in(table, timing.twin, timing), stated)
+    return start.offset if timing.has_own_offsets else np.broadcast_to(np.nan, len(start.wall))
+
+
+def _is_absolute(table: Table, offset: np.ndarray, notes: Notes) -> bool:
+    is_known = np.isfinite(offset)
+    if is_known.any() and not is_known.all():
+        if len(local := np.setdiff1d(table.ranks, table.ranks[is_known])):
+            raise Misfit("Only some files have offsets.", local)
+        notes.say("Clock", "only some stamps name an offset, so all are read as local time")
+    return bool(is_known.all())
 
 
 def _usual(lengths: np.ndarray) -> np.ndarray:
@@ -154,35 +123,6 @@ def _usual(lengths: np.ndarray) -> np.ndarray:
     if odd.mean() > 0.1 and odd.sum() > 2:
         raise InputError("Its intervals are longer than an hour. Export hourly or finer readings.")
     return pd.Series(np.where(odd, np.nan, lengths)).ffill().bfill().fillna(HOUR).to_numpy()
-
-
-def _offsets(table: Table, chosen: Candidate, candidates: list[Candidate]) -> np.ndarray:
-    """From the stamps, a column of offsets, a second column in UTC, or the word UTC."""
-    if np.isfinite(chosen.offset).any() or table.cleaned:
-        return chosen.offset
-    for column in table.columns:
-        if words.has(column.name, frozenset({"offset", "timezone", "tz"})):
-            offsets = np.array([parse_offset(x) for x in column.distinct[:20].to_pylist()])
-            if len(column.distinct) < 20 and np.isfinite(offsets).any():
-                return offsets[column.codes]
-    for other in sorted(candidates, key=lambda candidate: candidate is not chosen):
-        stated = _stated_offset(table, other)
-        offset = chosen.wall - other.wall + np.where(np.isnan(other.offset), stated, other.offset)
-        same_side = words.has(other.name, words.END) == words.has(chosen.name, words.END)
-        known = offset[np.isfinite(offset)]
-        if same_side and len(known) and (known % 900 == 0).all() and (abs(known) < 15 * HOUR).all():
-            return offset
-    return chosen.offset
-
-
-def _stated_offset(table: Table, candidate: Candidate) -> float:
-    if found := re.search(r"(?i)(?:utc|gmt) ?[-+]\d[\d:]*", candidate.name):
-        return parse_offset(found[0])
-    lines = "\n".join(" ".join(row) for row in table.preamble)
-    pattern = rf"(?i)(?:(?<!\w){re.escape(candidate.name)} in|time ?zone\W*) ?UTC(?!_| ?[-+])"
-    is_utc = words.has(candidate.name, _UTC) and "bst" not in words.words(candidate.name)
-    is_local = "local" in words.words(candidate.name)
-    return 0 if is_utc or (re.search(pattern, lines) and not is_local) else np.nan
 
 
 def _zone_in_preamble(table: Table, instants: np.ndarray, offsets: np.ndarray) -> tzinfo | None:
@@ -197,28 +137,26 @@ def _describe(zone: tzinfo | None, given: bool) -> str:
     return f"hours are in {zone}{hint}"
 
 
-def _check_span(table: Table, chosen: Candidate, rows: np.ndarray) -> None:
-    stamps = np.sort(pd.unique(chosen.wall[rows]))
-    years = 1970 + stamps[[0, -1]] / _YEAR
+def _check_span(table: Table, column: Column, wall: np.ndarray, stamps: np.ndarray) -> None:
+    """`stamps` are the distinct times of `wall`, in order."""
+    years = 1970 + stamps[[0, -1]] / YEAR
     middle = stamps[len(stamps) // 2]
     far = stamps[0] if middle - stamps[0] > stamps[-1] - middle else stamps[-1]
     if years[0] < size_limits.FIRST_YEAR or years[1] > size_limits.LAST_YEAR:
         problem = f"is outside the years {size_limits.FIRST_YEAR} to {size_limits.LAST_YEAR}"
     elif years[1] - years[0] > size_limits.YEARS:
-        problem = f"makes the file span more than {size_limits.YEARS} years, the limit"
-    elif len(stamps) > 3 and np.sort(np.abs(stamps - far))[1] > _YEAR:
+        problem = f"makes the readings span more than {size_limits.YEARS} years, the limit"
+    elif len(stamps) > 3 and np.sort(np.abs(stamps - far))[1] > YEAR:
         problem = "is more than a year from every other stamp"
     else:
         return
-    where = table.locate(chosen.columns[0], int((chosen.wall == far).argmax()))
-    raise InputError(f"{where} {problem}. Correct or remove it.")
+    raise table.fault(column, wall == far, f"{problem}. Correct or remove it.")
 
 
-def _on_grid(wall: np.ndarray, notes: Notes) -> np.ndarray:
+def _on_grid(wall: np.ndarray, distinct: np.ndarray, notes: Notes) -> np.ndarray:
     """Move stamps such as 00:29:59 or 00:30:02 to the half hour that they stand for."""
-    distinct = np.sort(pd.unique(wall))
-    steps = np.diff(distinct)
-    if not (distinct % MINUTE).any() and (distinct % (5 * MINUTE) != 4 * MINUTE).any():
+    steps, whole = np.diff(distinct), distinct.astype(np.int64)
+    if not (whole % MINUTE).any() and (whole % (5 * MINUTE) != 4 * MINUTE).any():
         return wall
     for grid in (5 * MINUTE, MINUTE):
         miss = np.abs(distinct - np.round(distinct / grid) * grid)

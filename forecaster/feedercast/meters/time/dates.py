@@ -7,10 +7,12 @@ so plain Python can read those.
 import datetime as dt
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -21,13 +23,24 @@ from feedercast.meters.words import without_accents
 from nngp_study.errors import InputError
 
 MINUTE, HOUR, DAY = 60, 3600, 86400  # the reader counts all time in seconds
+# In English, German, French, Spanish, Italian, Dutch, Portuguese and the Scandinavian languages.
 _MONTHS = [
-    re.compile(pattern)
-    for pattern in (
-        "jan|ene|gen", "fe[bv]", "mar|maer|mrz|mrt|maart", "a[pvb]r", "ma[yig]|mei",
-        "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckt]t|out", "nov", "de[cz]|dic",
+    names.split()
+    for names in (
+        "january januari janner janvier enero gennaio janeiro",
+        "february februari fevrier febrero febbraio fevereiro",
+        "march marz maerz mrz mars marts marzo maart mrt marco",
+        "april aprile avril abril",
+        "may mayo maio maggio mei maj",
+        "june juni juin junio junho giugno",
+        "july juli juillet julio julho luglio",
+        "august augusti augustus aout agosto",
+        "september septembre septiembre setiembre settembre setembro",
+        "october oktober octobre octubre ottobre outubro",
+        "november novembre noviembre novembro",
+        "december dezember desember decembre diciembre dicembre dezembro",
     )
-]  # fmt: skip
+]
 _FILLER = re.compile(
     r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
     r"|mo|di|mi|do|fr|sa|so|st|nd|rd|th|t|at|of|de|uhr|klo?|h|dst"
@@ -38,6 +51,11 @@ _ZONES = {
     "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10,
     "aedt": 11, "nzst": 12, "nzdt": 13, "ist": np.nan,
 }  # fmt: skip
+# Other clocks that go by the same letters, in hours east of UTC.
+OTHER_MEANINGS = {
+    "cst": (8, 9.5, -5), "cdt": (-4,), "est": (10, 11), "bst": (6,), "mst": (8,), "pst": (8,),
+}  # fmt: skip
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.]*)(Z|[-+]\d\d:?\d\d)?")
 _RESPELLINGS = (
     (r"^'|^=\"(.*)\"$", r"\1"),
     (r"^((?:19|20)\d{6})[t :_-]?(\d\d):?(\d\d):?(\d\d)(z|[-+][\d:]+)?$", r"\1 \2:\3:\4\5"),
@@ -85,6 +103,15 @@ class _Context(NamedTuple):
     weekday: str = ""  # any other word beside a whole date, until the dates prove it wrong
 
 
+class _Written(NamedTuple):
+    """Cells that are split into their times and what stands around those."""
+
+    contexts: list[_Context]
+    codes: np.ndarray  # each cell's context
+    time: np.ndarray
+    is_spoilt: np.ndarray  # by an impossible time
+
+
 @lru_cache(maxsize=4096)
 def parts_of(cell: str) -> tuple[bool, bool]:
     """Whether a cell holds a date, and whether it holds a time."""
@@ -92,6 +119,8 @@ def parts_of(cell: str) -> tuple[bool, bool]:
         return False, False
     if re.fullmatch(r"[-+]?\d*[.,]\d*|\d{1,7}", cell):
         return False, False
+    if _ISO.fullmatch(cell):
+        return True, True
     text = cell.lower()
     for pattern, replacement in _RANGE_SPELLINGS:
         text = re.sub(pattern, replacement, text)
@@ -114,19 +143,89 @@ def parse_offset(text: str) -> float:
 
 
 def parse_stamps(column: Column, order: str | None, notes: Notes) -> Stamps:
-    cells = pc.utf8_lower(column.distinct)
-    for pattern, replacement in _RANGE_SPELLINGS:
-        cells = pc.replace_substring_regex(cells, pattern, replacement)
-    length = np.full(len(cells), np.nan)
-    if matching(cells, _RANGE).any():
-        ranges = pc.extract_regex(cells, _RANGE)
-        end_day, end, _ = _parse(pc.struct_field(ranges, "end").fill_null(""), order, notes)
-        cells = pc.coalesce(pc.struct_field(ranges, "start"), cells)
-        day, time, offset = _parse(cells, order, notes)
-        length = duration(time, end + np.nan_to_num(end_day - day))
-    else:
-        day, time, offset = _parse(cells, order, notes)
-    return Stamps(*(part[column.codes] for part in (day, time, offset, length)))
+    if stamps := iso_stamps(column):
+        return stamps
+    start, end = _written(column)
+    day = _days_of(start, order, notes)
+    length = np.full(len(day), np.nan)
+    if end:
+        length = duration(start.time, end.time + np.nan_to_num(_days_of(end, order, notes) - day))
+    offset = np.array([context.offset for context in start.contexts], float)[start.codes]
+    return Stamps(*(part[column.codes] for part in (day, start.time, offset, length)))
+
+
+def date_order_of(column: Column) -> str | None:
+    """The order that its dates show, if they need one."""
+    notes = Notes()
+    if not column.has_fractions and not iso_stamps(column):
+        _days_of(_written(column)[0], None, notes)
+    return notes.shown.get("date_order")
+
+
+def iso_stamps(column: Column) -> Stamps | None:
+    """Most tidy files have ISO 8601 in every row, which Arrow reads many times as fast."""
+    if "iso" not in column.parsed:
+        column.parsed["iso"] = None
+        if found := not column.cells.null_count and _ISO.fullmatch(str(column.cells[0].as_py())):
+            with suppress(pa.ArrowInvalid):
+                column.parsed["iso"] = _from_iso(column.cells.cast(pa.string()), found)
+    return column.parsed["iso"]
+
+
+def _from_iso(cells: pa.Array, first: re.Match[str]) -> Stamps | None:
+    def seconds(text: pa.Array, zone: str | None) -> np.ndarray:
+        return np.round(np.asarray(text.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6)
+
+    if not pc.all(pc.equal(pc.binary_length(cells), first.end())).as_py():
+        return None
+    if not first[2]:
+        return split_seconds(seconds(cells, None), np.nan)
+    wall = seconds(pc.utf8_slice_codeunits(cells, 0, first.end(1)), None)
+    return split_seconds(wall, wall - seconds(cells, "UTC"))
+
+
+def formatted_stamps(columns: list[Column], form: str) -> Stamps:
+    """Of cells that are joined by spaces, in the codes of `strftime`."""
+    texts = (column.distinct.take(column.codes) for column in columns)
+    joined = Column("", pc.binary_join_element_wise(*texts, pa.scalar(" ", pa.large_string())))
+    written = pd.Series(joined.distinct.to_pylist(), dtype=object)
+    cells = written.str.replace(r"(?<![\d:])24(?=:00)", "00", regex=True)  # which %H lacks
+
+    def seconds(form: str, exact: bool) -> np.ndarray:
+        times = pd.to_datetime(cells, format=form, exact=exact, errors="coerce", utc=True)
+        return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().round().to_numpy()
+
+    try:
+        wall, offset = seconds(form, exact=True), np.full(len(cells), np.nan)
+        if (local := re.sub(r"\W?%[zZ].*", "", form)) != form:
+            offset = seconds(local, exact=False) - wall
+            wall = wall + offset
+    except (ValueError, re.error) as error:
+        raise InputError(f"--time-format {form!r} is not in the codes of strftime.") from error
+    stamps = split_seconds(wall, offset)
+    stamps = stamps._replace(time=stamps.time + DAY * (cells != written).to_numpy())
+    return Stamps(*(part[joined.codes] for part in stamps))
+
+
+def split_seconds(wall: np.ndarray, offset: float | np.ndarray) -> Stamps:
+    day = np.floor(wall / DAY) * DAY
+    unknown = np.broadcast_to(np.nan, len(day))
+    return Stamps(day, wall - day, np.broadcast_to(np.asarray(offset, float), len(day)), unknown)
+
+
+def _written(column: Column) -> tuple[_Written, _Written | None]:
+    """The starts, and the ends of any ranges, whatever the order of their dates."""
+    if "written" not in column.parsed:
+        cells, end = pc.utf8_lower(column.distinct), None
+        if not matching(cells, _USUAL).all() or matching(cells, _TIME_RANGE).any():
+            for pattern, replacement in _RANGE_SPELLINGS:
+                cells = pc.replace_substring_regex(cells, pattern, replacement)
+        if matching(cells, _RANGE).any():
+            ranges = pc.extract_regex(cells, _RANGE)
+            end = _split(pc.struct_field(ranges, "end").fill_null(""))
+            cells = pc.coalesce(pc.struct_field(ranges, "start"), cells)
+        column.parsed["written"] = _split(cells), end
+    return column.parsed["written"]
 
 
 def duration(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -135,7 +234,7 @@ def duration(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return length + DAY * ((length < -HOUR) | ((length == 0) & (start % DAY == 0)))
 
 
-def _parse(cells: pa.Array, order: str | None, notes: Notes) -> tuple[np.ndarray, ...]:
+def _split(cells: pa.Array) -> _Written:
     if not matching(cells, _USUAL).all():
         for pattern, replacement in _RESPELLINGS:
             cells = pc.replace_substring_regex(cells, pattern, replacement)
@@ -158,9 +257,12 @@ def _parse(cells: pa.Array, order: str | None, notes: Notes) -> tuple[np.ndarray
     meridiem = np.array([context.meridiem for context in known])[codes]
     twelve_hour = (meridiem != "") & (time < 13 * HOUR)
     time = np.where(twelve_hour, time % (12 * HOUR) + (meridiem == "p") * 12 * HOUR, time)
-    day = _unless_mislabelled(_days(known, order, notes), known)[codes]
-    day[np.isnan(time) & times.matches(".")] = np.nan  # an impossible time spoils the stamp
-    return day, time, np.array([context.offset for context in known], float)[codes]
+    return _Written(known, codes, time, np.isnan(time) & times.matches("."))
+
+
+def _days_of(written: _Written, order: str | None, notes: Notes) -> np.ndarray:
+    days = _unless_mislabelled(_days(written.contexts, order, notes), written.contexts)
+    return np.where(written.is_spoilt, np.nan, days[written.codes])
 
 
 def _unless_mislabelled(days: np.ndarray, contexts: list[_Context]) -> np.ndarray:
@@ -217,7 +319,9 @@ def _context(before: str, after: str) -> _Context | None:
 
 
 def _month(word: str) -> str:
-    return next((str(at) for at, name in enumerate(_MONTHS, 1) if name.match(word)), "")
+    """Its number, if the word is one month's name or the start of it."""
+    found = [at for at, names in enumerate(_MONTHS, 1) if any(x.startswith(word) for x in names)]
+    return str(found[0]) if len(found) == 1 and len(word) > 2 else ""
 
 
 def _may_be_weekday(others: list[str], numbers: list[str], before: str, after: str) -> bool:

@@ -15,6 +15,7 @@ _KEY = (
     r"time[ _-]?zone|\btz\b|zeitzone|tijdzone|tidszon\w*|fuseau(?: horaire)?|zona horaria"
     r"|(?:utc|gmt)[ _]offset\w*|\b(?:times?|timestamps?|stamps|hours)(?: \w+){0,3}? in\b"
 )
+_STANDARD_TIME = r"(?i)standard.?t|normal.?(tid|zeit)|[vw]inter.?(t|zeit)|\bLST\b"
 _CLOCK_TIME = r"(?<![-+:\d])\d\d?:\d\d"
 _SPOKEN = {
     r"\beastern (prevailing )?time|\bE[SD]T ?/ ?E[SD]T|^EP?T$": "America/New_York",
@@ -26,11 +27,24 @@ _SPOKEN = {
 }
 
 
-def stated_zone(preamble: Sequence[list[str]]) -> tzinfo | None:
+def stated_zone(preamble: Sequence[list[str]], given: tzinfo | None = None) -> tzinfo | None:
     """An offset in seconds wins over a name: Open-Meteo keeps one offset through a whole file."""
     pairs = sorted(_statements(preamble), key=lambda pair: "second" not in pair[0].lower())
     pairs += [("", value) for row in preamble for value in _mentions(" ".join(row[:20])[:300])]
-    return next(filter(None, (_zone(key, value.strip()) for key, value in pairs)), None)
+    return next(filter(None, (_zone(key, value.strip(), given) for key, value in pairs)), None)
+
+
+def zone_in_header(name: str, given: tzinfo | None) -> tzinfo | None:
+    """That which the name of the stamps' column gives, as in "Time (standard time)"."""
+    if named := named_zone([[name]]):
+        return named
+    if given is None:
+        return None
+    bracketed = "".join(re.findall(r"[(\[]([A-Z/ ]+)[)\]]", name)[:1])
+    zone, standard = _zone("", bracketed, given), zones.standard_time(given)
+    if zone is None and re.search(_STANDARD_TIME, name):
+        return standard
+    return None if zone == standard else zone  # people write CET for the local clock too
 
 
 def _mentions(line: str) -> list[str]:
@@ -69,7 +83,7 @@ def _statements(preamble: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
                 yield from ((cell, value) for value in places)
 
 
-def _zone(key: str, value: str) -> tzinfo | None:
+def _zone(key: str, value: str, given: tzinfo | None) -> tzinfo | None:
     names = [zone for pattern, zone in _SPOKEN.items() if re.search(pattern, value, re.IGNORECASE)]
     if zone := _first_known(names + re.findall(r"^\(?([A-Z]\w+/[A-Z][\w/+-]+)", value)):
         return zone
@@ -78,6 +92,8 @@ def _zone(key: str, value: str) -> tzinfo | None:
     elif found := re.match(
         r"(?i)\(?((?:utc|gmt) ?[-+][\d:]+|[-+][\d:]+|[a-z]{3,4})\)?(?:$|[.,;]| \()", value
     ):
+        if zones.names_local_time(found[1], given):
+            return None
         offset = parse_offset(found[1])  # followed by a place, an offset is only that of winter
     else:
         return None

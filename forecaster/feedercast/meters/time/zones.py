@@ -1,6 +1,7 @@
 """UTC offsets, time zones and the days on which clocks change."""
 
 import datetime as dt
+import re
 import zoneinfo
 from collections.abc import Iterator
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.meters.summary import Notes
-from feedercast.meters.time.dates import DAY, HOUR, parse_offset
+from feedercast.meters.time.dates import DAY, HOUR, OTHER_MEANINGS, parse_offset
 from nngp_study.errors import InputError
 
 # Tried first, so that a file's offsets are named after a zone that people know.
@@ -31,6 +32,37 @@ def zone_named(name: str | dt.tzinfo) -> dt.tzinfo:
 
 def fixed(offset: float) -> dt.tzinfo:
     return dt.timezone(dt.timedelta(seconds=float(offset)))
+
+
+def standard_time(zone: dt.tzinfo) -> dt.tzinfo:
+    """The clock that this zone keeps in winter."""
+    return fixed(min(_offsets_of(zone)))
+
+
+def names_local_time(text: str, zone: dt.tzinfo | None) -> bool:
+    """Whether a word such as CST, which several zones use, only stands for the local clock."""
+    found = set(re.findall(r"[a-z]+", text.lower()))
+    for word in sorted(found & OTHER_MEANINGS.keys()):
+        usual, others = parse_offset(word), {hours * HOUR for hours in OTHER_MEANINGS[word]}
+        is_sure = {word[0] + "st", word[0] + "dt"} <= found or {"gmt", "bst"} <= found
+        if is_sure or (zone is None and word != "cst"):
+            continue
+        if zone is None:
+            return True  # China's is as likely as Chicago's
+        offsets = _offsets_of(zone)
+        if usual in offsets or (usual < 0 and str(zone).startswith("America/")):
+            continue
+        if others.isdisjoint(offsets):
+            raise InputError(
+                f"Its times are in {word.upper()}, which several zones use, and {zone} is none of "
+                "them. Give the --timezone of the file's own clock, such as America/Chicago."
+            )
+        return True
+    return False
+
+
+def _offsets_of(zone: dt.tzinfo) -> set[float]:
+    return {_offset_at(pd.Timestamp(2024, month, 15).timestamp(), zone) for month in (1, 7)}
 
 
 def as_index(seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -103,7 +135,7 @@ def may_change_clock(wall: np.ndarray) -> np.ndarray:
 
 def changes_clock(wall: np.ndarray) -> bool:
     """Whether the stamps lack just one of the small hours of a Sunday in spring."""
-    stamps = np.sort(pd.unique(wall))
+    stamps = np.sort(pd.unique(wall[np.isfinite(wall)]))
     steps = np.diff(stamps)
     return len(steps) > 2 and bool(may_change_clock(stamps[1:][steps == HOUR + steps.min()]).any())
 
@@ -120,6 +152,17 @@ def localize(wall: np.ndarray, values: np.ndarray, zone: dt.tzinfo) -> np.ndarra
         passes = readings.groupby("wall")["value"]
         differs = readings["value"] != passes.transform("first")
         same_twice = (passes.transform("nunique") == 1) & (passes.cumcount() > 0)
-        second = rows[differs | same_twice]
+        second = rows[differs | same_twice | _opens_in_second_pass(wall, rows)]
         early[second] = late[second]
     return early
+
+
+def _opens_in_second_pass(wall: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of the `rows` in repeated hours, oldest first: a file may begin with the end of one."""
+    own = wall[rows]
+    is_opening = (own < wall.min() + HOUR) & (wall.min() == own.min())
+    steps_back = np.flatnonzero(np.diff(own[is_opening]) <= 0)
+    if not len(steps_back):
+        return is_opening & (wall.max() > own[is_opening].max(initial=-np.inf))
+    is_once = ~pd.Series(own).duplicated(keep=False).to_numpy()
+    return is_opening & is_once & (np.arange(len(rows)) > steps_back[0])
