@@ -158,9 +158,9 @@ BENCHMARKS = {
         _explain_vs_plain,
         "the morning's job for two utilities, with --explain over without (lower is better)",
     ),
-    "many_files": Benchmark(
-        lambda: files.measure(days=400, meters=20),
-        "reading 400 daily files, over the same readings in one file (lower is better)",
+    "reading": Benchmark(
+        lambda: files.measure(days=120, meters=(10, 1000)),
+        "reading tidy files, over pandas with an hourly mean; the worst form (lower is better)",
     ),
     "sarima_fit": Benchmark(_sarima_fit, "the bank's fits on 60 days, against statsmodels"),
     "stage1_vs_cholesky": Benchmark(

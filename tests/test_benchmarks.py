@@ -43,8 +43,8 @@ def test_sliding_window_is_checked_against_refitting(loads, monkeypatch):
         stage1.against_refitting(problem)
 
 
-def test_daily_files_and_a_cleaned_one_are_checked_against_one_file():
-    assert files.measure(days=3, meters=2)["largest_difference_kw"] == 0
+def test_every_form_of_file_is_checked_against_pandas():
+    assert files.measure(days=3, meters=(2,))["zip_2"]["largest_difference_kw"] < 1e-12
 
 
 def test_a_less_likely_gp_is_refused(monkeypatch):

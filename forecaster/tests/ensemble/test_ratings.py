@@ -160,3 +160,11 @@ def test_ratings_in_doubt_are_refused(tmp_path, text, message):
 def test_limits_that_cannot_be_judged_are_refused(loads, options, message):
     with pytest.raises(InputError, match=message):
         feedercast.risk(loads, **options)
+
+
+@pytest.mark.parametrize("name", ["ratings.csv", "ratings.xlsx"])
+def test_a_broken_formula_is_no_missing_rating(tmp_path, name):
+    table = pd.DataFrame({"customer": ["a", "b"], "limit (kW)": ["#REF!", 900]})
+    (table.to_csv if name.endswith("csv") else table.to_excel)(tmp_path / name, index=False)
+    with pytest.raises(InputError, match="is no limit"):
+        read_limits(tmp_path / name, {"a": "a", "b": "b"}, None)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from feedercast import InputError, read_meters
-from feedercast.meters import write_hourly
+from feedercast.meters import size_limits, write_hourly
 from feedercast.meters.cells.files import File, time_in_name
 
 
@@ -186,3 +186,119 @@ def test_two_meters_under_one_name_are_asked_about(tmp_path):
 )
 def test_the_time_in_a_name(tmp_path, name, time):
     assert time_in_name(File(name, name, b"")) == (time and pd.Timestamp(time))
+
+
+@pytest.mark.parametrize(
+    ("older", "newer"),
+    [
+        ("12-31-2023", "01-01-2024"),
+        ("31Dec2023", "01Jan2024"),
+        ("2024-03-21", "2024-03-21_v2"),
+        ("2024-03-21", "2024-03-21 (1)"),
+        ("2024-03-21T0600", "2024-03-21T1800"),
+        ("old/2024-03-20", "2024-03-21"),
+        ("2024/03/09/export", "2024/03/10/export"),
+    ],
+)
+@pytest.mark.parametrize("columns", [slice(None), slice(None, None, -1)])
+def test_a_correction_wins_over_the_older_file(tmp_path, older, newer, columns):
+    wrong = readings()
+    wrong.iloc[30] = 1
+    for name, table in ((older, wrong), (newer, readings().iloc[24:48, columns])):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(tmp_path / f"{name}.csv")
+    assert_equal(read_meters(tmp_path).hourly, readings())
+
+
+def test_the_newer_file_wins_between_two_of_another_header(tmp_path):
+    frame = readings()
+    (2 * frame[:30]).to_csv(tmp_path / "2024-03-04.csv")
+    pd.concat([frame[:40], 3 * frame[40:50]]).iloc[:, ::-1].to_csv(tmp_path / "2024-03-05.csv")
+    frame[40:].to_csv(tmp_path / "2024-03-06.csv")
+    assert_equal(read_meters(tmp_path).hourly, frame)
+
+
+def test_files_that_disagree_in_an_unknown_order_are_asked_about(tmp_path):
+    readings().to_csv(tmp_path / "main.csv")
+    readings()[5:9].to_csv(tmp_path / "again.csv")
+    assert_equal(read_meters(tmp_path).hourly, readings())
+    (2 * readings()[5:9]).to_csv(tmp_path / "mended.csv")
+    with pytest.raises(InputError, match="do not show which is newer"):
+        read_meters(tmp_path)
+
+
+def test_no_export_is_left_out_for_its_name_or_its_place(tmp_path):
+    frame, folder = readings(names=["a", "b", "c", "d"]), tmp_path / "in"
+    folder.mkdir(), (tmp_path / "nas").mkdir(), (folder / "linked").symlink_to(tmp_path / "nas")
+    for name, path in zip(
+        frame, ["Breadmere.csv", "Licensed.csv", "c.log", "linked/d.csv"], strict=True
+    ):
+        frame[[name]].to_csv(folder / path)
+    (folder / "back").symlink_to(folder)
+    for name, text in {
+        "desktop.ini": "[x]",
+        "a.md5": "0",
+        "sites.csv": "site,town\na,Leeds",
+    }.items():
+        (folder / name).write_text(text)
+    meters = read_meters(folder)
+    assert_equal(meters.hourly, frame)
+    assert "'a.md5', 'desktop.ini'" in meters.summary and "'sites.csv'" in meters.summary
+
+
+@pytest.mark.parametrize("lost", range(2, 32))
+def test_a_file_that_is_cut_off_changes_no_reading(tmp_path, lost):
+    frame = readings()
+    frame.to_csv(tmp_path / "1.csv", float_format="%.2f")
+    (tmp_path / "2.csv").write_text(frame[-9:].to_csv(float_format="%.2f")[:-lost])
+    assert_equal(read_meters(tmp_path).hourly, frame)
+
+
+def test_a_last_line_needs_no_end_unless_it_looks_cut(tmp_path):
+    text = readings().to_csv(float_format="%.2f")
+    (tmp_path / "a.csv").write_text(text[:-1])
+    assert_equal(read_meters(tmp_path / "a.csv").hourly, readings())
+    (tmp_path / "a.csv").write_text(text[:-4])
+    meters = read_meters(tmp_path / "a.csv")
+    assert_equal(meters.hourly, readings()[:-1])
+    assert [(x.kind, x.severity) for x in meters.notes] == [("cut_file", "warning")]
+
+
+@pytest.mark.parametrize("cut", range(103, 114))
+@pytest.mark.parametrize("is_cleaned", [False, True])
+def test_two_files_may_meet_anywhere_in_the_autumn_hour(tmp_path, cut, is_cleaned):
+    frame = readings("2024-10-26", step="15min", zone="Europe/Paris")
+    if is_cleaned:
+        write_hourly(frame[:cut], tmp_path / "1.csv")
+    else:
+        frame[:cut].tz_localize(None).to_csv(tmp_path / "1.csv")
+    frame[cut:].tz_localize(None).to_csv(tmp_path / "2.csv")
+    found = read_meters(tmp_path, timezone="Europe/Paris", step="15min", stamps="start")
+    assert_equal(found.hourly, frame)
+
+
+def test_an_export_is_stamped_so_that_it_fits_the_cleaned_file(tmp_path):
+    frame = readings()[:60]
+    write_hourly(frame[:48], tmp_path / "1.csv")
+    frame[30:].shift(freq="h").to_csv(tmp_path / "2.csv")
+    assert_equal(read_meters(tmp_path).hourly, frame)
+    frame[48:].shift(freq="h").to_csv(tmp_path / "2.csv")
+    with pytest.raises(InputError, match="Give --stamps end"):
+        read_meters(tmp_path)
+
+
+def test_a_file_with_other_marks_gets_a_layout_of_its_own(tmp_path):
+    daily(frame := readings("2024-03-13", days=4), tmp_path, sep=";", decimal=",")
+    frame["2024-03-14":"2024-03-14"].to_csv(tmp_path / "2024-03-14.csv", sep=";")
+    assert_equal(read_meters(tmp_path).hourly, frame)
+
+
+def test_the_limits_hold_for_all_files_together(tmp_path, monkeypatch):
+    size = sum(path.stat().st_size for path in daily(readings(), tmp_path).iterdir())
+    for limit, value in (("BYTES", size - 1), ("CELLS", 200)):
+        with monkeypatch.context() as patch, pytest.raises(InputError, match=limit.lower()):
+            patch.setattr(size_limits, limit, value)
+            read_meters(tmp_path)
+    readings("1970-03-01", names=["c"]).to_csv(tmp_path / "1970-03-01.csv")
+    with pytest.raises(InputError, match="50 years"):
+        read_meters(tmp_path)

@@ -250,3 +250,20 @@ def test_a_region_has_holidays_of_its_own():
     melbourne_cup, year = pd.Timestamp("2024-11-05"), range(2024, 2025)
     assert melbourne_cup in holiday_dates("au-vic", year)
     assert melbourne_cup not in holiday_dates("AU-NSW", year)
+
+
+def test_radiation_in_solar_time_loses_no_hour_and_an_unseen_sky_is_a_gap(saved):
+    rows = [f"1;{hour:%Y%m%d%H}:30;{n};{n % 9 - 1};eor" for n, hour in enumerate(HOURS)]
+    found = read_series(saved("\n".join(["STATIONS_ID;MESS_DATUM;FG_LBERG;V_N;eor", *rows]))).hourly
+    assert found["FG_LBERG"].dropna().tolist() == list(range(1, 72))
+    assert found["V_N"].min() == 0 and found["V_N"].isna().sum() == 8
+
+
+def test_a_download_that_broke_off_keeps_its_whole_lines(saved):
+    text = download(EVERYTHING)
+    broken = (
+        text[: text.index("2024-03-22T00:00") + 19] + "Unexpected error while streaming data: x"
+    )
+    weather = read_weather(saved(broken), zoned=False)
+    assert weather.hourly["temperature_2m (x)"].tolist() == list(range(48))
+    assert [note.kind for note in weather.notes] == ["cut_file"]

@@ -177,8 +177,10 @@ class Converter:
         return starts
 
     def _note_lengths(self, lengths: np.ndarray, regular: bool) -> None:
-        is_constant = not (lengths != lengths[:1]).any()
-        distinct, counts = np.unique(lengths[:1] if is_constant else lengths, return_counts=True)
+        if regular and len(lengths) and (lengths == lengths[0]).all():
+            self._notes.say("Interval", show_length(lengths[0]))
+            return
+        distinct, counts = np.unique(lengths, return_counts=True)
         if not regular or len(distinct) > 8:
             self._notes.say("Interval", "uneven; a reading lasts until the next, an hour at most")
         else:

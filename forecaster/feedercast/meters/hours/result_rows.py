@@ -87,10 +87,10 @@ def keep_fitting(readings: Readings, grid: Grid, clock: Clock, notes: Notes) -> 
 def is_straddled(readings: Readings, grid: Grid) -> bool:
     """Whether most readings of a channel last a whole step, and cross the edge of one."""
     parts = (part for channels in readings.values() for _, part in channels)
-    samples = (x.take(np.arange(0, len(x.start), len(x.start) // 50 + 1)) for x in parts)
-    return any(
-        2 * (_unfit(x, grid) & (x.length == grid.step)).sum() > len(x.start) for x in samples
+    parts = (
+        x for x in parts if len(x.start) and (x.start[len(x.start) // 2] - grid.first) % grid.step
     )
+    return any(2 * (_unfit(x, grid) & (x.length == grid.step)).sum() > len(x.start) for x in parts)
 
 
 def _unfit(part: Intervals, grid: Grid) -> np.ndarray:

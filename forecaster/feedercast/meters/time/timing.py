@@ -137,6 +137,8 @@ def _twin_of(table: Table, chosen: Candidate, candidates: list[Candidate]) -> Ca
 
 
 def _stated_offset(table: Table, candidate: Candidate) -> float:
+    if preamble.named_zone([[candidate.name]]):
+        return np.nan
     if found := re.search(r"(?i)(?:utc|gmt) ?[-+]\d[\d:]*", candidate.name):
         return parse_offset(found[0])
     lines = "\n".join(" ".join(row) for row in table.preamble)

@@ -99,7 +99,7 @@ def test_previous_runs_are_an_archive_that_shows_no_future():
         and "'rain (mm)'" in archive.summary
     )
     known = Weather(archive.hourly, UTC).known(np.arange(99, 149), np.array(100))[:, 0]
-    np.testing.assert_array_equal(known, [0] + [1] * 24 + [2] * 24 + [np.nan])
+    np.testing.assert_array_equal(known, [0] + [1] * 18 + [2] * 24 + [np.nan] * 7)
 
 
 @pytest.mark.parametrize(("name", "hour"), [("init_time", 6), ("model run", 6), ("issued", 0)])

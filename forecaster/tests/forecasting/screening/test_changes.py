@@ -176,7 +176,7 @@ def test_naming_a_change_that_is_found_anyway_makes_no_second_one():
     ("changes", "cause"),
     [
         ({"east": "2024-02-01"}, "'east', which the loads lack"),
-        ({"north": "01/02/2024"}, "change of 'north' '01/02/2024' is not a date"),
+        ({"north": "01/02/2024"}, "'01/02/2024' can be read in more than one order"),
         ({"north": "2023-06-01"}, "no reading before it"),
         ({"north": "2024-02-01T00:00Z"}, "UTC offset"),
     ],
