@@ -42,11 +42,6 @@ def summary(
             f"Assumed: a power factor of {USUAL_POWER_FACTOR} (--power-factor) where the case's is "
             f"not plausible, as for a load net of PV: {abridge(flow.implausible)}"
         )
-    if flow.exporting:
-        lines.append(
-            "Assumed: a meter that exports does so at its load's ratio of kvar to kW (with "
-            f"--power-factor, exports carry no kvar): {abridge(flow.exporting)}"
-        )
     if flow.without_load:
         lines.append(
             "Assumed: a power factor of 1 (--power-factor) where the case has no load: "
@@ -145,21 +140,27 @@ def _share_lines(flow: MeteredFlow, medians: Array) -> list[str]:
 
 
 def _overlap_lines(flow: MeteredFlow) -> list[str]:
-    """Where a meter may have seen what the case, or another meter, adds once more."""
+    """What each meter is taken to include, where its place has more than loads."""
     devices, lines = flow.equipment.devices, []
     kinds, labels = devices["kind"].to_numpy(), devices["label"].to_numpy()
-    net = [at.node for at in flow.places if not at.devices or LOAD in kinds[list(at.devices)]]
-    is_feeding = devices["mva"].to_numpy().real < 0
-    if (twice := is_feeding & ~flow.is_metered & np.isin(devices["node"], net)).any():
+    submeters = [at.label for at, x in zip(flow.places, flow.is_submeter, strict=True) if x]
+    if netted := [*labels[flow.is_netted], *submeters]:
         lines.append(
-            "Counted twice, if the meter is net of it: a generator at a metered bus also runs "
-            "as in the case. Take it out of service there, or if it has a meter of its own, map "
-            f"that to it (--buses): {abridge(list(labels[twice]))}"
+            "Assumed: a net meter includes the generator or store at its bus, which is not added "
+            f"again: {abridge(netted)}"
+        )
+    loads = [at.bus for at in flow.places if LOAD in kinds[list(at.devices)]]
+    is_feeding = devices["mva"].to_numpy().real < 0
+    if (beside := is_feeding & ~flow.is_metered & np.isin(devices["bus"], loads)).any():
+        lines.append(
+            "Assumed: a load's meter that does not export leaves out the generator at its bus. If "
+            f"it is a net meter, map it to the bus (--buses): {abridge(list(labels[beside]))}"
         )
     whole = {at.bus for at in flow.places if not at.devices}
-    if within := [at.label for at in flow.places if at.devices and at.bus in whole]:
+    within = [at.label for at in flow.places if at.devices and at.bus in whole]
+    if added := [label for label in within if label not in submeters]:
         lines.append(
-            f"Assumed: a bus's meter does not include these, which add to it: {abridge(within)}"
+            f"Assumed: a bus's meter does not include these, which add to it: {abridge(added)}"
         )
     if shared := [at.label for at in flow.places if len(at.devices) > 1]:
         lines.append(f"Assumed: one meter stands for all that has its name: {abridge(shared)}")

@@ -81,6 +81,9 @@ def _rows(
     quantiles = low + (high - low) * (place % 1)
     median = quantiles[:, MEDIAN]
     is_nearer = ~(median - elements.low > elements.high - median)
+    # A load that is idle lies midway between its limits, and the side that it can reach decides.
+    is_idle = (median == 0) & (elements.low == -elements.high)
+    is_nearer = np.where(is_idle, states[:, 0] + states[:, -1] < 0, is_nearer)
     is_low = has_low & np.where(below == above, is_nearer, below > above)
     columns = {"timestamp": hour, "element": elements.names, "quantity": elements.quantities}
     values = dict(zip([*QUANTILE_COLUMNS, *further], quantiles.T, strict=True))

@@ -30,10 +30,10 @@ _NO_LIMIT = re.compile(r"(?i)peak|\bload\b|\blast\b|\bpv|solar|installed|\b(19|2
 
 
 class Rating(NamedTuple):
-    """In kW, both positive, and NaN where none is given."""
+    """In kW, both positive."""
 
-    drawn: float
-    exported: float
+    drawn: float  # NaN if there is a limit on export alone
+    exported: float  # the same as `drawn`, unless another is given
 
 
 def read_limits(
@@ -51,8 +51,11 @@ def read_limits(
         origin = source if isinstance(source, str | Path) else "The limits"
         raise InputError(f"{origin}: {error}") from None
     drawn, exported = (x[0] if x else np.full(len(table.lines), np.nan) for x in found)
+    # A cable or a transformer heats up whichever way the power flows.
+    is_both_ways = np.isfinite(drawn) & np.isnan(exported)
+    exported = np.where(is_both_ways, drawn, exported)
     ratings: dict[str, Rating] = {}
-    for row in np.flatnonzero(np.isfinite(drawn) | np.isfinite(exported)).tolist():
+    for row in np.flatnonzero(np.isfinite(exported)).tolist():
         name, rating = names.cell(row), Rating(drawn[row], abs(exported[row]))
         if not name:
             raise InputError(f"The limit in row {table.lines[row]} has no name.")
@@ -61,7 +64,10 @@ def read_limits(
         if not np.array_equal(ratings.setdefault(known.get(name, name), rating), rating, True):
             raise InputError(f"{quoted(name)} has two different limits. Keep one.")
     titles = "Limit", "Limit on export"
-    return ratings, [f"{title}: {x[1]}" for title, x in zip(titles, found, strict=True) if x]
+    lines = [f"{title}: {x[1]}" for title, x in zip(titles, found, strict=True) if x]
+    if is_both_ways.any():
+        lines[0] += ". It holds for export too, where no other is given"
+    return ratings, lines
 
 
 def _rows_of(source: Pairs) -> tuple[list[list[str]], str | None]:

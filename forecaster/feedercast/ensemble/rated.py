@@ -58,7 +58,7 @@ def rated_risk(
         names=list(ratings),
         kinds=[CUSTOMER if name in customers else GROUP for name in ratings],
         quantities=[LOAD_KW] * len(ratings),
-        low=np.nan_to_num(0 - exported, nan=-np.inf, neginf=-np.inf),
+        low=0 - exported,
         high=np.nan_to_num(drawn, nan=np.inf),
     )
     # A silent meter counts as zero here, and what rests on it is blanked below.
@@ -96,9 +96,6 @@ def _doubts(result: RiskResult, ratings: dict[str, Rating]) -> Iterator[Note]:
     lowest, highest = (
         x.reindex(limits.index) for x in (rows["lower_95"].min(), rows["upper_95"].max())
     )
-    if len(names := limits.index[limits["exported"].isna() & (-lowest > limits["drawn"])]):
-        text = f"{listing(names)} may export more than the limit, but export is not judged."
-        yield warning("unrated_export", f"{text} Add a column such as export (kW).", names)
     if len(names := limits.index[limits["drawn"].isna() & (highest > 0)]):
         text = f"{listing(names)} has a limit on export alone, so what it draws is not judged."
         yield info("unrated_meter", text, names)

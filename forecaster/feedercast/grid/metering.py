@@ -8,7 +8,7 @@ from pypower.idx_bus import PD, QD
 from scipy import sparse
 
 from feedercast.grid.elements import checked
-from feedercast.grid.equipment import DEAD, GENERATOR, LOAD
+from feedercast.grid.equipment import DEAD, GENERATOR, LOAD, STORAGE
 from feedercast.grid.places import Place, Places
 from feedercast.grid.scenario_flow import ScenarioFlow
 from feedercast.grid.user_feeder import as_user_feeder, equipment_of
@@ -20,13 +20,18 @@ USUAL_POWER_FACTOR = 0.95
 _MOST_KVAR_PER_KW = 1.05  # just under a power factor of 0.7, the worst that is common in cases
 _LIKE_THE_CASE = (-0.1, 2.0)  # readings within these multiples of a case's load bear that load out
 _TOLERANCE = 1e-8
+_EXPORT_SHARE, _EXPORT_SIZE = 0.01, 0.02  # of a meter's readings, and of the largest: less is noise
+_StandIns = dict[Place, tuple[list[int], list[int]]]
 
 
 class MeteredFlow:
     """Each meter replaces the device that its place names, or else the loads at that bus.
 
-    A meter keeps their ratio of kvar to kW, where `readings`, (hours, meters) in kW, leave that
-    plausible. An assumed or given power factor holds for what is drawn: exports carry no kvar.
+    A net meter also replaces the generators and stores at its bus that have no meter of their own.
+    A bus's meter is a net one, and so is a load's whose `readings`, (hours, meters) in kW, export.
+
+    A meter keeps the case's ratio of kvar to kW, where the readings leave that plausible. A load's
+    ratio holds for what it draws: its exports carry no kvar.
     The other devices keep the case's power, unless `unmetered` loads "follow" the metered ones.
     """
 
@@ -48,13 +53,13 @@ class MeteredFlow:
         self.is_metered = np.zeros(len(devices), bool)
         self.without_load: list[str] = []  # places that have a power factor of 1 for want of one
         self.implausible: list[str] = []  # and those that have the usual one
-        self.exporting: list[str] = []  # loads whose meters feed in kvar, by the case's ratio
         self.reversed: list[str] = []  # generators whose meters draw power on the whole
 
         self._kept = feeder.case["bus"][:, PD] + 1j * feeder.case["bus"][:, QD]
         per_kw, per_kw_drawn = np.zeros((2, len(buses)))  # each meter's kvar
         self._leading, leading_mw = np.zeros(len(buses), bool), 0.0
-        for place, (meters, rows) in self._stand_ins().items():
+        stand_ins = self._stand_ins()
+        for place, (meters, rows) in stand_ins.items():
             power, is_load = full[rows].sum(), not rows or LOAD in kinds[rows]
             own = None if readings is None else readings[:, meters].sum(axis=1) / KW_PER_MW
             replaced = mva[rows][~self.is_metered[rows]].sum()
@@ -64,9 +69,8 @@ class MeteredFlow:
                 replaced = replaced.real  # kvar without kW, as of a capacitor, stay
                 self.without_load += [place.label] * is_load
             elif _is_plausible(power, own, is_load):
-                per_kw[meters] = power.imag / power.real
-                if power.real > 0 and power.imag and own is not None and (own < 0).any():
-                    self.exporting += [place.label] * is_load
+                ratios = per_kw_drawn if is_load and power.real > 0 else per_kw
+                ratios[meters] = power.imag / power.real
             else:
                 per_kw_drawn[meters] = _kvar_per_kw(USUAL_POWER_FACTOR)
                 self.implausible.append(place.label)
@@ -77,9 +81,15 @@ class MeteredFlow:
             if replaced.real > 0 and (kinds[rows] == LOAD).all():
                 self._leading[meters], leading_mw = True, leading_mw + replaced.real
 
+        # The devices, and the meters of generators, whose power a net meter has read already.
+        self.is_netted, self.is_submeter = self._behind_net_meters(stand_ins, readings)
+        self._kept -= self.at_nodes(mva * self.is_netted)
+        self.is_metered |= self.is_netted
+
         where = [place.node for place in self.places], np.arange(len(buses))
         shape = len(self._kept), len(buses)
-        self._placing = sparse.csr_matrix(((1 + 1j * per_kw) / KW_PER_MW, where), shape)
+        kva_per_kw = np.where(self.is_submeter, 0, 1 + 1j * per_kw)
+        self._placing = sparse.csr_matrix((kva_per_kw / KW_PER_MW, where), shape)
         self._drawing = sparse.csr_matrix((per_kw_drawn / KW_PER_MW, where), shape)
         self._drawing.eliminate_zeros()
         self.follows = (unmetered == "follow") & ~self.is_metered & (kinds == LOAD) & (mva.real > 0)
@@ -120,7 +130,7 @@ class MeteredFlow:
             self._flow = ScenarioFlow(self.feeder, demand, varying, _TOLERANCE)
         return self._flow.voltages(demand)
 
-    def _stand_ins(self) -> dict[Place, tuple[list[int], list[int]]]:
+    def _stand_ins(self) -> _StandIns:
         """Each place's meters and devices. A load with a meter of its own is not its bus's."""
         devices, named = self.equipment.devices, {x for at in self.places for x in at.devices}
         at_bus, meters = defaultdict(list), defaultdict(list)
@@ -131,12 +141,47 @@ class MeteredFlow:
             meters[place].append(meter)
         return {at: (own, list(at.devices) or at_bus[at.bus]) for at, own in meters.items()}
 
+    def _behind_net_meters(
+        self, stand_ins: _StandIns, readings: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which unmetered devices a net meter includes, and which generators' meters.
+
+        It includes a generator's meter if that explains all of its exports.
+        """
+        devices = self.equipment.devices
+        kinds, buses = devices["kind"].to_numpy(), devices["bus"].to_numpy()
+        is_source = np.isin(kinds, (GENERATOR, STORAGE)) & (devices["node"].to_numpy() != DEAD)
+        of_loads, of_sources = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+        net = [place.bus for place in stand_ins if not place.devices]
+        for place, (meters, rows) in stand_ins.items():
+            if not place.devices or (kinds[rows] == LOAD).all():
+                of_loads[place.bus] += meters
+            elif is_source[rows].all():
+                of_sources[place.bus] += meters
+
+        is_submeter = np.zeros(len(self.places), bool)
+        for bus in of_loads.keys() & set(buses[is_source]):
+            meters, sources = of_loads[bus], of_sources[bus]
+            if readings is None or not _exports(readings[:, meters].sum(axis=1)):
+                continue
+            net.append(bus)
+            gross = readings[:, meters].sum(axis=1) - readings[:, sources].sum(axis=1)
+            has_other_source = (is_source & ~self.is_metered & (buses == bus)).any()
+            if not has_other_source and np.isfinite(gross).any() and not _exports(gross):
+                is_submeter[sources] = True
+        return is_source & ~self.is_metered & np.isin(buses, net), is_submeter
+
 
 def check_metering(power_factor: float | None, unmetered: str) -> None:
     if power_factor is not None:
         checked(power_factor, "The power factor must be above 0 and at most 1", 1)
     if unmetered not in UNMETERED:
         raise InputError(f"The unmetered loads are {' or '.join(UNMETERED)}, not {unmetered!r}.")
+
+
+def _exports(kw: np.ndarray) -> bool:
+    kw = kw[np.isfinite(kw)]
+    return bool((kw < -_EXPORT_SIZE * abs(kw).max(initial=0)).sum() > _EXPORT_SHARE * len(kw))
 
 
 def _kvar_per_kw(power_factor: float) -> float:

@@ -96,7 +96,7 @@ def test_a_placeholder_rating_is_no_rating(case, mva, kv, expected):
         (5 + 36j, 38, {}, 40, "power factor of 0.95"),
         (-300 + 36j, 38, {}, 40, "power factor of 0.95"),
         (-5 + 36j, -60, {}, 60, "power factor of 0.95"),
-        (40 + 30j, -80, {}, 100, "a meter that exports"),
+        (40 + 30j, -80, {}, 80, None),  # what a load exports carries no kvar
         (40 + 30j, 45, {"power_factor": 0.9}, 50, "power factor of 0.9 "),
         (0j, 45, {}, 45, "power factor of 1"),
     ],
@@ -123,13 +123,25 @@ def test_unmetered_generation_is_not_called_metered(case):
     assert "unmetered generation can decide the result" in notes
 
 
-def test_a_generator_behind_a_meter_is_named_and_can_have_its_own(case):
-    feeder = case(gen=(50, 0))
-    medians, summary, _ = risk(feeder, {"2": 0, "3": 20})
-    assert medians["2-3"] == pytest.approx(30, rel=1e-4) and "Counted twice" in summary
-    medians, summary, _ = risk(feeder, {"3": 20, "PV": -5}, buses={"PV": "generator at 3"})
-    assert medians["2-3"] == pytest.approx(15, rel=1e-4) and "Counted twice" not in summary
-    assert "turn their sign" in risk(feeder, {"generator at 3": 5})[2]
+@pytest.mark.parametrize(
+    ("kw", "kva", "said"),
+    [
+        ({"3": 20}, 20, "a net meter includes"),
+        ({"3": -35}, 35, "a net meter includes"),
+        ({"load at 3": -35}, 35, "a net meter includes"),
+        ({"load at 3": 20}, 50 - 20, "leaves out the generator"),
+        ({"3": 20, "generator at 3": -5}, 20 - 5, "which add to it"),
+        ({"3": -35, "generator at 3": -45}, 35, "a net meter includes"),
+        ({"3": -35, "generator at 3": -5}, 35 + 5, "which add to it"),
+    ],
+)
+def test_a_generator_at_a_metered_bus_counts_once(case, kw, kva, said):
+    medians, summary, _ = risk(case(gen=(50, 0)), {"2": 0} | kw)
+    assert medians["2-3"] == pytest.approx(kva, rel=1e-4) and said in summary
+
+
+def test_a_generator_whose_meter_draws_is_named(case):
+    assert "turn their sign" in risk(case(gen=(50, 0)), {"generator at 3": 5})[2]
 
 
 def test_a_reactive_limit_gets_a_note_where_it_would_bind(case):

@@ -43,6 +43,21 @@ def test_the_summary_is_counted_from_the_scenarios(loads):
         np.testing.assert_allclose(table.query("element == @name")["probability"], by_step)
 
 
+@pytest.mark.parametrize(
+    ("rating", "chance", "limit"), [(60, 1, -60), (200, 0, -200), ((60, 200), 0, -200)]
+)
+def test_a_rating_holds_for_export_unless_another_is_given(loads, rating, chance, limit):
+    """The meter exports 70 to 90 kW."""
+    worst = feedercast.risk(loads, limits={"solar": rating}, summary=True, **OPTIONS).iloc[0]
+    assert (worst["probability"], worst["limit"]) == (chance, limit)
+
+
+def test_an_idle_load_is_shown_against_the_limit_on_what_it_draws(loads):
+    pump = 30.0 * (loads.index.hour == 18)
+    table = feedercast.risk(loads.assign(b=pump), limits={"b": 50}, **OPTIONS)
+    assert (table["limit"] == 50).all()
+
+
 def test_a_grids_elements_get_their_chance_over_the_period_too(feeder_loads):
     options = {"models": "yesterday", "rating": {"2-1": 1.3e-3 * feeder_loads["1"].quantile(0.9)}}
     summary = feedercast.risk(feeder_loads, "ieee8", vmin=0.5001, summary=True, **options)
@@ -59,7 +74,7 @@ def test_what_does_not_match_or_is_silent_is_named(loads):
     groups = {"b": "north", "dead": "north"}
     summary = feedercast.risk(loads, limits=limits, groups=groups, summary=True, **OPTIONS)
     notes = {x["kind"]: x for x in summary.attrs["notes"]}
-    about = {"unmetered_limit": "gone", "unrated_meter": "spare", "unrated_export": "solar"}
+    about = {"unmetered_limit": "gone", "unrated_meter": "spare"}
     assert {kind: notes[kind]["customer"] for kind in about} == about
     assert "'north'" in notes["silent_meter"]["text"] and np.isnan(summary.attrs["any_violation"])
     assert summary.set_index("element")["probability"].isna().to_dict() == {
@@ -90,13 +105,13 @@ def test_ratings_as_a_spreadsheet_has_them(tmp_path, text, exported):
     (tmp_path / "limits.csv").write_text(text, "utf-8")
     ratings, _ = read_limits(tmp_path / "limits.csv", KNOWN, power_factor=0.8)
     assert list(ratings) == ["a (kW)", "100"]
-    np.testing.assert_allclose([*ratings.values()], [[360, exported or np.nan], [1000, np.nan]])
+    np.testing.assert_allclose([*ratings.values()], [[360, exported or 360], [1000, 1000]])
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("customer,limit,PV (kW)\na,130,400", (130, np.nan)),
+        ("customer,limit,PV (kW)\na,130,400", (130, 130)),
         ("a,130,50", (130, 50)),
         ("customer,import/export limit (kW)\na,130", (130, 130)),
         ("naam;Vermogen (MW);Teruglevering (MW)\na;0,13;0,05", (130, 50)),
