@@ -1,4 +1,4 @@
-"""How much wider a total's intervals must be than the sums of its scenarios.
+"""How much wider a total must be drawn than its members' usual dependence makes it.
 
 A large member's misses pass straight into the total, and on odd days all members miss together.
 """
@@ -6,7 +6,7 @@ A large member's misses pass straight into the total, and on odd days all member
 import numpy as np
 from scipy.special import stdtrit
 
-from feedercast.core.quantiles import Quantiles
+from feedercast.core.quantiles import Quantiles, strata
 from feedercast.models.base import MEDIAN, QUANTILES
 from nngp_nigp.arrays import DAY, Array
 
@@ -35,10 +35,15 @@ def from_misses(direct: Array, added: Array, observed: Array, hours_ago: np.ndar
     return stdtrit(_FREEDOM, nominal / 2) / stdtrit(_FREEDOM, rate / 2)
 
 
-def inflated(quantiles: Quantiles, factor: float, gap: Array, near_holiday: np.ndarray) -> Array:
-    """For each lead. `gap` is how far the sum's two forecasts lie apart."""
-    spread = quantiles.spread
-    apart = np.divide(np.nan_to_num(gap), spread, out=np.zeros(len(gap)), where=spread > 0)
-    factors = factor * np.sqrt(1 + _DISAGREEMENT * apart.clip(-3, 3) ** 2)
-    factors *= np.where(near_holiday, _AROUND_HOLIDAYS, 1)
-    return quantiles.within_limits(quantiles.widened(factors[:, None] ** _POWERS))
+def around_holidays(factor: float, near_holiday: np.ndarray) -> Array:
+    return factor * np.where(near_holiday, _AROUND_HOLIDAYS, 1)
+
+
+def inflated(ordered: Array, factor: float, gap: float) -> Array:
+    """The sorted draws of a sum, widened. `gap` is how far its two forecasts lie apart."""
+    chances = strata(len(ordered))
+    quantiles = Quantiles(np.interp(QUANTILES, chances, ordered))
+    if quantiles.spread > 0 and np.isfinite(gap):
+        factor *= np.sqrt(1 + _DISAGREEMENT * np.clip(gap / quantiles.spread, -3, 3) ** 2)
+    powers = np.interp(chances, QUANTILES, _POWERS)
+    return quantiles.median + factor**powers * (ordered - quantiles.median)

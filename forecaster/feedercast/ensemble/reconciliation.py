@@ -1,13 +1,36 @@
 """Moving the members' draws so that their sums heed the sum's own forecast."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from feedercast.core.quantiles import Quantiles, strata
+from feedercast.ensemble.inflation import inflated
+from feedercast.ensemble.tails import Tails
 from feedercast.models.base import QUANTILES
 from nngp_nigp.arrays import DAY, Array
 
 _PRIOR_WEIGHT, _PRIOR_HOURS = 0.6, 20 * DAY  # of a sum's own forecast, before its errors tell
 _PASSES = 4
+
+
+@dataclass(frozen=True)
+class SumForecast:
+    """What is known of a sum at one issue, beyond its members' draws. Arrays are by lead."""
+
+    direct: Quantiles  # its own forecast, with NaN if it has none
+    tails: Tails
+    weight: float  # of that forecast, against the members' draws
+    factors: Array  # by which its intervals must be wider
+    gaps: Array  # between its own median and the sum of its members'
+
+    def target(self, lead: int, total: Array) -> Array:
+        """What each scenario's `total` should be. The scenarios keep their order."""
+        ordered, direct = np.sort(total), replace(self.direct, values=self.direct.values[lead])
+        if np.isfinite(direct.values).all():
+            ordered += self.weight * (self.tails.draws(direct, len(total)) - ordered)
+        ordered = inflated(ordered, self.factors[lead], self.gaps[lead])
+        return ranked_like(total[None], ordered)[0][0]
 
 
 def direct_weight(direct: Array, added: Array, observed: Array, hours_each: float) -> float:
@@ -38,13 +61,12 @@ def ranked_like(values: Array, *ordered: Array) -> list[Array]:
     return [each.take(ranks) for each in ordered]
 
 
-def reconciled(draws: Array, low: Array, high: Array, direct: Array, weight: float) -> Array:
-    """Move each scenario's sum towards the sorted `direct` draw of the same rank.
+def reconciled(draws: Array, low: Array, high: Array, target: Array) -> Array:
+    """Move each scenario's sum towards its `target`.
 
     Members share the move by the room that they have, so that none crosses a quantile of its own.
     """
-    total, inverse = draws.sum(axis=0), 1 / np.maximum(high - low, 1e-300)
-    target = total + weight * (ranked_like(total[None], direct)[0][0] - total)
+    inverse = 1 / np.maximum(high - low, 1e-300)
     for _ in range(_PASSES):
         room = np.maximum((draws - low) * (high - draws), 0) * inverse
         most = np.maximum(room.sum(axis=0), 1e-300)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from feedercast.core.quantiles import Quantiles
 from feedercast.core.time_grid import TimeGrid
+from feedercast.ensemble.tails import Tails
 from feedercast.forecasting.request import Request
 from feedercast.models.forecaster import Forecasts
-from nngp_nigp.arrays import Array
+from nngp_nigp.arrays import DAY, Array
 from nngp_study.table import QUANTILE_COLUMNS
 
 _MANY_SERIES = 500  # beyond which the record is most of the memory, and is kept in single precision
+_RECENT_DAYS = 90  # a record that has not been tested by readings this recent binds little
 Parts = Iterable[tuple[str, Forecasts]]  # each with its customer
 
 
@@ -40,6 +42,20 @@ class Record:
             return values.astype(precision, copy=False)
 
         self.observed, self.believed = at_steps(request.loads.by_step), at_steps(believed)
+        self._readings, self._grid = believed.to_numpy(float), request.grid
+        self._delay = request.schedule.delay
+
+    def tails(self, issue: int, past: slice, known: np.ndarray) -> Tails:
+        """As the `issue` can learn them, from the outcomes of the `past` issues that it knows."""
+        readings, day = (
+            self._readings[: self._grid.steps(issue - self._delay)],
+            self._grid.steps(DAY),
+        )
+        records = np.array([-np.fmin.reduce(readings), np.fmax.reduce(readings)])
+        days = np.isfinite(readings[-_RECENT_DAYS * day :]).sum(axis=0) / day
+        observed = np.where(known[..., None], self.believed[past], np.nan)
+        quantiles = self.quantiles[past]
+        return Tails.learnt(records, days, quantiles, observed, self._grid.steps_per_hour)
 
     @cached_property
     def scores(self) -> Array:

@@ -8,16 +8,24 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info
-from feedercast.core.quantiles import Quantiles, strata
+from feedercast.core.quantiles import Quantiles
 from feedercast.core.time_grid import ONE_HOUR, TimeGrid
 from feedercast.ensemble import inflation
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
-from feedercast.ensemble.reconciliation import brackets, direct_weight, ranked_like, reconciled
+from feedercast.ensemble.persistence import TRIAL_COUNT, level_weight
+from feedercast.ensemble.reconciliation import (
+    SumForecast,
+    brackets,
+    direct_weight,
+    ranked_like,
+    reconciled,
+)
 from feedercast.ensemble.record import Record, table_parts
+from feedercast.ensemble.tails import Tails
 from feedercast.forecasting.covariates.holidays import on_holiday
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.unit_tasks import Units
-from feedercast.models.base import MEDIAN, QUANTILES
+from feedercast.models.base import MEDIAN
 from feedercast.models.bounds import sign_limits, winsorised
 from nngp_nigp.arrays import DAY, Array, fill_from_past
 
@@ -111,45 +119,73 @@ class Scenarios:
         A customer without a forecast has NaN. Only outcomes that the issue knew are used.
         """
         record, (past, known), leads = self.record, self._past(issue), self.leads(issue)
-        now, chances = record.issues.searchsorted(issue), strata(count)
-        limits, weights = self._limits[issue], self._direct_weights(past, known)
-        scores = np.where(known[..., None], record.scores[past], np.nan)[:, leads]
-        rng = np.random.default_rng([seed, issue])
-        latent = latent_draws(scores, count, rng, self._grid.hours_in(leads))
-        for lead, values in zip(leads, latent, strict=True):
+        now, limits = record.issues.searchsorted(issue), self._limits[issue]
+        tails, sums = record.tails(issue, past, known), self._sums(issue)
+        latent = self._latent(issue, tails, count, np.random.default_rng([seed, issue]))
+        for place, (lead, values) in enumerate(zip(leads, latent, strict=True)):
             absent = np.isnan(record.quantiles[now, lead, :, 0])
             quantiles = Quantiles(np.nan_to_num(record.quantiles[now, lead].astype(float)), *limits)
-            ordered = quantiles.at(chances)
+            ordered = tails.draws(quantiles, count)
             draws, low, high = ranked_like(values, ordered, *brackets(quantiles, ordered))
-            for column, (members, weight) in enumerate(zip(self._sets, weights, strict=True)):
-                direct = self._direct.quantiles[now, lead, column]
-                if np.isfinite(direct).all() and not absent[members].any():
-                    target = Quantiles(direct, *limits[:, members].sum(axis=1)).at(chances)
-                    own = draws[members], low[members], high[members]
-                    draws[members] = reconciled(*own, target, weight)
+            for members, own in zip(self._sets, sums, strict=True):
+                if not absent[members].any():
+                    target = own.target(place, draws[members].sum(axis=0))
+                    draws[members] = reconciled(draws[members], low[members], high[members], target)
             draws[absent] = np.nan
             del ordered, low, high  # or they would be held through the caller's power flow
             yield draws
 
-    def totals(self, issue: int, groups: list[np.ndarray], count: int) -> Array:
-        """(groups, leads, 7): the quantiles of each group's sums, inflated."""
+    def totals(self, issue: int, groups: list[np.ndarray], count: int, chances: Array) -> Array:
+        """(groups, leads, chances): the quantiles of each group's sums."""
         sums = ([draws[x].sum(axis=0) for x in groups] for draws in self.draws(issue, count, 0))
-        found = np.stack([np.quantile(each, QUANTILES, axis=1).T for each in sums], axis=1)
-        leads, (past, known), record = self.leads(issue), self._past(issue), self.record
+        return np.stack([np.quantile(each, chances, axis=1).T for each in sums], axis=1)
+
+    def _latent(self, issue: int, tails: Tails, count: int, rng: np.random.Generator) -> Array:
+        """(leads, customers, count): the values whose ranks put the draws in order."""
+        record, (past, known), leads = self.record, self._past(issue), self.leads(issue)
+        scores = np.where(known[..., None], record.scores[past], np.nan)[:, leads]
+        latent = np.empty((len(leads), len(self.customers), max(count, TRIAL_COUNT)), np.float32)
+        by_lead = latent_draws(scores, latent.shape[-1], rng, self._grid.hours_in(leads))
+        for row, values in zip(latent, by_lead, strict=True):
+            row[:] = values
+        if len(leads) == 1:
+            return latent[..., :count]
+        quantiles = self.quantiles(issue)
+        for customer in np.flatnonzero(np.isfinite(quantiles).all(axis=(0, 2))):
+            paths, own = latent[:, customer], quantiles[:, customer].astype(float)
+            limits = self._limits[issue][:, customer]
+            ordered = tails.of(customer).draws(Quantiles(own, *limits), TRIAL_COUNT)
+            observed = np.where(known, record.believed[past, :, customer], np.nan)[:, leads]
+            earlier = record.quantiles[past, :, customer][:, leads]
+            weight = level_weight(paths[:, :TRIAL_COUNT], ordered, own, earlier, observed)
+            paths += weight * paths.mean(axis=0)
+        return latent[..., :count]
+
+    def _sums(self, issue: int) -> list[SumForecast]:
+        """What is known of each set's sum beyond its members' draws."""
+        if not self._sets:
+            return []
+        record, (past, known), leads = self.record, self._past(issue), self.leads(issue)
         now, hours_ago = record.issues.searchsorted(issue), issue - record.issues[past]
         near_holiday = self._near_holiday[issue + self._grid.row_of(leads)]
-        columns = {tuple(members): column for column, members in enumerate(self._sets)}
-        for values, members in zip(found, groups, strict=True):
-            if (column := columns.get(tuple(np.sort(members)))) is None:
-                continue
+        tails, weights = self._direct.tails(issue, past, known), self._direct_weights(past, known)
+        sums = []
+        for column, members in enumerate(self._sets):
             direct = self._direct.quantiles[:, leads, column]
             added = record.quantiles[..., MEDIAN][..., members].sum(axis=2)[:, leads]
             observed = np.where(known, self._direct.believed[past, :, column], np.nan)[:, leads]
             factor = inflation.from_misses(direct[past], added[past], observed, hours_ago)
-            quantiles = Quantiles(values, *self._limits[issue][:, members].sum(axis=1))
-            gap = direct[now, :, MEDIAN] - added[now]
-            values[:] = inflation.inflated(quantiles, factor, gap, near_holiday)
-        return found
+            floor, ceiling = self._limits[issue][:, members].sum(axis=1)
+            sums.append(
+                SumForecast(
+                    direct=Quantiles(direct[now].astype(float), floor, ceiling),
+                    tails=tails.of(column),
+                    weight=weights[column],
+                    factors=inflation.around_holidays(factor, near_holiday),
+                    gaps=direct[now, :, MEDIAN] - added[now],
+                )
+            )
+        return sums
 
     @cached_property
     def _near_holiday(self) -> np.ndarray:

@@ -9,12 +9,13 @@ from feedercast.core.checks import check_whole
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.wording import listing, quoted
 from feedercast.ensemble.scenarios import Scenarios
-from feedercast.forecasting.columns import PARTS, with_parts
+from feedercast.forecasting.columns import PARTS, level_columns, with_parts
 from feedercast.forecasting.engine import forecast
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, table_of
 from feedercast.models.base import QUANTILES
 from feedercast.models.forecaster import Forecasts
+from nngp_nigp.arrays import Array
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
@@ -33,19 +34,21 @@ def with_totals(result: Result) -> Result:
     members = [customers.get_indexer(names) for names in groups.values()]
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in groups}
     absent = np.zeros(len(customers), bool)
+    chances = np.append(QUANTILES, list(level_columns(request.levels).values()))
     for model in result.table["model"].unique():
         scenarios = Scenarios(result, model)
         notes += [note for note in scenarios.notes() if note not in notes]
         issues, leads = scenarios.issues, grid.steps(request.schedule.horizon)
-        quantiles = np.full((len(groups), len(issues), leads, len(QUANTILES)), np.nan)
+        quantiles = np.full((len(groups), len(issues), leads, len(chances)), np.nan)
         for at, issue in enumerate(issues):
             absent |= np.isnan(scenarios.quantiles(issue)[0, :, 0])
-            quantiles[:, at, scenarios.leads(issue)] = scenarios.totals(issue, members, COUNT)
+            totals = scenarios.totals(issue, members, COUNT, chances)
+            quantiles[:, at, scenarios.leads(issue)] = totals
         for (name, names), own in zip(groups.items(), quantiles, strict=True):
             if (kept := np.isfinite(own).any(axis=(1, 2))).any():
                 forecasts = Forecasts(issues, own, grid.steps_per_hour).only(kept)
                 summed = np.sum([request.loads.readings(member) for member in names], axis=0)
-                rows = table_of(request, name, model, forecasts, summed)
+                rows = _total_rows(request, name, model, forecasts, summed)
                 parts[name].append(with_summed_parts(rows, result.table, names))
     for name, places in zip(groups, members, strict=True):
         if absent[places].any():
@@ -59,6 +62,16 @@ def with_totals(result: Result) -> Result:
         notes.append(info("gaps", text, gappy))
     tables = [result.table, *(table for each in parts.values() for table in each)]
     return replace(result, table=pd.concat(tables, ignore_index=True), notes=tuple(notes))
+
+
+def _total_rows(
+    request: Request, name: str, model: str, forecasts: Forecasts, readings: Array
+) -> pd.DataFrame:
+    """`forecasts` has the further levels after the seven quantiles, as `risk` would count them."""
+    seven, further = np.split(forecasts.quantiles, [len(QUANTILES)], axis=-1)
+    rows = table_of(request, name, model, forecasts._replace(quantiles=seven), readings)
+    wanted = request.targets(forecasts.issues)[2].repeat(forecasts.steps_per_hour, axis=1)
+    return rows.assign(**dict(zip(level_columns(request.levels), further[wanted].T, strict=True)))
 
 
 def with_summed_parts(total: pd.DataFrame, table: pd.DataFrame, members: list[str]) -> pd.DataFrame:
