@@ -12,13 +12,15 @@ import pandas as pd
 from feedercast.core.notes import Note, info, warning
 from feedercast.core.other_frames import as_pandas
 from feedercast.core.time_grid import ONE_HOUR
-from feedercast.core.wording import listing, quoted, stamp
+from feedercast.core.wording import listing
 from feedercast.forecasting.columns import Levels, extra_levels
 from feedercast.forecasting.covariates.holidays import Holidays
 from feedercast.forecasting.covariates.weather_downloads import clock_options, read_downloads
-from feedercast.forecasting.groups import Pairs, groups_of, read_pairs
+from feedercast.forecasting.groups import Pairs, groups_of
+from feedercast.forecasting.named_changes import placed_changes, read_changes
 from feedercast.forecasting.request import Covariates, Request
-from feedercast.forecasting.timing.backtest_period import Start, parse_start, row_at
+from feedercast.forecasting.successors import with_successors
+from feedercast.forecasting.timing.backtest_period import Start
 from feedercast.forecasting.timing.issue_time import parse_issued
 from feedercast.forecasting.timing.schedule import Schedule
 from feedercast.meters import words
@@ -30,9 +32,6 @@ from feedercast.meters.layout import Kind
 from feedercast.meters.options import Options, steps_per_hour
 from feedercast.meters.reader import Meters, read_files, read_series
 from feedercast.meters.summary import Notes
-from feedercast.meters.table.store import Column
-from feedercast.meters.time.dates import parse_stamps
-from feedercast.meters.time.zones import fixed
 from feedercast.meters.variables import ISSUED
 from feedercast.meters.weather_reader import is_archive, read_weather
 from feedercast.models.registry import Models, check_models
@@ -78,7 +77,10 @@ def request_of(
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
     covariates = Covariates(angles, extra, weather, holidays)
+    times, named = ([], {}) if changes is None else read_changes(changes, readings.columns)
     sums = groups_of(readings.columns, total, groups)
+    readings, successors = with_successors(readings, named, bool(screen), notes)
+    sums = {x: list(dict.fromkeys(successors.get(y, y) for y in own)) for x, own in sums.items()}
     return Request(
         readings,
         chosen,
@@ -87,7 +89,8 @@ def request_of(
         levels,
         sums,
         screen=bool(screen),
-        changes=() if changes is None else _changes(changes, readings),
+        changes=placed_changes(times, readings, successors),
+        successors=successors,
         workers=workers,
         input_notes=tuple(notes),
         issued=None if issued is None else parse_issued(issued, schedule.at, readings.index.tz),
@@ -131,39 +134,6 @@ def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
             'pass read_meters(frame, unit="kW", columns=list(frame)).'
         )
         yield warning("not_a_load", text, names)
-
-
-def _changes(source: Pairs, readings: pd.DataFrame) -> tuple[tuple[str, pd.Timestamp], ...]:
-    found, stamps = [], pd.DatetimeIndex(readings.index)
-    pairs = read_pairs(source, "time", readings.columns)
-    for (customer, text), time in zip(pairs, _times([text for _, text in pairs]), strict=True):
-        if customer not in readings:
-            names = (
-                f"{quoted(customer)}, which the loads lack. The customers are {listing(readings)}"
-            )
-            raise InputError(f"The changes name {names}.")
-        time = parse_start(time or text, f"time of the change of {quoted(customer)}")
-        if row_at(stamps, time) == 0:
-            raise InputError(
-                f"The change of {quoted(customer)} at {stamp(time)} has no reading before it. "
-                "Correct its time, or leave it out."
-            )
-        found.append((customer, time))
-    return tuple(found)
-
-
-def _times(cells: list[str]) -> list[pd.Timestamp | None]:
-    """In any form that a meter file may have them."""
-    try:
-        day, time, offset, _ = parse_stamps(Column.of("time", cells), None, Notes())
-    except InputError as error:
-        cause = str(error).partition(" Give --date-order")[0]
-        raise InputError(f"The changes: {cause} Write it like 2024-03-01 06:00.") from None
-    walls = pd.to_datetime(day + np.nan_to_num(time), unit="s")
-    zoned = (
-        x if np.isnan(y) else x.tz_localize(fixed(y)) for x, y in zip(walls, offset, strict=True)
-    )
-    return [time if pd.notna(time) else None for time in zoned]
 
 
 def _weather(

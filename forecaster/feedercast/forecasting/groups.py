@@ -42,7 +42,9 @@ def groups_of(customers: pd.Index, total: bool, source: Pairs | None) -> dict[st
     return groups | ({TOTAL: list(customers)} if total else {})
 
 
-def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str, str]]:
+def read_pairs(
+    source: Pairs, what: str, customers: pd.Index, optional: bool = False
+) -> list[tuple[str, str]]:
     """Each distinct (customer, `what`). A row whose `what` is blank gives none."""
     if isinstance(source := as_pandas(source), str | Path):
         try:
@@ -59,7 +61,8 @@ def read_pairs(source: Pairs, what: str, customers: pd.Index) -> list[tuple[str,
     else:
         raise InputError(f"Give each customer's {what} as a file, a DataFrame or a mapping.")
     spelt = spellings(customers)
-    if not (pairs := [(spelt.get(name, name), value) for name, value in rows if value]):
+    pairs = [(spelt.get(name, name), value) for name, value in rows if value]
+    if not (pairs or optional):
         raise InputError(f"No customer has a {what}. Give rows of customer,{what}.")
     return list(dict.fromkeys(pairs))
 

@@ -62,7 +62,8 @@ class Request:
     issued: pd.Timestamp | None = None  # of the next issue, or else that follows the readings
     deliveries: pd.DataFrame | None = None  # as in `Meters`
     explain: bool = False  # the table then has the PARTS of each median
-    old_fallback: bool = False  # a meter that has long been silent gets the fallback too
+    old_fallback: bool = False  # a meter that has long been silent or stuck gets the fallback too
+    successors: Mapping[str, str] = field(default_factory=dict)  # of meters that were replaced
 
     @cached_property
     def loads(self) -> Loads:
@@ -83,7 +84,7 @@ class Request:
         for customer, time in self.changes:
             named[customer].append(row_at(hours, time))
         conditions = self.covariates.conditions(hours) if self.screen or named else None
-        return Screening(self.loads.hourly, self.screen, conditions, named)
+        return Screening(self.loads.hourly, self.screen, conditions, named, not self.old_fallback)
 
     def believed(self, customer: str, known: int) -> Array:
         """(hours, steps): its readings as screened by an issue that knows so many hours."""

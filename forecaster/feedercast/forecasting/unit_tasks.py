@@ -12,7 +12,9 @@ from feedercast.core.notes import Note
 from feedercast.forecasting.chronos_batch import NetworkBatch
 from feedercast.forecasting.engine_notes import Events, block_notes
 from feedercast.forecasting.knowledge import Knowledge
+from feedercast.forecasting.mixture import hedged
 from feedercast.forecasting.request import Request
+from feedercast.forecasting.timing.filled_hours import widened_if_late
 from feedercast.forecasting.unit_plan import Part, parts_of
 from feedercast.models.fallback import Fallback
 from feedercast.models.forecaster import Forecasts, Known
@@ -50,13 +52,22 @@ class Units:
                     reasons = {"skipped": outcome}
                 else:
                     reasons = {"fallback": unit.part.fallback, "no_past": outcome.why_no_past}
-                    made.append(outcome.forecasts)
+                    made.append(self._allowing_for_gaps(unit, outcome.forecasts))
                 for kind in filter(reasons.get, reasons):
                     events[kind][customer, model].setdefault(block, reasons[kind])
             if made:
                 joined = reduce(Forecasts.then, made)
-                yield customer, model, joined.only(joined.issues.argsort())
+                joined = joined.only(joined.issues.argsort())
+                yield customer, model, hedged(self._request, customer, joined, self.first_issue)
         self._notes += block_notes(events, self._request.grid.hours, len(self._blocks))
+
+    def _allowing_for_gaps(self, unit: Unit, forecasts: Forecasts) -> Forecasts:
+        request, part = self._request, unit.part
+        has_live_angles = request.covariates.angles is not None and part.schedule.next_hour_only
+        if not request.safeguards or part.fallback or has_live_angles:
+            return forecasts
+        load = request.screening.believed(unit.customer, part.known)
+        return widened_if_late(forecasts, load, part.schedule.delay, part.issues[0])
 
     def _outcomes(self, with_past: bool) -> Iterator[tuple[Unit, Done]]:
         units, request = list(self._units()), self._request

@@ -24,8 +24,11 @@ class Verdict(NamedTuple):
 def restated(readings: Array, changes: Iterable[Change]) -> Array:
     """Every row at the latest level. `readings` is (hours,) or (hours, steps)."""
     readings = np.array(readings, float)
-    for row, scale, offset, *_ in changes:
-        readings[:row] = scale * readings[:row] + offset
+    for change in changes:
+        rows = slice(change.start, change.row)
+        readings[rows] = (change.scale * readings[rows] + change.offset).clip(
+            change.lowest, change.highest
+        )
     return readings
 
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from feedercast.forecasting.screening.expectation import Conditions, Expectation
 from feedercast.forecasting.screening.faults import APPLIANCE_KW, faults_of, without
+from feedercast.models.bounds import sign_limits
 from nngp_nigp.arrays import DAY, Array
 from nngp_study.series import shifted
 
@@ -33,6 +34,7 @@ _FADED = 0.09  # of the load: a change that has shrunk to less is withdrawn
 _ERRATIC = 0.3  # usual error over load, of a home. Only a new unit or sign is a change there.
 _WILD_HOURS = 12  # over more than a day are a change, even if no scale or offset fits
 _NEW_SHAPE = 8  # usual errors, if left after the best of those. The history is then dropped.
+_KEPT_SHAPE = 0.8  # of the load, at most, is left unexplained by a new unit or sign
 _EXACT_SCALES, _NEAR_EXACT = np.array([-1, 1e-6, 1e-3, 1e3, 1e6]), 0.25  # a sign, or a unit
 
 
@@ -42,6 +44,10 @@ class Change(NamedTuple):
     offset: float = 0.0
     kw: float = 0.0  # by which the mean load has moved
     partner: str = ""  # the meter at the other end of a transfer
+    is_sure: bool = False  # a new unit or sign, a transfer, or a change that the user named
+    lowest: float = -np.inf  # of the loads that the meter can have
+    highest: float = np.inf
+    start: int = 0  # if it ends an episode, the first row of that. Earlier rows stay as they are.
 
 
 class Evidence:
@@ -53,7 +59,6 @@ class Evidence:
         # A stuck meter is a fault, and a holiday may be like no other day.
         is_flat = (load == 0) | (load == shifted(load, 1))
         self._load, self._moving = load, np.where(is_flat | conditions.holidays, np.nan, load)
-        self._after_holiday = shifted(conditions.holidays, DAY)
         self._is_wild = np.isnan(believed) & np.isfinite(self._moving)
 
     @np.errstate(all="ignore")
@@ -113,10 +118,7 @@ class Evidence:
 
         # A switch takes a moment, where a cold snap or a wind takes many hours to build.
         first_move, usual_jumps = _mean(moves[:, :2]), usual_jumps[:, None]
-        jump, other_jump = (
-            np.sign(first_move) * self._jump_at(known, other_kind) / usual_jumps
-            for other_kind in (False, True)
-        )
+        jump = np.sign(first_move) * self._jump_at(known) / usual_jumps
         move = np.abs(first_move) / usual_jumps
         ramp = np.sign(first_move) * self._ramp_around(known) / usual_jumps
         jump = jump - np.fmax(ramp, 0)
@@ -124,34 +126,25 @@ class Evidence:
         # A spike jumps much further than the load then stays, which shows no change.
         jump = np.where(jump > _SPIKE * (move + _JUMP), 0, jump)
 
-        # A day off that the calendar lacks follows the other kind of day, with no jump from that.
         missed = np.abs(load - expected)
-        otherwise = np.abs(load - self.expectation.at(rows, known, other_kind=True))
-        is_day_off = (_mean(otherwise) < _mean(missed)) & ~(other_jump > move / 2 + _JUMP)
-        missed = np.where(is_day_off, otherwise, missed)
-
         hourly = missed / error - _misfit(load, expected, scale, offset, error)
         is_shown = _is_enough(hourly.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE), scale, jump)
         level = _mean(np.abs(expected))
         clear = np.fmax(_CLEAR_JUMP, _LEAST_CLEAR_SIZE * np.abs(expected[:, :1]) / usual_jumps)
-        least = np.where(np.fmin(jump, other_jump) > clear, _LEAST_CLEAR_SIZE, _LEAST_SIZE)
+        least = np.where(jump > clear, _LEAST_CLEAR_SIZE, _LEAST_SIZE)
         is_large = np.fmin(_mean(np.abs(moves)), _mean(missed)) > least * level
         # A home's appliances come and go, and so do the people in it.
         is_small = ~(np.abs(moves) > APPLIANCE_KW).any(axis=1, keepdims=True)
         is_erratic = (error > _ERRATIC * level) & (scale > 0.01) & (scale < 100)
         is_homely = is_small & (is_erratic | (span < DAY))
-        # Many a site stays closed on the days after a holiday.
-        is_closure = self._after_holiday[known] & (_mean(moves) < 0) & (scale > 0.1)
-        # A machine that stood still within the last day has only been turned on.
-        was_off = (self._load[np.maximum(known - np.arange(DAY), 0)] == 0).any(1, keepdims=True)
-        is_ordinary = is_gradual | is_homely | is_closure | (was_off & (offset != 0))
+        is_ordinary = is_gradual | is_homely
         for at in np.flatnonzero(is_shown & is_large & ~is_ordinary)[:1]:
             yield starts[at] + span, self._best_start(rows[at], scale[at], offset[at], earliest)
 
-    def _jump_at(self, starts: np.ndarray, other_kind: bool) -> Array:
+    def _jump_at(self, starts: np.ndarray) -> Array:
         """Of the error, from the two hours before each start to the two from it."""
         rows = starts + np.arange(-2, 2)
-        errors = self._load[rows] - self.expectation.at(rows, starts, other_kind)
+        errors = self._load[rows] - self.expectation.at(rows, starts)
         return _mean(errors[:, 2:]) - _mean(errors[:, :2])
 
     def _ramp_around(self, starts: np.ndarray) -> Array:
@@ -201,17 +194,24 @@ class Evidence:
             squares = [((load - np.polyval(x, expected)) ** 2).sum() for x in (line, both)]
             line = both if 2 * squares[1] < squares[0] and abs(both[0]) > 0.1 else line
         (scale, offset), kw = map(float, line), float((load - expected).mean())
-        if (
-            np.abs(load - np.polyval(line, expected)).mean()
-            > _NEW_SHAPE * max(abs(scale), 1) * error
-        ):
-            return Change(row, np.nan, 0.0, kw)
+        left = np.abs(load - np.polyval(line, expected)).mean()
+        if left > _NEW_SHAPE * max(abs(scale), 1) * error:
+            return Change(row, np.nan, 0.0, kw, is_sure=is_certain)
         moves = np.abs(np.polyval(line, expected) - expected)
         if not is_certain and moves.sum() < _FADED * np.abs(expected).sum():
             return Change(row)
+
         doubt = np.fmin(error / np.abs(expected).mean(), _NEAR_EXACT)
         exact = _EXACT_SCALES[np.abs(scale / _EXACT_SCALES - 1) < 1.5 * doubt]
-        return Change(row, float(exact[0]) if len(exact) and not offset else scale, offset, kw)
+        before, since = sign_limits(self._load[:row]), sign_limits(self._load[row:stop])
+        has_one_sign = np.isfinite([before[0][-1], before[1][-1]]).any()
+        keeps_its_shape = left < _KEPT_SHAPE * np.abs(load).mean()
+        if len(exact) and not offset and keeps_its_shape and (exact[0] > 0 or has_one_sign):
+            return Change(row, float(exact[0]), 0.0, kw, is_sure=True)
+        lowest, highest = min(before[0][-1], since[0][-1]), max(before[1][-1], since[1][-1])
+        if is_certain and scale < 0:
+            lowest, highest = since[0][-1], since[1][-1]
+        return Change(row, scale, offset, kw, "", is_certain, float(lowest), float(highest))
 
 
 def _evidence_asked(count: Array, is_flipped: np.ndarray) -> Array:

@@ -80,10 +80,10 @@ class Expectation:
         errors *= 1 + _DOUBT_DAYS / np.arange(1, len(errors) + 1)  # few days may all have been good
         self._errors = errors.reindex(np.arange(-1, len(days)), method="ffill").to_numpy()
 
-    def at(self, rows: np.ndarray, known: np.ndarray | int, other_kind: bool = False) -> Array:
-        """By the first `known` rows. With `other_kind`, as if work and rest were swapped."""
+    def at(self, rows: np.ndarray, known: np.ndarray | int) -> Array:
+        """By the first `known` rows."""
         conditions, last = self._conditions, np.maximum(np.asarray(known) - 1, 0)
-        kind = 1 * (conditions.resting[rows] != other_kind)
+        kind = 1 * conditions.resting[rows]
         usual = self._profiles[kind, conditions.grid.latest_alike(rows, last)]
         slopes = self._slopes[np.maximum(np.asarray(known) // DAY - 1, 0)]
         expected = usual[..., 0] + ((conditions.weather[rows] - usual[..., 1:]) * slopes).sum(-1)

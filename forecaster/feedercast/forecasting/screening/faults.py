@@ -42,9 +42,9 @@ class Fault(NamedTuple):
     until: int = NEVER
 
 
-def faults_of(load: Array) -> list[Fault]:
+def faults_of(load: Array, believes_flat: bool = True) -> list[Fault]:
     ranges = _Ranges.of(load)
-    found = [*_wild(load, ranges), *_flat(load, ranges)]
+    found = [*_wild(load, ranges), *_flat(load, ranges, believes_flat)]
     return [fault for fault in found if fault.since < fault.until]
 
 
@@ -102,7 +102,7 @@ def _wild(load: Array, ranges: _Ranges) -> Iterator[Fault]:
             yield Fault(np.array([row]), WILD, int(max(row + 1, DAY * day[row])), until)
 
 
-def _flat(load: Array, ranges: _Ranges) -> Iterator[Fault]:
+def _flat(load: Array, ranges: _Ranges, is_believed: bool) -> Iterator[Fault]:
     """Runs of one value that are far longer than this meter's other runs."""
     rows = np.flatnonzero(np.isfinite(load))
     values = load[rows]
@@ -135,7 +135,7 @@ def _flat(load: Array, ranges: _Ranges) -> Iterator[Fault]:
         since = known_with(first + needed - 1 if first >= enough else length + enough)
         since = max(since, known_with(firsts[_FEWEST_CHANGES]))
         own = rows[first : first + length]
-        if length <= LASTING:
+        if length <= LASTING or not is_believed:
             yield Fault(own, reason, since, until)
         else:
             yield Fault(own, reason, since, known_with(first + LASTING))

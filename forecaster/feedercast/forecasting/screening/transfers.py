@@ -28,7 +28,7 @@ def with_transfers(verdicts: Verdicts, loads: pd.DataFrame, conditions: Conditio
         if (
             name != other
             and abs(change.row - theirs.row) <= _HOURS_APART
-            and _cancel(change, theirs)
+            and cancel(change, theirs)
         ):
             found[name] = _with_partner(found[name], change.row, other, max(since, later))
 
@@ -40,8 +40,9 @@ def with_transfers(verdicts: Verdicts, loads: pd.DataFrame, conditions: Conditio
             other = loads.columns[column]
             before = [each for each in found[other] if each.since < since]
             load = restated(loads[other].to_numpy(float), before[-1].changes)
-            lost = Change(row, SWITCHED_OFF, 0.0, -_expected(load, conditions, row, since), name)
-            if _cancel(change, lost):
+            kw = -_expected(load, conditions, row, since)
+            lost = Change(row, SWITCHED_OFF, 0.0, kw, name, is_sure=True)
+            if cancel(change, lost):
                 back = since + int(np.append(is_off[since:, column], False).argmin()) + 1
                 resumed = [each for each in found[other] if each.since <= back][-1]
                 found[other] = [
@@ -66,7 +67,7 @@ def _expected(load: Array, conditions: Conditions, start: int, stop: int) -> flo
     return float(expectation.at(np.arange(start, stop), start).mean())
 
 
-def _cancel(one: Change, other: Change) -> bool:
+def cancel(one: Change, other: Change) -> bool:
     return abs(one.kw + other.kw) < _MISMATCH * max(abs(one.kw), abs(other.kw))
 
 
@@ -75,6 +76,11 @@ def _with_partner(verdicts: list[Verdict], row: int, partner: str, known: int) -
     current = [each for each in verdicts if each.since <= known][-1]._replace(since=known)
     later = [current, *(each for each in verdicts if each.since > known)]
     return [each for each in verdicts if each.since < known] + [
-        Verdict(since, tuple(x._replace(partner=partner) if x.row == row else x for x in changes))
+        Verdict(
+            since,
+            tuple(
+                x._replace(partner=partner, is_sure=True) if x.row == row else x for x in changes
+            ),
+        )
         for since, changes in later
     ]

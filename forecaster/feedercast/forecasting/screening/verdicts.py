@@ -14,11 +14,13 @@ from feedercast.core.notes import Note, info, warning
 from feedercast.core.time_grid import TimeGrid
 from feedercast.core.wording import listing, quoted, stamp
 from feedercast.forecasting.screening.changes import Verdict, restated, verdicts_of
+from feedercast.forecasting.screening.doubt import in_doubt, without_familiar_levels
 from feedercast.forecasting.screening.evidence import Change
 from feedercast.forecasting.screening.expectation import Conditions
 from feedercast.forecasting.screening.faults import LASTING, WILD, Fault, faults_of, without
 from feedercast.forecasting.screening.transfers import SWITCHED_OFF, with_transfers
 from nngp_nigp.arrays import DAY, Array
+from nngp_study.series import WEEK
 from nngp_study.wording import plural
 
 _SPANS_LISTED = 5
@@ -31,6 +33,7 @@ class Screening:
     """`known` is always the number of rows that an issue knows.
 
     `named` has the rows of the changes that the user knows of. They hold without `is_on` too.
+    Unless it `believes_flat` meters, one that is stuck stays a fault however long it lasts.
     """
 
     def __init__(
@@ -39,15 +42,19 @@ class Screening:
         is_on: bool = True,
         conditions: Conditions | None = None,
         named: Mapping[str, Sequence[int]] | None = None,
+        believes_flat: bool = True,
     ) -> None:
-        self._loads, self._is_on = loads, is_on
+        self._loads, self._is_on, self._believes_flat = loads, is_on, believes_flat
         self._named = named = named or {}
         conditions = conditions or Conditions.of(TimeGrid(pd.DatetimeIndex(loads.index)))
         self._verdicts = {
             x: verdicts_of(loads[x].to_numpy(float), conditions, named.get(x, ()), search=is_on)
             for x in loads
         }
-        self._verdicts = with_transfers(self._verdicts, loads, conditions)
+        self._verdicts = {
+            x: without_familiar_levels(verdicts, loads[x].to_numpy(float))
+            for x, verdicts in with_transfers(self._verdicts, loads, conditions).items()
+        }
         self._found: dict[tuple[str, int], list[Fault]] = {}
 
     def verdict(self, customer: str, known: int) -> Verdict:
@@ -101,7 +108,8 @@ class Screening:
         """They are judged at the latest level."""
         key = customer, self.verdict(customer, known).since
         if key not in self._found:
-            self._found[key] = faults_of(self._restated(customer, known)) if self._is_on else []
+            load = self._restated(customer, known)
+            self._found[key] = faults_of(load, self._believes_flat) if self._is_on else []
         return self._found[key]
 
     def _fault_notes(self, customer: str, known: np.ndarray) -> Iterator[Note]:
@@ -132,28 +140,45 @@ class Screening:
                 yield warning("flat_meter", text, [customer])
 
     def _change_notes(self, customer: str, known: np.ndarray) -> Iterator[Note]:
-        seen = (x for rows in known for x in self.verdict(customer, rows).changes)
-        latest = {change.row: change for change in seen if change != Change(change.row)}
-        for row, change in sorted(latest.items()):
-            text = f"{quoted(customer)} changed at {stamp(self._loads.index[row])}: {_told(change)}"
+        load, hours = self._loads[customer], self._loads.index
+        latest = {x.row: (x, rows) for rows in known for x in self.verdict(customer, rows).changes}
+        edges = sorted({0, *latest, *(change.start for change, _ in latest.values())})
+        for row, (change, rows) in sorted(latest.items()):
+            earlier = max(row - WEEK, *(x for x in edges if x < row))
+            later = min([rows, *(x for x in edges if x > row)])
+            before, since = _kw(load.iloc[earlier:row].mean()), _kw(load.iloc[row:later].mean())
+            if change.start:
+                text = (
+                    f"{quoted(customer)} had a mean load of {before} from "
+                    f"{stamp(hours[change.start])} to {stamp(hours[row])}, and has had {since} "
+                    "since. Forecasts restate that episode at its usual level."
+                )
+                yield info("episode", text, [customer])
+                continue
+            text = (
+                f"{quoted(customer)} changed at {stamp(hours[row])}: its mean load was {before} "
+                f"before, and has been {since} since. {_consequence(change, rows)}"
+            )
             is_named = row in self._named.get(customer, ())
             text += f" If it is wrong, {'correct --changes' if is_named else 'give --no-screen'}."
             note = warning if row >= known[0] - _FRESH_CHANGE else info
             yield note("change", text, [customer, *filter(None, [change.partner])])
 
 
-def _told(change: Change) -> str:
-    moved = f"{change.kw:+,.0f}" if abs(change.kw) >= 100 else f"{change.kw:+.3g}"
+def _kw(mean: float) -> str:
+    return f"{mean:,.0f} kW" if abs(mean) >= 100 else f"{np.nan_to_num(mean):.3g} kW"
+
+
+def _consequence(change: Change, known: int) -> str:
+    text = "Forecasts restate its history at the new level."
     if np.isnan(change.scale):
-        return (
-            f"its load has a new shape, {moved} kW on average. Its earlier readings are not used."
-        )
-    size = f"{change.scale:,.4g} times as large, " if change.scale != 1 else ""
-    size = "gone, " if change.scale == SWITCHED_OFF else size
-    text = f"its load is {size}{moved} kW on average." if size else f"its load moved by {moved} kW."
+        text = "It has a new shape, so its earlier readings are not used."
     if change.partner:
-        text += f" That is a transfer {'from' if change.kw > 0 else 'to'} {quoted(change.partner)}."
-    return f"{text} Forecasts restate its history at the new level."
+        direction = "from" if change.kw > 0 else "to"
+        return f"That is a transfer {direction} {quoted(change.partner)}. {text}"
+    if in_doubt([change], known):
+        text += " They also allow for a return to the old one, unless you name it in --changes."
+    return text
 
 
 def rows_before_strays(loads: pd.DataFrame, notes: list[Note]) -> int:

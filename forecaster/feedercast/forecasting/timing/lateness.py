@@ -38,16 +38,11 @@ def late_notes(
         if is_unusual or behind:
             groups[last, delay, is_unusual, bool(behind)].append(customer)
 
-    filling = [name for name, model in request.forecasters.items() if not model.looks_ahead()]
     for (last, delay, is_unusual, is_behind), names in groups.items():
         hours = plural(delay, "{} [hour|hours]")
         text = f"The last reading of {named(names)} is at {stamp(last)}, which leaves {hours} "
         text += f"unknown at the issue{', more than usual' if is_unusual else ''}."
         text += " The forecast allows for that delay."
-        if filling:
-            text += (
-                f" {', '.join(filling)} cannot: those intervals rest on filled hours, too narrow."
-            )
         if not is_behind:
             text += f" Check the export, or if it is always so late, give --delay {delay}."
         yield (warning if is_unusual else info)("late_meter", text, names)

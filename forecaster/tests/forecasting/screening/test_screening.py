@@ -210,7 +210,7 @@ def test_a_model_without_a_delay_says_so():
             return np.zeros((len(history.load) - start, 7))
 
     loads = with_values(plants(), slice(-30, None), np.nan)
-    assert "mine cannot" in told(forecast, loads, models={"mine": LastHour()})[1]
+    assert "allows for that delay" in told(forecast, loads, models={"mine": LastHour()})[1]
 
 
 @pytest.mark.parametrize("missing", [slice(None, -72), slice(-400, None)])
