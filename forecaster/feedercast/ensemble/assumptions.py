@@ -62,11 +62,11 @@ def caveats(flow: MeteredFlow, elements: Elements, samples: Array) -> Iterator[N
     voltages = flow.solve(demand)
     yield from (info("case", text) for text in flow.feeder.notes)
     yield from (warning("case_option", text) for text in flow.feeder.warnings)
-    if flow.reversed:
-        yield warning(
+    if turned := [at.label for at, sign in zip(flow.places, flow.signs, strict=True) if sign < 0]:
+        yield info(
             "reversed_generator",
-            "The meters of these generators are positive, so they count as loads: "
-            f"{abridge(flow.reversed)}. Generation is negative kW: turn their sign.",
+            "The meters of these generators are positive on the whole, so their readings are taken "
+            f"as output: {abridge(turned)}.",
         )
     yield from _deciding_notes(flow, elements, demand, elements.states(voltages))
     yield from _reactive_notes(flow, demand, voltages)
@@ -149,12 +149,12 @@ def _overlap_lines(flow: MeteredFlow) -> list[str]:
             "Assumed: a net meter includes the generator or store at its bus, which is not added "
             f"again: {abridge(netted)}"
         )
-    loads = [at.bus for at in flow.places if LOAD in kinds[list(at.devices)]]
+    loads = [at.bus for at in flow.places if not at.devices or LOAD in kinds[list(at.devices)]]
     is_feeding = devices["mva"].to_numpy().real < 0
     if (beside := is_feeding & ~flow.is_metered & np.isin(devices["bus"], loads)).any():
         lines.append(
-            "Assumed: a load's meter that does not export leaves out the generator at its bus. If "
-            f"it is a net meter, map it to the bus (--buses): {abridge(list(labels[beside]))}"
+            "Assumed: a meter that does not export is its load's alone, and the generator beside "
+            f"it runs as in the case: {abridge(list(labels[beside]))}"
         )
     whole = {at.bus for at in flow.places if not at.devices}
     within = [at.label for at in flow.places if at.devices and at.bus in whole]

@@ -170,7 +170,7 @@ def next_risk(
         )
         notes.append(warning("unsolved", text))
     notes += caveats(flow, elements, risk.samples)
-    lines = summary(flow, elements, medians[:, drawn].sum(axis=1), power_factor)
+    lines = summary(flow, elements, medians[:, drawn] @ flow.signs, power_factor)
     lacking = [name for name in placed if name not in customers[drawn]]
     resting = partial(resting_on, flow, elements, risk.samples, placed)
     result = replace(result, notes=tuple(notes))

@@ -44,6 +44,6 @@ def inflated(ordered: Array, factor: float, gap: float) -> Array:
     chances = strata(len(ordered))
     quantiles = Quantiles(np.interp(QUANTILES, chances, ordered))
     if quantiles.spread > 0 and np.isfinite(gap):
-        factor *= np.sqrt(1 + _DISAGREEMENT * np.clip(gap / quantiles.spread, -3, 3) ** 2)
+        factor *= float(np.sqrt(1 + _DISAGREEMENT * np.clip(gap / quantiles.spread, -3, 3) ** 2))
     powers = np.interp(chances, QUANTILES, _POWERS)
     return quantiles.median + factor**powers * (ordered - quantiles.median)

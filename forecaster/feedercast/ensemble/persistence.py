@@ -45,6 +45,19 @@ def level_weight(
     return float(np.interp(gap, np.maximum.accumulate(closed), _WEIGHTS))
 
 
+def doubt_weight(latent: Array, quantiles: Array, past_quantiles: Array) -> float:
+    """The same weight for a forecast of two levels, between which a path must not keep jumping.
+
+    What its variance has more than the past forecasts' is taken to hold for the whole period.
+    """
+    widths = np.ptp(past_quantiles, axis=-1).mean(axis=-1)
+    widths, width = widths[widths > 0], np.ptp(quantiles, axis=-1).mean()
+    excess = (width / np.median(widths)) ** 2 - 1 if len(widths) else 0
+    if excess <= 0:
+        return 0.0
+    return float(np.sqrt(1 + excess * latent.var() / latent.mean(axis=0).var()) - 1)
+
+
 def _peak_scores(quantiles: Array, paths: Array, signs: list[int]) -> Array:
     """Each path's peak, as a normal score among the highest values that each quantile takes.
 

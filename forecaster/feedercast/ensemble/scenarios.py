@@ -12,7 +12,7 @@ from feedercast.core.quantiles import Quantiles
 from feedercast.core.time_grid import ONE_HOUR, TimeGrid
 from feedercast.ensemble import inflation
 from feedercast.ensemble.copula import FEWEST_ISSUES, latent_draws
-from feedercast.ensemble.persistence import TRIAL_COUNT, level_weight
+from feedercast.ensemble.persistence import TRIAL_COUNT, doubt_weight, level_weight
 from feedercast.ensemble.reconciliation import (
     SumForecast,
     brackets,
@@ -24,6 +24,7 @@ from feedercast.ensemble.record import Record, table_parts
 from feedercast.ensemble.tails import Tails
 from feedercast.forecasting.covariates.holidays import on_holiday
 from feedercast.forecasting.result import Result
+from feedercast.forecasting.screening.doubt import in_doubt
 from feedercast.forecasting.unit_tasks import Units
 from feedercast.models.base import MEDIAN
 from feedercast.models.bounds import sign_limits, winsorised
@@ -144,20 +145,23 @@ class Scenarios:
         """(leads, customers, count): the values whose ranks put the draws in order."""
         record, (past, known), leads = self.record, self._past(issue), self.leads(issue)
         scores = np.where(known[..., None], record.scores[past], np.nan)[:, leads]
-        latent = np.empty((len(leads), len(self.customers), max(count, TRIAL_COUNT)), np.float32)
+        shape = len(leads), len(self.customers), max(count, TRIAL_COUNT)
+        latent: np.ndarray = np.empty(shape, np.float32)
         by_lead = latent_draws(scores, latent.shape[-1], rng, self._grid.hours_in(leads))
         for row, values in zip(latent, by_lead, strict=True):
             row[:] = values
         if len(leads) == 1:
             return latent[..., :count]
-        quantiles = self.quantiles(issue)
-        for customer in np.flatnonzero(np.isfinite(quantiles).all(axis=(0, 2))):
+        quantiles, is_in_doubt = self.quantiles(issue), self._in_doubt(issue)
+        for customer in np.flatnonzero(np.isfinite(quantiles).all(axis=(0, 2))).tolist():
             paths, own = latent[:, customer], quantiles[:, customer].astype(float)
             limits = self._limits[issue][:, customer]
             ordered = tails.of(customer).draws(Quantiles(own, *limits), TRIAL_COUNT)
             observed = np.where(known, record.believed[past, :, customer], np.nan)[:, leads]
             earlier = record.quantiles[past, :, customer][:, leads]
             weight = level_weight(paths[:, :TRIAL_COUNT], ordered, own, earlier, observed)
+            if is_in_doubt[customer]:
+                weight = max(weight, doubt_weight(paths, own, earlier))
             paths += weight * paths.mean(axis=0)
         return latent[..., :count]
 
@@ -169,9 +173,11 @@ class Scenarios:
         now, hours_ago = record.issues.searchsorted(issue), issue - record.issues[past]
         near_holiday = self._near_holiday[issue + self._grid.row_of(leads)]
         tails, weights = self._direct.tails(issue, past, known), self._direct_weights(past, known)
-        sums = []
+        sums, is_in_doubt = [], self._in_doubt(issue)
         for column, members in enumerate(self._sets):
             direct = self._direct.quantiles[:, leads, column]
+            if is_in_doubt[members].any():  # the sum's own forecast knows the new level alone
+                direct[now] = np.nan
             added = record.quantiles[..., MEDIAN][..., members].sum(axis=2)[:, leads]
             observed = np.where(known, self._direct.believed[past, :, column], np.nan)[:, leads]
             factor = inflation.from_misses(direct[past], added[past], observed, hours_ago)
@@ -186,6 +192,11 @@ class Scenarios:
                 )
             )
         return sums
+
+    def _in_doubt(self, issue: int) -> np.ndarray:
+        """For each customer, whether its forecast is a mixture of two levels."""
+        known, verdict = issue - self.request.schedule.delay, self.request.screening.verdict
+        return np.array([bool(in_doubt(verdict(x, known).changes, known)) for x in self.customers])
 
     @cached_property
     def _near_holiday(self) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from pypower.idx_bus import PD, QD
+from pypower.idx_bus import BUS_TYPE, PD, PV, QD
 from scipy import sparse
 
 from feedercast.grid.elements import checked
@@ -28,7 +28,8 @@ class MeteredFlow:
     """Each meter replaces the device that its place names, or else the loads at that bus.
 
     A net meter also replaces the generators and stores at its bus that have no meter of their own.
-    A bus's meter is a net one, and so is a load's whose `readings`, (hours, meters) in kW, export.
+    A meter is a net one if its `readings`, (hours, meters) in kW, export. A bus's meter is one in
+    any case, except at a power station.
 
     A meter keeps the case's ratio of kvar to kW, where the readings leave that plausible. A load's
     ratio holds for what it draws: its exports carry no kvar.
@@ -53,12 +54,19 @@ class MeteredFlow:
         self.is_metered = np.zeros(len(devices), bool)
         self.without_load: list[str] = []  # places that have a power factor of 1 for want of one
         self.implausible: list[str] = []  # and those that have the usual one
-        self.reversed: list[str] = []  # generators whose meters draw power on the whole
 
         self._kept = feeder.case["bus"][:, PD] + 1j * feeder.case["bus"][:, QD]
         per_kw, per_kw_drawn = np.zeros((2, len(buses)))  # each meter's kvar
         self._leading, leading_mw = np.zeros(len(buses), bool), 0.0
         stand_ins = self._stand_ins()
+        self.signs = np.ones(
+            len(buses)
+        )  # -1 for a generator's meter that counts output as positive
+        if readings is not None:
+            for meters, rows in stand_ins.values():
+                if set(kinds[rows]) == {GENERATOR}:
+                    self.signs[meters] = np.where(np.nansum(readings[:, meters], axis=0) > 0, -1, 1)
+            readings = readings * self.signs
         for place, (meters, rows) in stand_ins.items():
             power, is_load = full[rows].sum(), not rows or LOAD in kinds[rows]
             own = None if readings is None else readings[:, meters].sum(axis=1) / KW_PER_MW
@@ -74,8 +82,6 @@ class MeteredFlow:
             else:
                 per_kw_drawn[meters] = _kvar_per_kw(USUAL_POWER_FACTOR)
                 self.implausible.append(place.label)
-            if set(kinds[rows]) == {GENERATOR} and own is not None and np.nansum(own) > 0:
-                self.reversed.append(place.label)
             self._kept[place.node] -= replaced
             self.is_metered[rows] = True
             if replaced.real > 0 and (kinds[rows] == LOAD).all():
@@ -88,7 +94,7 @@ class MeteredFlow:
 
         where = [place.node for place in self.places], np.arange(len(buses))
         shape = len(self._kept), len(buses)
-        kva_per_kw = np.where(self.is_submeter, 0, 1 + 1j * per_kw)
+        kva_per_kw = np.where(self.is_submeter, 0, self.signs * (1 + 1j * per_kw))
         self._placing = sparse.csr_matrix((kva_per_kw / KW_PER_MW, where), shape)
         self._drawing = sparse.csr_matrix((per_kw_drawn / KW_PER_MW, where), shape)
         self._drawing.eliminate_zeros()
@@ -152,7 +158,7 @@ class MeteredFlow:
         kinds, buses = devices["kind"].to_numpy(), devices["bus"].to_numpy()
         is_source = np.isin(kinds, (GENERATOR, STORAGE)) & (devices["node"].to_numpy() != DEAD)
         of_loads, of_sources = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
-        net = [place.bus for place in stand_ins if not place.devices]
+        net = [at.bus for at in stand_ins if not at.devices and not self._is_power_station(at)]
         for place, (meters, rows) in stand_ins.items():
             if not place.devices or (kinds[rows] == LOAD).all():
                 of_loads[place.bus] += meters
@@ -170,6 +176,15 @@ class MeteredFlow:
             if not has_other_source and np.isfinite(gross).any() and not _exports(gross):
                 is_submeter[sources] = True
         return is_source & ~self.is_metered & np.isin(buses, net), is_submeter
+
+    def _is_power_station(self, place: Place) -> bool:
+        """Whether a generator holds the voltage there and outweighs the load.
+
+        A net meter there would export, so one that does not is the load's alone.
+        """
+        if self.feeder.case["bus"][place.node, BUS_TYPE] != PV:
+            return False
+        return self.at_nodes(self.equipment.devices["mva"].to_numpy())[place.node].real < 0
 
 
 def check_metering(power_factor: float | None, unmetered: str) -> None:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from pypower.idx_brch import BR_R
 from scipy.io import savemat
 
 import feedercast
@@ -129,7 +130,7 @@ def test_unmetered_generation_is_not_called_metered(case):
         ({"3": 20}, 20, "a net meter includes"),
         ({"3": -35}, 35, "a net meter includes"),
         ({"load at 3": -35}, 35, "a net meter includes"),
-        ({"load at 3": 20}, 50 - 20, "leaves out the generator"),
+        ({"load at 3": 20}, 50 - 20, "runs as in the case"),
         ({"3": 20, "generator at 3": -5}, 20 - 5, "which add to it"),
         ({"3": -35, "generator at 3": -45}, 35, "a net meter includes"),
         ({"3": -35, "generator at 3": -5}, 35 + 5, "which add to it"),
@@ -140,8 +141,19 @@ def test_a_generator_at_a_metered_bus_counts_once(case, kw, kva, said):
     assert medians["2-3"] == pytest.approx(kva, rel=1e-4) and said in summary
 
 
-def test_a_generator_whose_meter_draws_is_named(case):
-    assert "turn their sign" in risk(case(gen=(50, 0)), {"generator at 3": 5})[2]
+@pytest.mark.parametrize(("kw", "carried"), [(20, 50 - 20), (-35, 35)])
+def test_a_power_station_is_behind_a_meter_only_if_that_exports(case, kw, carried):
+    """Without resistance, holding the voltage takes hardly any kvar."""
+    feeder = case(gen=(50, 99), kind=2)
+    feeder.case["branch"][:, BR_R] = 0
+    assert risk(feeder, {"2": 0, "3": kw})[0]["2-3"] == pytest.approx(carried, rel=1e-3)
+
+
+@pytest.mark.parametrize("output", [5, -5])
+def test_a_generator_feeds_in_whatever_the_sign_of_its_meter(case, output):
+    medians, _, notes = risk(case(gen=(50, 0)), {"generator at 3": output})
+    assert medians["2-3"] == pytest.approx(20 - 5, rel=1e-4)
+    assert ("taken as output" in notes) == (output > 0)
 
 
 def test_a_reactive_limit_gets_a_note_where_it_would_bind(case):

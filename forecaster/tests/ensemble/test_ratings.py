@@ -23,13 +23,13 @@ def loads():
 
 def test_the_summary_is_counted_from_the_scenarios(loads):
     options = OPTIONS | {"groups": {"a": "north", "b": "north"}, "level": 99}
-    limits = {"a": 125, "north": "0.19 MW", "solar": (200, 110)}
+    limits = {"a": 125, "north": "0.19 MW", "solar": (200, 105)}
     summary = feedercast.risk(loads, limits=limits, summary=True, **options).set_index("element")
     table = feedercast.risk(loads, limits=limits, **options)
     del options["level"]
     paths = feedercast.scenarios(loads, **options).set_index(["scenario", "timestamp"])
     assert summary["probability"].is_monotonic_decreasing
-    assert summary["limit"].to_dict() == {"a (kW)": 125, "north": 190, "solar": -110}
+    assert summary["limit"].to_dict() == {"a (kW)": 125, "north": 190, "solar": -105}
     for name, row in summary.iterrows():
         sign = np.sign(row["limit"])
         beyond = sign * paths[name] > sign * row["limit"]
