@@ -167,6 +167,14 @@ def test_a_meter_finds_its_device_before_a_bus_and_a_bus_s_meter_replaces_its_lo
         np.testing.assert_allclose(found[:4], net.res_bus["vm_pu"], atol=1e-7)
 
 
+def test_a_bus_s_meter_includes_its_panels_and_its_battery(net):
+    pp.create_storage(net, 3, 0.005, 1)
+    net.load.loc[1, "q_mvar"] = 0
+    pp.runpp(net, numba=False)
+    found = state(net, {"bus 3": 1000 * net.res_bus.loc[3, "p_mw"]})["forecast"]
+    np.testing.assert_allclose(found[:4], net.res_bus["vm_pu"], atol=1e-7)
+
+
 def test_a_name_that_could_mean_two_things_is_refused(net):
     net.load["name"], net.bus["name"] = "house", ["Bus 1", "Bus 2", "Bus 3", "Bus 4"]
     with pytest.raises(InputError, match=r"house \(load 0\), house \(load 1\)"):
