@@ -189,7 +189,7 @@ def risk(
     total: bool = False,
     groups: Pairs | None = None,
     screen: bool = True,
-    step: str = "1h",
+    step: str | None = None,
     day: int | None = None,
     at: ClockTime | None = None,
     level: Levels | None = None,
@@ -208,6 +208,8 @@ def risk(
 
     Without a case, `limits` rates customers and groups. It is a file, a frame, or a mapping to kW,
     as in {"T1": 400, "T2": "630 kVA", "T3": (400, 250)}, where a second limit is for export.
+
+    Hourly means hide peaks, so `step` is by default the shortest that all readings allow.
 
     With `summary`, the table has one row for each element in place of one for each step, the worst
     first. Its `probability` is that of a violation at any time in the period.

@@ -43,7 +43,7 @@ _COMMANDS = {
     ),
     "risk": (
         "give the chance that a rated asset, a voltage or a line goes beyond its limit",
-        "feedercast risk hourly.csv --limits ratings.xlsx --out risk.csv --summary worst.csv",
+        "feedercast risk meters.csv --limits ratings.xlsx --out risk.csv --summary worst.csv",
         "feedercast risk hourly.csv --case case33bw.m --horizon 24 --out risk.csv --plot",
         "feedercast risk hourly.csv --case ieee8 --buses buses.csv --rating 8-7=1.5 --out risk.csv",
     ),
@@ -99,7 +99,10 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--out", type=Path, required=True, metavar=kinds, help="the file to write"
         )
-        if name != "score":
+        if name == "risk":
+            text = "the step of the result (default: the shortest that all readings allow)"
+            command.add_argument("--step", choices=STEPS, help=text)
+        elif name != "score":
             command.add_argument(
                 "--step", choices=STEPS, default="1h", help="the step of the result (default: 1h)"
             )

@@ -42,7 +42,7 @@ def clean(args: Namespace, status: Status) -> None:
 def _written(args: Namespace, before: list[File], exports: list[Path]) -> Meters:
     options, notes = Options(**reader_options(args)), Notes()
     files = [*before, *files_in(exports, notes)]
-    meters = read_files(files, options, notes, step=(ONE_HOUR / STEPS[args.step]).seconds)
+    meters = read_files(files, options, notes, step=args.step)
     if before:
         _check_nothing_is_lost(args.out, meters, args.step, options)
     cleaned.write_hourly(meters.hourly, args.out)

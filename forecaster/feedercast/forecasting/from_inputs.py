@@ -30,7 +30,8 @@ from feedercast.meters.channels.labels import names_rows
 from feedercast.meters.cleaned import is_cleaned_frame
 from feedercast.meters.layout import Kind
 from feedercast.meters.options import Options, steps_per_hour
-from feedercast.meters.reader import Meters, read_files, read_series
+from feedercast.meters.reader import read_files, read_series
+from feedercast.meters.result import Meters
 from feedercast.meters.summary import Notes
 from feedercast.meters.variables import ISSUED
 from feedercast.meters.weather_reader import is_archive, read_weather
@@ -54,7 +55,7 @@ def request_of(
     total: bool,
     groups: Pairs | None,
     screen: bool,
-    step: str,
+    step: str | None,
     pretrained: str | Path | None = None,
     level: Levels | None = None,
     changes: Pairs | None = None,
@@ -62,13 +63,14 @@ def request_of(
     explain: bool = False,
     weather_timezone: str | None = None,
 ) -> Request:
-    """The keywords are those of the Python functions."""
+    """The keywords are those of the Python functions. Without a `step`, it is the finest."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
-    notes = [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
+    loads, step, notes = _at_finest_step(loads) if step is None else (loads, step, [])
+    notes += [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
     levels, readings = extra_levels(level), readings_of(loads, step, notes)
     zoned, clock = readings.index.tz is not None, clock_options(weather_timezone, readings.index.tz)
     if angles is not None:
-        angles = _regular(angles, "angles", partial(_read_frame, "angles", "rad", ONE_HOUR), notes)
+        angles = _regular(angles, "angles", partial(_read_frame, "angles", "rad", "1h"), notes)
     if extra is not None:
         extra = read_series(_frame(extra, "extra series"), **clock) if clock else extra
         extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
@@ -99,10 +101,26 @@ def request_of(
     )
 
 
+def _at_finest_step(loads: Readings) -> tuple[Readings, str, list[Note]]:
+    """The loads, the shortest step that they all allow, and any note on that choice."""
+    if isinstance(loads, Meters):
+        # Whoever read them at a shorter step than the default has chosen it.
+        meters = loads.at_finest_step() if loads.step == "1h" else loads
+        return meters, meters.step, []
+    frame = _frame(loads, "loads")
+    if _is_wide(frame) and _is_at(ONE_HOUR, frame.index):
+        return loads, "1h", []
+    columns = list(frame) if _is_wide(frame) else None
+    meters = _read_frame("load", "kW", "1h", frame, columns).at_finest_step()
+    return loads, meters.step, [note for note in meters.notes if note.kind == "coarse_step"]
+
+
 def readings_of(loads: Readings, step: str, notes: list[Note]) -> pd.DataFrame:
     """In kW, with a row for each step."""
     length = ONE_HOUR / steps_per_hour(step)
-    read = partial(_read_frame, "load", "kW", length)
+    read = partial(_read_frame, "load", "kW", step)
+    if isinstance(loads, Meters):
+        loads = loads.refined(step)
     readings, loads = _regular(loads, "loads", read, notes, length), as_pandas(loads)
     if isinstance(loads, pd.DataFrame) and not is_cleaned_frame(loads):
         notes += _no_load_notes(readings)
@@ -110,11 +128,11 @@ def readings_of(loads: Readings, step: str, notes: list[Note]) -> pd.DataFrame:
 
 
 def _read_frame(
-    kind: Kind, unit: str, step: pd.Timedelta, frame: pd.DataFrame, columns: list[str] | None
+    kind: Kind, unit: str, step: str, frame: pd.DataFrame, columns: list[str] | None
 ) -> Meters:
     """As a file is read, except that values without a unit have this one."""
     options = Options(columns=columns, usual_unit=unit)
-    return read_files([frame], options, Notes(), kind, step=step.seconds)
+    return read_files([frame], options, Notes(), kind, step=step)
 
 
 def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
@@ -178,12 +196,7 @@ def _regular(
 ) -> pd.DataFrame:
     """Bare numbers at that step pass as they are. Anything else goes through the reader."""
     frame = _frame(source, what)
-    hours = frame.index
-    wide = (
-        isinstance(hours, pd.DatetimeIndex)
-        and hours.is_unique
-        and all(dtype.kind in "fiu" for dtype in frame.dtypes)
-    )
+    hours, wide = frame.index, _is_wide(frame)
     is_read = isinstance(source, Meters) or is_cleaned_frame(frame)
     if wide and _is_at(step, hours) and (is_read or not _names_units(frame, what)):
         values = frame.to_numpy(float, na_value=np.nan)
@@ -198,6 +211,12 @@ def _regular(
     text = f"The {what} were converted to one row {each}.\n{meters.summary}"
     notes += [info("converted", text), *meters.notes]
     return meters.hourly
+
+
+def _is_wide(frame: pd.DataFrame) -> bool:
+    """Whether it has one row of numbers for each stamp."""
+    has_stamps = isinstance(frame.index, pd.DatetimeIndex) and frame.index.is_unique
+    return has_stamps and all(dtype.kind in "fiu" for dtype in frame.dtypes)
 
 
 def _names_units(frame: pd.DataFrame, what: str) -> bool:

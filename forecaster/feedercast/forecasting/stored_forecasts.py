@@ -15,7 +15,8 @@ from feedercast.forecasting.from_inputs import Readings, readings_of
 from feedercast.forecasting.groups import TOTAL, Pairs, groups_of, spellings
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.options import STEPS
-from feedercast.meters.reader import Meters, read_meters
+from feedercast.meters.reader import read_meters
+from feedercast.meters.result import Meters
 from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 from nngp_study.table import COLUMNS

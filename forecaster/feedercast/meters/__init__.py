@@ -7,7 +7,8 @@ from feedercast.meters.options import add_reader_options, reader_options
 
 if TYPE_CHECKING:
     from feedercast.meters.cleaned import write_hourly
-    from feedercast.meters.reader import Meters, read_angles, read_meters, read_pv, read_series
+    from feedercast.meters.reader import read_angles, read_meters, read_pv, read_series
+    from feedercast.meters.result import Meters
 
 __all__ = [
     "Meters",

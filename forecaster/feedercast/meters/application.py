@@ -19,6 +19,8 @@ from feedercast.meters.time import zones
 from feedercast.meters.time.clock import Clock
 from feedercast.meters.time.dates import HOUR
 
+_LATEST = 8
+
 
 class Piece(NamedTuple):
     """What the files of one layout hold."""
@@ -26,6 +28,7 @@ class Piece(NamedTuple):
     values: pd.DataFrame  # with a row for each step of the grid
     grid: Grid
     intervals: dict[str, set[float]]  # the lengths of each meter's readings, unless it was cleaned
+    lengths: dict[str, float]  # of each meter's latest readings, in its coarsest channel
     deliveries: pd.DataFrame  # for each meter and file: `start`, `end` and `readings`
     corrections: pd.DataFrame  # a row for each, with its `meter` and its `older` and `newer` file
 
@@ -40,14 +43,25 @@ def apply_layout(
     grid_of = result_rows.grid_for if is_fixed else result_rows.finest_grid
     grid = grid_of(readings, split.clock, [x.at_end for x in layout.sources], step)
     intervals = {} if is_alone or table.cleaned else _intervals(readings)
+    lengths = _latest_lengths(readings)
     values = _averaged(readings, grid, split.clock, layout, notes)
     if not notes.among_others:
-        return Piece(values, grid, intervals, pd.DataFrame(), pd.DataFrame())
+        return Piece(values, grid, intervals, lengths, pd.DataFrame(), pd.DataFrame())
     sources = [(name, x) for name in readings for x in layout.meters[name]]
     found = [split.channels[source.key].corrections for _, source in sources]
     corrections = pd.DataFrame(np.hstack(found).T, columns=["older", "newer"])
     corrections["meter"] = np.repeat([name for name, _ in sources], [x.shape[1] for x in found])
-    return Piece(values, grid, intervals, _deliveries(layout, split, readings), corrections)
+    deliveries = _deliveries(layout, split, readings)
+    return Piece(values, grid, intervals, lengths, deliveries, corrections)
+
+
+def _latest_lengths(readings: Readings) -> dict[str, float]:
+    """The shortest of the last few, since a register that lacks a row has a long one."""
+    found = {
+        name: [part.length[-_LATEST:].min() for _, part in channels if len(part.length)]
+        for name, channels in readings.items()
+    }
+    return {name: max(lengths) for name, lengths in found.items() if lengths}
 
 
 def _intervals(readings: Readings) -> dict[str, set[float]]:

@@ -59,7 +59,8 @@ def merged(pieces: list[Piece], files: Sequence[File], step: int) -> Piece:
     means = np.nansum(values, axis=2) / np.where(2 * counts >= step // fine, counts, np.nan)
     table = pd.DataFrame(means.T, grid.stamps(zone), names)
     deliveries = pd.concat(piece.deliveries for piece in pieces)
-    return Piece(table, grid, {}, deliveries, pd.concat(corrections))
+    lengths = {name: length for piece in pieces for name, length in piece.lengths.items()}
+    return Piece(table, grid, {}, lengths, deliveries, pd.concat(corrections))
 
 
 def _all_meters(pieces: list[Piece]) -> pd.Index:

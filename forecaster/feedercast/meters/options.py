@@ -118,6 +118,10 @@ def steps_per_hour(step: str) -> int:
     return STEPS[step]
 
 
+def seconds_of(step: str) -> int:
+    return 3600 // steps_per_hour(step)
+
+
 def add_reader_options(parser: argparse.ArgumentParser) -> None:
     """Add one flag for each keyword of `read_meters`."""
     group = parser.add_argument_group("reading the file (detected unless given)")

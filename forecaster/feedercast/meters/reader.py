@@ -6,14 +6,16 @@ table, time, channels and hours.
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from feedercast.core.notes import Note, info, warning
+from feedercast.core.notes import info, warning
 from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing
 from feedercast.meters import arrivals, merging
@@ -23,34 +25,19 @@ from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.hours.result_rows import Grid
 from feedercast.meters.hours.weather_hours import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.layout import Kind
-from feedercast.meters.options import ALL_OTHERS, Options, steps_per_hour
+from feedercast.meters.options import ALL_OTHERS, Options, seconds_of
 from feedercast.meters.parts import Part, PartReader
 from feedercast.meters.pinning import as_flags, pinned_options
+from feedercast.meters.result import Meters, Origin, outline
 from feedercast.meters.summary import NoReadings, NoTable, Notes
 from feedercast.meters.table.loading import Failures, Sources, load_tables
 from feedercast.meters.table.store import Table
 from feedercast.meters.time.clock import read_clock
-from feedercast.meters.time.dates import HOUR
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
 _FEWEST_DIGITS = 200  # of a file that may hold readings, although no table was found in it
 Source: TypeAlias = Paths | pd.DataFrame | pd.Series
-
-
-@dataclass(frozen=True)
-class Meters:
-    """`hourly` has a row for every step, stamped at its start, and NaN where a reading is missing.
-
-    `summary` says what the reader understood and what it assumed.
-    """
-
-    hourly: pd.DataFrame
-    summary: str
-    has_caveats: bool = False  # whether the summary has one that a user should see
-    notes: tuple[Note, ...] = ()  # on several files, such as their corrections
-    deliveries: pd.DataFrame | None = None  # of several files, which show each meter's usual delay
-    options: dict[str, Any] = field(default_factory=dict)  # keywords that pin this reading
 
 
 def read_meters(
@@ -100,7 +87,7 @@ def read_meters(
         time_format=time_format,
         blank=blank,
     )
-    return _read(source, options, "load", step=HOUR // steps_per_hour(step))
+    return _read(source, options, "load", step=step)
 
 
 def read_pv(source: Source, **options: Any) -> Meters:
@@ -124,7 +111,7 @@ def read_series(source: Source, **options: Any) -> Meters:
 
 
 def _read(
-    source: Source, options: Options, kind: Kind, zoned: bool = True, step: int = HOUR
+    source: Source, options: Options, kind: Kind, zoned: bool = True, step: str = "1h"
 ) -> Meters:
     if isinstance(source := as_pandas(source), pd.Series):
         source = source.to_frame(kind if source.name is None else source.name)
@@ -136,16 +123,22 @@ def _read(
 def read_files(
     sources: Sources,
     options: Options,
-    notes: Notes,
+    unpacking: Notes,
     kind: Kind = "load",
     zoned: bool = True,
-    step: int = HOUR,
+    step: str = "1h",
 ) -> Meters:
-    """`sources` is one frame, or files with the oldest first. `step` is in seconds."""
+    """`sources` is one frame, or files with the oldest first."""
+    notes = deepcopy(unpacking)  # which may serve again, at another step
     if len(sources) > 1:
         notes.say("File", f"{len(sources):,} files, from {sources[0]} to {sources[-1]}")
     tables, failures = load_tables(sources, options, notes, flags_are_numbers=kind == "series")
-    return read_tables(tables, failures, sources, options, notes, kind, zoned, step)
+    meters, lengths = read_tables(tables, failures, sources, options, notes, kind, zoned, step)
+    if kind != "load" or not any(length <= seconds_of(step) / 2 for length in lengths.values()):
+        return meters
+    kept = [x.copy() if isinstance(x, pd.DataFrame) else x for x in sources]
+    again = partial(read_files, kept, options, unpacking, kind, zoned)
+    return replace(meters, origin=Origin(again, lengths, outline(meters.hourly)))
 
 
 def read_tables(
@@ -156,10 +149,12 @@ def read_tables(
     notes: Notes,
     kind: Kind,
     zoned: bool,
-    step: int,
-) -> Meters:
+    step: str,
+) -> tuple[Meters, dict[str, float]]:
+    """With the length of each meter's latest readings, in seconds."""
+    seconds = seconds_of(step)
     is_frame, files = isinstance(sources[0], pd.DataFrame), cast(Sequence[File], sources)
-    parts = PartReader(sources, options, kind, step, is_frame).read_all(tables, failures)
+    parts = PartReader(sources, options, kind, seconds, is_frame).read_all(tables, failures)
     if len(sources) == 1 and failures:
         raise named_error(failures[0], sources[0])
     if failures:
@@ -171,8 +166,8 @@ def read_tables(
             raise InputError(f"No file has a column or a label {name!r}. Correct that option.")
 
     piece, deliveries = parts[0].piece, None
-    if len(parts) > 1 or piece.grid.step != step:
-        piece = merging.merged([part.piece for part in parts], files, step)
+    if len(parts) > 1 or piece.grid.step != seconds:
+        piece = merging.merged([part.piece for part in parts], files, seconds)
     if len(sources) > 1:
         for note in arrivals.judge_corrections(piece, files, options.duplicates == "last"):
             notes.pass_on("Several files", note)
@@ -186,7 +181,9 @@ def read_tables(
     summary = notes.summary(several_customers=hourly.shape[1] > 1)
     if kind == "load" and not is_frame and (pinned := pinned_options(parts, options)):
         summary += f"\nThese options pin this reading:\n  {as_flags(pinned)}"
-    return Meters(hourly, summary, notes.has_caveats, tuple(notes.found), deliveries, pinned)
+    found = tuple(notes.found)
+    lengths = {name: x for name, x in piece.lengths.items() if name in hourly}
+    return Meters(hourly, summary, notes.has_caveats, found, deliveries, pinned, step), lengths
 
 
 def named_error(error: InputError, source: File | pd.DataFrame) -> InputError:

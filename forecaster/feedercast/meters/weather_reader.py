@@ -21,7 +21,8 @@ from feedercast.meters.hours.weather_hours import (
     preceding,
 )
 from feedercast.meters.options import Options
-from feedercast.meters.reader import Meters, named_error, read_tables
+from feedercast.meters.reader import named_error, read_tables
+from feedercast.meters.result import Meters
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.loading import load_table
 from feedercast.meters.table.numbers import decimal_marks, is_blank, is_numeric, read_numbers
@@ -90,7 +91,8 @@ def read_weather(
             weather = Meters(hourly, summary, notes.has_caveats, tuple(notes.found))
     except InputError as error:
         raise named_error(error, source) from None
-    weather = weather or read_tables([table], {}, [source], options, notes, "series", zoned, HOUR)
+    if weather is None:
+        weather, _ = read_tables([table], {}, [source], options, notes, "series", zoned, "1h")
     hourly, notes = weather.hourly.dropna(axis=1, how="all"), Notes()
     if empty := [x.name for x in rest if x.name and is_blank(x)]:
         notes.say("Ignored", f"{listing(empty)}, with no values", is_caveat=True)

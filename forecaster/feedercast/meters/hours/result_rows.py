@@ -20,6 +20,10 @@ _NAMES = {HOUR: "hour", HOUR // 2: "half hour", HOUR // 4: "quarter hour"}
 _SHARED = 1 / 3  # of a step: a reading no longer than this may be shared between two steps
 
 
+class TooCoarse(InputError):
+    """The readings cannot make up steps that short."""
+
+
 class Grid(NamedTuple):
     first: float
     size: int
@@ -104,7 +108,7 @@ def _unfit(part: Intervals, grid: Grid) -> np.ndarray:
 
 def _too_coarse(
     coarse: dict[str, Intervals], readings: Readings, grid: Grid, clock: Clock
-) -> InputError:
+) -> TooCoarse:
     lengths = sorted({float(np.median(part.length)) for part in coarse.values()})
     first = min(part.start[0] for part in coarse.values())
     last = max(part.start[-1] + part.length[-1] for part in coarse.values())
@@ -115,7 +119,7 @@ def _too_coarse(
         remedies.append("leave them out with --role NAME=ignore")
     if all(len(part.start) for name in coarse for _, part in readings[name]):
         remedies.append("remove the rows of that time")
-    return InputError(
+    return TooCoarse(
         f"The readings of {listing(coarse, 30)} cover {' or '.join(map(show_length, lengths[:3]))} "
         f"each from {since} to {until}{', across the edges of steps' * is_off_grid}, so they "
         f"cannot make up steps of {show_length(grid.step)}. {', '.join(remedies)}, or export "
