@@ -2,46 +2,65 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info
 from feedercast.core.wording import listing
 from feedercast.meters.application import Piece
-from feedercast.meters.cells.files import File, is_surely_newer, is_version_of
+from feedercast.meters.cells.files import File, is_dated_later, is_numbered_later, is_same_export
+from feedercast.meters.time.dates import DAY
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
-_NEARLY_ALL, _FEWEST = 0.9, 24  # of a meter's readings: a file that replaces as many is in doubt
+_NEARLY_ALL, _FEWEST = 0.9, 6  # of a meter's readings: a file that replaces as many is in doubt
+_LONG_OVERLAP = 3 * DAY  # a shorter one may hold provisional readings, which are all corrected
 
 
 def judge_corrections(piece: Piece, files: Sequence[File], is_settled: bool) -> list[Note]:
-    """Refuse those of files whose order is in doubt, and count the others."""
+    """Refuse those that are in doubt, and count the others."""
     corrections = piece.corrections[piece.corrections["meter"].isin(piece.values.columns)]
     if corrections.empty:
         return []
-    ends = piece.deliveries["end"].groupby("rank").max()
-    for (older, newer), own in corrections.groupby(["older", "newer"]) if not is_settled else ():
-        if older < 0 or files[older].is_cleaned_before or is_version_of(files[newer], files[older]):
+    spans = piece.deliveries.groupby("rank").agg({"start": "min", "end": "max"})
+    for (first, second), own in corrections.groupby(["older", "newer"]) if not is_settled else ():
+        if first < 0:
             continue
-        counts = own["meter"].value_counts()
-        held = piece.deliveries["readings"].xs(older, level="rank").reindex(counts.index)
-        both = (
-            f"{files[older]} and {files[newer]} give different readings of {listing(counts.index)}"
-        )
-        winner = f"give --duplicates last to let {files[newer]} win."
-        if ((counts > _NEARLY_ALL * held) & (held >= _FEWEST)).any():
+        older, newer, counts = files[first], files[second], own["meter"].value_counts()
+        both = f"{older} and {newer} give different readings of {listing(counts.index)}"
+        winner = f"give --duplicates last to let {newer} win."
+        if not is_same_export(newer, older) and _replace_nearly_all(counts, piece, first, second):
             raise InputError(
                 f"{both} at nearly all times. If they are of different meters, give their columns "
                 f"different names. Otherwise {winner}"
             )
-        if not is_surely_newer(files[newer], files[older]) and ends[newer] <= ends[older]:
+        if not _is_newer(newer, older, *(spans.loc[second] - spans.loc[first])):
             raise InputError(
-                f"{both}, and their names do not show which is newer. Put the day of each export "
-                f"into its name, as in 2024-06-01.csv, or {winner}"
+                f"{both}, and their names do not show which is newer. Remove the outdated one, "
+                f"put the day of each export into its name, as in 2024-06-01.csv, or {winner}"
             )
     names = list(corrections["meter"].unique())
     text = plural(len(corrections), "{} [reading was|readings were] corrected by a later file")
     return [info("corrected", f"{text} (in {listing(names)}).", names)]
+
+
+def _replace_nearly_all(counts: pd.Series, piece: Piece, older: int, newer: int) -> bool:
+    """Whether so many corrections are nearly all of a meter's readings, or of a long overlap."""
+    old, new = (piece.deliveries.xs(x, level="rank").reindex(counts.index) for x in (older, newer))
+    overlap = np.minimum(old["end"], new["end"]) - np.maximum(old["start"], new["start"])
+    share = (overlap / (old["end"] - old["start"])).where(overlap >= _LONG_OVERLAP, 1)
+    held = share * old["readings"]
+    return bool(((counts > _NEARLY_ALL * held) & (held >= _FEWEST)).any())
+
+
+def _is_newer(newer: File, older: File, later_start: float, later_end: float) -> bool:
+    """The numbers say how much later the readings of `newer` start and end."""
+    if older.is_cleaned_before or is_dated_later(newer, older):
+        return True
+    if is_numbered_later(newer, older):
+        # Weeks start again at 1, and a rotated log gets a higher number as it ages.
+        return not (later_start < 0 and later_end < 0)
+    return later_start > 0 and later_end > 0  # a file within another may be its correction
 
 
 def deliveries(piece: Piece, files: Sequence[File]) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from feedercast.meters import arrivals, merging
 from feedercast.meters.cells.files import File
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.cleaned import FRAME_MARK
+from feedercast.meters.continuity import with_first_names
 from feedercast.meters.hours.result_rows import Grid
 from feedercast.meters.hours.weather_hours import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.layout import Kind
@@ -167,7 +168,9 @@ def read_tables(
 
     piece, deliveries = parts[0].piece, None
     if len(parts) > 1 or piece.grid.step != seconds:
-        piece = merging.merged([part.piece for part in parts], files, seconds)
+        is_mixed = kind == "load" and len(parts) > 1
+        pieces = with_first_names(parts, notes) if is_mixed else [x.piece for x in parts]
+        piece = merging.merged(pieces, files, seconds)
     if len(sources) > 1:
         for note in arrivals.judge_corrections(piece, files, options.duplicates == "last"):
             notes.pass_on("Several files", note)

@@ -302,3 +302,73 @@ def test_the_limits_hold_for_all_files_together(tmp_path, monkeypatch):
     readings("1970-03-01", names=["c"]).to_csv(tmp_path / "1970-03-01.csv")
     with pytest.raises(InputError, match="50 years"):
         read_meters(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "rows"),
+    [
+        ("4711_2024-03-11", "4712_2024-03-12", slice(None)),
+        ("export (1)", "export (2)", slice(None)),
+        ("meter 1", "meter 2", slice(96, None)),
+    ],
+)
+def test_a_second_meter_does_not_pass_for_a_correction(tmp_path, one, other, rows):
+    frame = readings(days=10, names=["kW"])
+    frame.to_csv(tmp_path / f"{one}.csv")
+    (2 * frame[rows]).to_csv(tmp_path / f"{other}.csv")
+    with pytest.raises(InputError, match="different meters"):
+        read_meters(tmp_path)
+
+
+@pytest.mark.parametrize("newer", ["7_2024-03-04_v2", "7_2024-03-05", "7_2024-03-04T1800"])
+def test_a_later_delivery_of_one_export_may_replace_all_its_readings(tmp_path, newer):
+    (2 * readings()).to_csv(tmp_path / f"7_2024-03-04{'T0600' * ('T' in newer)}.csv")
+    readings().to_csv(tmp_path / f"{newer}.csv")
+    assert_equal(read_meters(tmp_path).hourly, readings())
+
+
+@pytest.mark.parametrize(
+    ("older", "newer", "rows"),
+    [
+        ("export", "correction", slice(24, 36)),
+        ("export_2024-03-04", "correction_2024-03-02", slice(24, 36)),
+        ("week52", "week01", slice(24, None)),
+        ("log.1", "log", slice(24, None)),
+    ],
+)
+def test_an_older_file_does_not_win_by_a_name_that_sorts_later(tmp_path, older, newer, rows):
+    wrong = readings()[:48].copy()
+    wrong.iloc[30] = 1
+    wrong.to_csv(tmp_path / f"{older}.csv")
+    readings()[rows].to_csv(tmp_path / f"{newer}.csv")
+    with pytest.raises(InputError, match="do not show which is newer"):
+        read_meters(tmp_path)
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, write_hourly])
+def test_a_meter_goes_on_when_its_export_gains_a_channel(tmp_path, write):
+    frame = readings(names=["Import (kW)", "Export (kW)"])
+    frame.iloc[:24, 1] = 0
+    write(frame.iloc[:24, :1], tmp_path / "1.csv")
+    frame[24:].to_csv(tmp_path / "2.csv")
+    hourly = read_meters(tmp_path).hourly
+    assert list(hourly) == ["Import (kW)"]
+    np.testing.assert_allclose(hourly["Import (kW)"], frame["Import (kW)"] - frame["Export (kW)"])
+
+
+def test_a_meter_goes_on_in_another_unit_and_is_still_corrected(tmp_path):
+    frame = readings(step="15min")
+    wrong = frame[:192].copy()
+    wrong.iloc[150] = 99
+    wrong.to_csv(tmp_path / "1.csv")
+    (frame[96:] / 4).to_csv(tmp_path / "2.csv", header=["a (kWh)", "b (kWh)"])
+    meters = read_meters(tmp_path).at_finest_step()
+    assert list(meters.hourly) == list(meters.deliveries) == list(frame)
+    assert_equal(meters.hourly, frame)
+
+
+def test_an_accent_that_is_written_apart_makes_no_second_meter(tmp_path):
+    frame = readings(names=["Müller", "b"])
+    frame[:24].to_csv(tmp_path / "1.csv")
+    frame[24:].to_csv(tmp_path / "2.csv", header=["Mu\u0308ller", "b"])
+    assert_equal(read_meters(tmp_path).hourly, frame)

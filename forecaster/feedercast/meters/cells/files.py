@@ -77,27 +77,50 @@ def _with_numbers(name: str) -> list[str | int]:
     return [int(x) if at % 2 else x for at, x in enumerate(re.split(r"(\d+)", name))]
 
 
-def is_surely_newer(newer: File, older: File) -> bool:
-    """Whether their names alone show this order: by a date, a version or one running number."""
-    if (newer.dates and older.dates and newer.dates != older.dates) or is_version_of(newer, older):
-        return True
+def is_dated_later(newer: File, older: File) -> bool:
+    """Among other kinds of name, one date may be that of the export and one that of its data."""
+    shorter, longer = sorted([newer.pattern, older.pattern], key=len)
+    if not (newer.dates and older.dates and longer.startswith(shorter)):
+        return False
+    return newer.dates != older.dates or _is_timed_later(newer, older)
+
+
+def is_numbered_later(newer: File, older: File) -> bool:
+    """By a version, or by one running number."""
     parts = _with_numbers(newer.stem), _with_numbers(older.stem)
     differing = [one for one, other in zip(*parts, strict=False) if one != other]
     are_numbers = len(parts[0]) == len(parts[1]) and all(isinstance(x, int) for x in differing)
-    return are_numbers and (len(differing) == 1 or bool(differing and newer.dates))
+    return bool(_version_after(newer, older)) or (are_numbers and len(differing) == 1)
 
 
-def is_version_of(newer: File, older: File) -> bool:
-    """Whether it is a later delivery of the same export, and so surely of the same meters."""
-    if newer.dates != older.dates and newer.pattern == older.pattern:
-        return True
+def is_same_export(newer: File, older: File) -> bool:
+    """Whether their names differ only in the time or the version, and so surely in no meter.
+
+    A bare number is no sign of that. It may be a meter's, and a browser gives any download a (1).
+    """
+    if _undated(newer) == _undated(older):
+        return newer.dates != older.dates or _is_timed_later(newer, older)
+    return any(map(str.isalpha, _version_after(newer, older)))
+
+
+def _undated(file: File) -> str:
+    """Its name and folder, without the dates and their times of day."""
+    name = _YEAR_LAST.sub("#", _YEAR_FIRST.sub("#", file.stem))
+    return re.sub(f"#{_CLOCK.pattern.removeprefix('(?i)')}", "#", name, flags=re.IGNORECASE)
+
+
+def _is_timed_later(newer: File, older: File) -> bool:
     times = time_in_name(newer), time_in_name(older)
-    if all(times) and str(times[0]) != str(times[1]):
-        return True
+    return all(times) and str(times[0]) != str(times[1])
+
+
+def _version_after(newer: File, older: File) -> str:
+    """What marks `newer` as a later version of `older`, such as "_v2", or else nothing."""
     last = _VERSION.search(older.stem)
     is_numbered = last and last.end() == len(older.stem) and not last[1].isdigit()
     stem = older.stem[: last.start()] if last and is_numbered else older.stem
-    return newer.stem.startswith(stem) and bool(_VERSION.fullmatch(newer.stem[len(stem) :]))
+    rest = newer.stem.removeprefix(stem)
+    return rest if newer.stem.startswith(stem) and _VERSION.fullmatch(rest) else ""
 
 
 def time_in_name(file: File) -> pd.Timestamp | None:

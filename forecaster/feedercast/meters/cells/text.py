@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -38,7 +39,8 @@ def decoded(data: bytes, encoding: str | None, notes: Notes) -> str:
     name = encoding.upper().replace("_", "-")
     hint = "" if name.startswith("UTF") else " (--encoding if names look wrong)"
     notes.say("File", f"{name} text{hint}")
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    # A Mac may write ü as two characters, which would make a second meter of one name.
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x00\x1a"))
     return re.sub("\r+\n?", "\n", text.replace("\r\n", "\n")) if "\r" in text else text
 
 
