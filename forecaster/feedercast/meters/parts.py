@@ -17,6 +17,7 @@ from feedercast.meters.options import Options, names_in
 from feedercast.meters.summary import Misfit, NoReadings, Notes
 from feedercast.meters.table.loading import Failures, Sources
 from feedercast.meters.table.store import Table
+from feedercast.meters.unexpected import warn_of_unexpected
 from feedercast.meters.words import OUTWARD, Flow
 from nngp_study.errors import InputError
 
@@ -96,6 +97,8 @@ class PartReader:
                 )
                 piece = piece._replace(values=piece.values.drop(columns=totals))
         layout = replace(layout, meters={name: layout.meters[name] for name in piece.values})
+        if self.kind == "load" and options.is_declared:
+            warn_of_unexpected(layout, table, notes)
         _describe_roles(layout, notes)
         return Part(table, layout, piece, notes)
 

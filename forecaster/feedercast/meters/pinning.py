@@ -12,6 +12,7 @@ from feedercast.meters.options import ALL_OTHERS, KEYWORDS, Options, flag_of
 from feedercast.meters.parts import Part
 from feedercast.meters.table.numbers import is_blank, is_numeric
 from feedercast.meters.table.store import Column
+from feedercast.meters.unexpected import odd_meters, unused_roles
 from feedercast.meters.words import OUTWARD, Flow
 
 Keywords = dict[str, Any]
@@ -73,9 +74,10 @@ def _form_of(part: Part, split: Split) -> Keywords:
     }
 
 
-def _unit_name(source: Source) -> str:
+def _unit_name(source: Source) -> str | None:
+    """Hourly values without a unit do not show what finer ones would be in, so they pin none."""
     if source.unit is None:
-        return "kWh" if source.is_register else "kW"
+        return "kWh" if source.is_register else None
     return source.unit.name
 
 
@@ -105,12 +107,14 @@ def _declared_columns(layout: Layout, split: Split) -> Keywords | None:
         elif own[0].flow in OUTWARD and not own[0].key.labels:
             roles[column.name] = _role(own[0].flow)
     found = {"customer_column": [names[at] for at in columns.customers]}
+    roles |= dict.fromkeys(unused_roles(layout, table), "ignore")
     if len(layout.meters) == len(customers):
         return found | {"columns": [names[at] for at in used], "roles": roles}
     # Meters may join a file with a column for each, so the other columns are named in their place.
     taken = {*used, *columns.timing.others, *columns.customers, columns.timing.offsets}
     others = (x for at, x in enumerate(table.columns) if at not in taken and x.name not in roles)
     roles |= {x.name: "ignore" for x in others if x.name and (is_numeric(x) or is_blank(x))}
+    roles |= {name: "customer" for name in odd_meters(layout, table) if name not in roles}
     return found | {"roles": roles | {ALL_OTHERS: "customer"}}
 
 

@@ -19,8 +19,8 @@ SUN = (30 * np.clip(np.cos(2 * np.pi * (HOURS.hour - 12) / 24), 0, 1) ** 2).to_n
 
 @pytest.fixture
 def read(tmp_path):
-    def read(cells, stamps=HOURS, reader=read_meters, **options):
-        pd.DataFrame(cells, pd.Index(stamps, name=stamps.name or "time")).to_csv(tmp_path / "a.csv")
+    def read(cells, index=HOURS, reader=read_meters, **options):
+        pd.DataFrame(cells, pd.Index(index, name=index.name or "time")).to_csv(tmp_path / "a.csv")
         return reader(tmp_path / "a.csv", **options)
 
     return read
@@ -184,3 +184,43 @@ def test_spare_columns_hold_the_hour_that_comes_twice(read):
     found = read(days.set_axis(dates), dates, timezone="Europe/Paris").hourly.iloc[:, 0]
     assert found["2024-10-27"].tolist()[2:4] == days.iloc[1, [2, 24]].tolist()
     assert found.sum() == days.to_numpy().sum()
+
+
+@pytest.mark.parametrize(
+    ("today", "name"),
+    [
+        ({"Mill": A, "Inn": B}, "Temperature (°C)"),
+        ({"Mill": A, "Inn": B}, "Total"),
+        ({"Mill": A, "Inn": B}, "Mill export"),
+        ({"Import (kW)": A}, "Export (kW)"),
+        ({"kW": A, "multiplier": 1}, "multiplier"),
+    ],
+)
+def test_a_column_that_the_pinned_options_did_not_foresee_gives_a_warning(read, today, name):
+    pinned = read(today).options
+    (note,) = read(today | {name: C}, **pinned).notes
+    assert (note.kind, note.severity) == ("unexpected_column", "warning") and name in note.text
+    pinned["roles"] = pinned.get("roles", {}) | {name: "ignore"}
+    assert not read(today | {name: C}, **pinned).notes
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"Mill": A, "Inn": B, "Solar Way": C},
+        {"Import (kW)": A, "Export (kW)": SUN, "Net (kW)": A - SUN},
+    ],
+)
+def test_the_pinned_options_give_no_warning_on_their_own_file(read, cells):
+    assert not read(cells, **read(cells).options).notes
+
+
+def test_a_unit_that_was_only_assumed_for_hours_is_not_pinned(read):
+    quarters = pd.date_range(HOURS[0], periods=len(A), freq="15min")
+    with pytest.raises(InputError, match="energy or power"):
+        read({"Mill": A}, quarters, **read({"Mill": A}).options)
+
+
+def test_a_scale_on_the_wrong_unit_is_kept_in_the_remedy(read):
+    with pytest.raises(InputError, match="Give --unit '-1 kWh'"):
+        read({"kWh": -A}, unit="-1 kW")

@@ -78,9 +78,11 @@ def settled_units(
     if None not in stated and not all(agrees):
         channel, unit = channels[agrees.index(False)], stated[agrees.index(False)]
         assert unit
+        scale = given.name.rpartition(" ")[0]
+        remedy = f"Give --unit '{scale} {unit.name}'" if scale else "Leave out --unit"
         raise InputError(
-            f"It gives {quoted(channel.label)} in {unit.name}, but --unit says {given.name}. Leave "
-            f"out --unit, or give --unit '{unit.name}={given.name}' if the file is wrong."
+            f"It gives {quoted(channel.label)} in {unit.name}, but --unit says {given.name}. "
+            f"{remedy}, or give --unit '{unit.name}={given.name}' if the file is wrong."
         )
     return [given if is_same else unit for unit, is_same in zip(stated, agrees, strict=True)]
 
