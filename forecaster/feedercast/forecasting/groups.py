@@ -1,6 +1,7 @@
 """Which customers belong to which total or bus, from a file, a frame or a mapping."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
@@ -99,4 +100,4 @@ def _in_order(rows: list[list[str]], what: str, customers: Container[str]) -> li
 def cell_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():  # a column of numbers with a blank
         cell = int(cell)
-    return "" if pd.isna(cell) else " ".join(str(cell).split())
+    return "" if pd.isna(cell) else unicodedata.normalize("NFC", " ".join(str(cell).split()))

@@ -299,7 +299,7 @@ def test_only_export_is_said_and_negative(read):
 def test_names_that_differ_in_case_or_accents_get_a_note(read):
     meters = read(csv(rows("customer", {"Café": USE, "CAFE": OTHER})))
     check(meters, USE, OTHER)
-    assert "'Café', 'CAFE' differ only in case or accents" in meters.summary
+    assert "'Café', 'CAFE' differ only in case, accents" in meters.summary
 
 
 GAS = {

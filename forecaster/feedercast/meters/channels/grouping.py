@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
+from feedercast.core.notes import info
 from feedercast.core.wording import listing, quoted
 from feedercast.meters import words
 from feedercast.meters.channels.amounts import amounts
@@ -105,6 +106,8 @@ def uniquely_named(groups: Groups, cleaned: bool, notes: Notes) -> Groups:
 def note_similar_names(names: Iterable[str], notes: Notes) -> None:
     spellings = defaultdict(list)
     for name in names:
-        spellings[" ".join(words.without_accents(name).casefold().split())].append(name)
+        plain = " ".join(words.without_accents(name).casefold().split())
+        spellings[plain.lstrip("0")].append(name)  # a spreadsheet drops leading zeros
     for alike in (alike for alike in spellings.values() if len(alike) > 1):
-        notes.say("Names", f"{listing(alike)} differ only in case or accents, and are kept apart")
+        text = f"{listing(alike)} differ only in case, accents or leading zeros, and are kept apart"
+        notes.pass_on("Names", info("similar_names", text + ".", alike))
