@@ -59,7 +59,7 @@ def merged(pieces: list[Piece], files: Sequence[File], step: int) -> Piece:
     means = np.nansum(values, axis=2) / np.where(2 * counts >= step // fine, counts, np.nan)
     table = pd.DataFrame(means.T, grid.stamps(zone), names)
     deliveries = pd.concat(piece.deliveries for piece in pieces)
-    lengths = {name: length for piece in pieces for name, length in piece.lengths.items()}
+    lengths = pd.DataFrame([piece.lengths for piece in pieces]).min().to_dict()
     return Piece(table, grid, {}, lengths, deliveries, pd.concat(corrections))
 
 

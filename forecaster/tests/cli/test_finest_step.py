@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import feedercast
+from feedercast.meters import write_hourly
 
 pytestmark = pytest.mark.filterwarnings("ignore::feedercast.FeedercastWarning")
 OPTIONS = {"limits": {"a": 160}, "models": "yesterday"}
@@ -71,3 +72,10 @@ def test_a_chosen_step_and_an_edited_table_are_kept():
     meters.hourly["a (kW)"] += 100
     table = feedercast.risk(meters, **OPTIONS)
     assert minutes(table) == 60 and table["probability"].min() == 1
+
+
+def test_an_hourly_cleaned_file_beside_finer_exports_gets_the_note(tmp_path):
+    write_hourly(loads("h")[:"2024-03-09"], tmp_path / "history.csv")
+    loads()["2024-03-10":].to_csv(tmp_path / "export.csv")
+    finest = feedercast.read_meters(tmp_path).at_finest_step()
+    assert finest.step == "1h" and [note.kind for note in finest.notes] == ["coarse_step"]
