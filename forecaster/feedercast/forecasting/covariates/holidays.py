@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
+from calendar import FRIDAY
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -23,6 +24,8 @@ _CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_](.+))?")
 # Besides `public`, the package's categories whose days are off in practice. Elsewhere, `optional`
 # and `bank` hold many ordinary working days.
 _OFF_IN_PRACTICE = {"BR": "optional", "DK": "optional", "JP": "bank", "KR": "bank"}
+# The package lists these as regions of the US. Unlike the states, they keep days of their own.
+_US_TERRITORIES = {"AS", "GU", "MP", "PR", "UM", "VI"}
 _REMEDY = "The holidays must be a code, a file, or dates like 2024-12-25."
 _MIDWEEK = 2
 _REGIONS_SAMPLED, _MOSTLY_REGIONAL = 8, 1.3  # a region's holidays over the whole country's
@@ -47,7 +50,7 @@ def holiday_dates(
         raise InputError(
             f"The holidays {str(holidays)!r} are neither a file nor a code like US or AU-VIC."
         )
-    return pd.DatetimeIndex(sorted(calendar))
+    return pd.DatetimeIndex(sorted(_days_of_rest(calendar, years)))
 
 
 def days_of_week(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray | None:
@@ -152,6 +155,22 @@ def _calendar(holidays: Holidays, years: range) -> Any:
     return country_holidays(
         country, region and regions[_plain(region)], years, categories=categories
     )
+
+
+def _days_of_rest(calendar: Any, years: range) -> list[dt.date]:
+    """The calendar's days, without those of a US state on which most people work.
+
+    A state's own days close its offices and little else, but for the Friday after Thanksgiving.
+    """
+    if calendar.country != "US" or not calendar.subdiv or calendar.subdiv in _US_TERRITORIES:
+        return list(calendar)
+    national = _calendar("US", years)
+    return [day for day in calendar if day in national or _follows_thanksgiving(day)]
+
+
+def _follows_thanksgiving(day: dt.date) -> bool:
+    """Thanksgiving is the fourth Thursday of November."""
+    return day.month == 11 and day.weekday() == FRIDAY and 23 <= day.day <= 29
 
 
 def _plain(name: str) -> str:

@@ -61,3 +61,15 @@ def test_a_region_can_be_given_by_name(name, code):
 def test_a_country_whose_holidays_are_regional_says_so(code, recwarn):
     forecast(office("2023-12-20", 15, bool), models="yesterday", holidays=code)
     assert any("need a region" in str(x.message) for x in recwarn) == (code in ("GB", "CH"))
+
+
+def test_a_us_state_rests_only_when_most_people_do():
+    nation, texas, island = (
+        set(holiday_dates(code, range(2024, 2025)).strftime("%m-%d"))
+        for code in ("US", "US-TX", "US-PR")
+    )
+    assert texas - nation == {"11-29"}  # the Friday after Thanksgiving
+    assert nation - texas == {"10-14"}  # Columbus Day, which Texas does not keep
+    assert "01-06" in island
+    own = holidays.country_holidays("US", "TX")
+    assert pd.Timestamp("2024-08-27") in holiday_dates(own, range(2024, 2025))
