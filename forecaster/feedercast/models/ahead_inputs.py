@@ -15,6 +15,7 @@ from feedercast.core.time_grid import TimeGrid
 from feedercast.models.base import History
 from feedercast.models.lags import USUAL_DAYS, decayed_sums, running_mean, same_hour_average
 from feedercast.models.outlook import Outlook
+from feedercast.models.support import Support, trust_in
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_study.series import WEEK, shifted
 
@@ -29,7 +30,10 @@ _SEASON_FROM_DAYS = 300  # with less history, the season is a trend that would b
 
 
 class Inputs:
-    """Loads are standardised on the hours before the first issue, and so is the weather."""
+    """Loads are standardised on the hours before the first issue, and so is the weather.
+
+    The weather and the other series stay within the `Support` of those hours.
+    """
 
     def __init__(self, history: History, outlook: Outlook) -> None:
         self.outlook, self.grid = outlook, TimeGrid(history.hours)
@@ -44,10 +48,21 @@ class Inputs:
         self._take_loads((history.load - self.centre) / self.scale, self._context(history))
         self.calendar = self._filled_out(self._calendar(history))
 
-        known = outlook.settled[outlook.issues[0] : outlook.issues[outlook.first]]
+        past = slice(outlook.issues[0], outlook.issues[outlook.first])
+        answered = slice(past.start, outlook.last[outlook.first] + 1)
+        trust = trust_in(outlook.settled[answered], history.load[answered])
+        self._support = Support.of(outlook.settled[past], trust)
+        known = self._support.clip(outlook.settled[past])
         self._weather_centre, self._weather_scale = location_and_scale(known)
         self.groups = weather_groups(known)
-        self._lags = self._lag_weights(self._standard(outlook.settled) @ self.groups)
+        means = self._standard(outlook.settled) @ self.groups
+        self._lags = self._lag_weights(means)
+        # A value that has come for an hour at a time says little about a whole day of it.
+        self._smooth_support = {
+            name: Support.of(_smoothed(means, hours)[past], trust @ self.groups)
+            for name, hours in _SMOOTHING.items()
+            if hours
+        }
         self._take_weather(outlook.settled)
         self._past_weather = self._filled_out(self._weather_behind_loads())
 
@@ -61,8 +76,13 @@ class Inputs:
 
     def _take_weather(self, settled: Array) -> None:
         means = self._standard(settled) @ self.groups
-        self._smooth = {name: _smoothed(means, hours) for name, hours in _SMOOTHING.items()}
+        self._smooth = {name: self._smoothed_as(name, means) for name in _SMOOTHING}
         self._smooth["lagged"] = np.sum([shifted(means, x) * self._lags[x] for x in _LAGS], axis=0)
+
+    def _smoothed_as(self, name: str, means: Array, before: Array | None = None) -> Array:
+        if name not in self._smooth_support:
+            return means
+        return self._smooth_support[name].clip(_smoothed(means, _SMOOTHING[name], before))
 
     def with_usual_weather(self) -> "Inputs":
         """A copy whose weather is the recent mean at each hour, but for that behind the loads."""
@@ -88,8 +108,8 @@ class Inputs:
         standard = self._standard(paths)
         columns: Columns = {}
         means, before = standard @ self.groups, self.outlook.issues[issues] - 1
-        for name, hours in _SMOOTHING.items():
-            smooth = _smoothed(means.swapaxes(0, 1), hours, self._smooth[name][before])
+        for name in _SMOOTHING:
+            smooth = self._smoothed_as(name, means.swapaxes(0, 1), self._smooth[name][before])
             columns |= {f"weather {n} {name}": x.T for n, x in enumerate(np.moveaxis(smooth, 2, 0))}
         earlier = self._smooth["now"][np.maximum(before[:, None] - np.array(_LAGS[-2::-1]), 0)]
         path = sliding_window_view(np.hstack([earlier, means]), len(_LAGS), axis=1)
@@ -154,7 +174,7 @@ class Inputs:
         return weights / weights.sum(axis=0)
 
     def _standard(self, weather: Array) -> Array:
-        return (weather - self._weather_centre) / self._weather_scale
+        return (self._support.clip(weather) - self._weather_centre) / self._weather_scale
 
     def _filled_out(self, columns: Columns) -> Columns:
         shape = self.observed.shape
@@ -202,10 +222,12 @@ class Inputs:
         return columns
 
     def _context(self, history: History) -> Columns:
-        known = history.context[: self.outlook.last[self.outlook.first] + 1]
-        centre, scale = location_and_scale(known)
+        known = slice(self.outlook.last[self.outlook.first] + 1)
+        centre, scale = location_and_scale(history.context[known])
         series = (history.context - centre) / scale
         departures = running_mean(series - self.average(series, USUAL_DAYS), 8)
+        trust = trust_in(series[known], history.load[known])
+        departures = Support.of(departures[known], trust).clip(departures)
         return {f"other {number}": x[self.last] for number, x in enumerate(departures.T)}
 
     def _calendar(self, history: History) -> Columns:
@@ -256,7 +278,7 @@ def stacked(columns: Columns) -> Array:
 
 def _smoothed(values: Array, halflife: float, before: Array | None = None) -> Array:
     """Exponential smoothing down the rows, which goes on from `before`."""
-    if not halflife or not values.size:
+    if not values.size:
         return values
     kept = 0.5 ** (1 / halflife)
     steps = (1 - kept) * values

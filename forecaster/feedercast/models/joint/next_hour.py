@@ -27,6 +27,7 @@ from feedercast.models.joint.settings import NextHourSettings
 from feedercast.models.joint.shared_kernel import fit_input_weights, one_step, precision_for
 from feedercast.models.lags import USUAL_DAYS, past_average
 from feedercast.models.outlook import HINDCAST_DAYS
+from feedercast.models.support import Support, trust_in
 from nngp_nigp.arrays import DAY, Array, fill_from_past, location_and_scale
 from nngp_nigp.errors import FitError
 from nngp_nigp.moments import nigp_moments
@@ -55,7 +56,9 @@ def next_hour_quantiles(
         angles = history.angles[:, history.selection.explaining]
 
     problem = _Problem(history, load, training, start, settings)
-    context = np.hstack([history.context, angles[:, : settings.angles_as_inputs]])
+    known = history.context[:start]
+    support = Support.of(known, trust_in(known, load[:start]))
+    context = np.hstack([support.clip(history.context), angles[:, : settings.angles_as_inputs]])
     stage1 = _fit_stage1(problem, context)
     change = _through_angles(problem, stage1, angles) if angles.size else _alone(stage1, load)
     if calibrated:
