@@ -15,7 +15,7 @@ _NOISE = 0.01  # of a meter's mean size: so small a reading of the other sign is
 _CROSSINGS = 3  # readings of the other sign show that it can occur
 _RECENT_READINGS = 8 * WEEK  # that show how near zero a meter comes, at whatever step
 _LOW_SHARE = 0.1  # of those readings, which count as its low ones
-_CLOSE = 0.6  # of the highest of those: a meter that dips further has no steady base load
+_CLOSE = 0.5  # of the highest of those: a meter that dips further has no steady base load
 _RESTING_SHARE = 0.02  # of the readings: a meter that is on zero more often stops there
 
 
@@ -62,8 +62,8 @@ def sign_limits(load: Array) -> tuple[Array, Array]:
 def within_signs(quantiles: Array, load: Array, last: np.ndarray) -> Array:
     """`quantiles` has a row for each issue, which knows the load up to its `last` row.
 
-    They keep to `sign_limits`, but for a meter whose dips have come close to zero, at a step whose
-    median goes further still. That is how solar panels bring the first export of spring.
+    They keep to `sign_limits`, but for a meter whose dips have come close to zero, at a step that
+    is clearly forecast beyond them. That is how solar panels bring the first export of spring.
     """
     floor, ceiling = (limit[last] for limit in sign_limits(load))
     floor, ceiling = (
@@ -74,12 +74,13 @@ def within_signs(quantiles: Array, load: Array, last: np.ndarray) -> Array:
 
 
 def _floor_by_step(quantiles: Array, load: Array, last: np.ndarray, floor: Array) -> Array:
-    """Each issue's `floor`, and none where the median lies below the meter's dips towards zero."""
+    """Each issue's `floor`, or none where the forecast is below zero and the meter's dips."""
     shape = (-1, *[1] * (quantiles.ndim - 1))
     is_reached = (quantiles < floor.reshape(shape)).any(axis=tuple(range(1, quantiles.ndim)))
     dips = np.full(len(last), -np.inf)
     dips[is_reached] = _dips_towards_zero(load, last[is_reached])
-    may_cross = quantiles[..., [MEDIAN]] < dips.reshape(shape)
+    median, upper_quartile = quantiles[..., [MEDIAN]], quantiles[..., [MEDIAN + 1]]
+    may_cross = (median < 0) & (upper_quartile < dips.reshape(shape))
     return np.where(may_cross, -np.inf, floor.reshape(shape))
 
 

@@ -72,22 +72,43 @@ def _noon_of(radiation: pd.Series) -> tuple[float, float]:
     return angle * DAY / (2 * np.pi) % DAY, float(np.average(offsets, weights=sun))
 
 
+def holiday_zone(country: str, hours: pd.DatetimeIndex) -> str | None:
+    """A zone on the country's commonest clock, if the loads' is far from them all, as UTC can be.
+
+    A clock that is only a little off misplaces just the hours around midnight, and is kept.
+    """
+    if hours.tz is None:
+        return None
+    offsets = {name: _offsets_in(ZoneInfo(name), hours[0].year) for name in _zones_of(country)}
+    own = hours[0].utcoffset() / ONE_HOUR
+    if not offsets or abs(np.array([*offsets.values()]) - own).min() <= _FAR_HOURS:
+        return None
+    clocks = list(offsets.values())
+    inhabited = (name for name in offsets if not name.startswith("Antarctica/"))
+    return max(inhabited, key=lambda name: clocks.count(offsets[name]), default=None)
+
+
 def holiday_clock_notes(country: str, hours: pd.DatetimeIndex) -> Iterator[Note]:
-    """A holiday runs from midnight on the loads' clock, which should be one of that country's."""
-    table = files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8")
-    names = [line.split("\t")[2] for line in table.splitlines() if line.startswith(f"{country}\t")]
-    if hours.tz is None or not names:
+    """If the loads are on none of that country's clocks: when its holidays are taken to start."""
+    if hours.tz is None or not (names := _zones_of(country)):
         return
     own, year = hours[-1].utcoffset() / ONE_HOUR, hours[-1].year
     offsets = np.array([_offsets_in(ZoneInfo(name), year) for name in names])
     if apart := abs(offsets - own).min():
+        start = f"starts {plural(apart, '{} [hour|hours]')} or more from its real start"
+        if zone := holiday_zone(country, hours):
+            start = f"is taken to start at midnight in {zone}"
         example = f", as in --timezone {names[0]}" if len(names) <= 2 else " with --timezone"
         text = (
             f"The loads are on the clock of {hours.tz}, so each holiday and weekend of {country} "
-            f"starts {plural(apart, '{} [hour|hours]')} or more from its real start. Give the "
-            f"meters' own zone{example}, or in Python use tz_convert."
+            f"{start}. Give the meters' own zone{example}, or in Python use tz_convert."
         )
-        yield (warning if apart > _FAR_HOURS else info)("holiday_clock", text)
+        yield (warning if zone else info)("holiday_clock", text)
+
+
+def _zones_of(country: str) -> list[str]:
+    table = files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8")
+    return [line.split("\t")[2] for line in table.splitlines() if line.startswith(f"{country}\t")]
 
 
 def _offsets_in(zone: object, year: int) -> list[float]:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from calendar import FRIDAY
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info, warning
-from feedercast.forecasting.covariates.clock_checks import holiday_clock_notes
+from feedercast.forecasting.covariates.clock_checks import holiday_clock_notes, holiday_zone
 from feedercast.forecasting.timing.backtest_period import Start, parse_start
 from feedercast.meters.options import Options
 from feedercast.meters.summary import Notes
@@ -29,11 +30,12 @@ _US_TERRITORIES = {"AS", "GU", "MP", "PR", "UM", "VI"}
 _REMEDY = "The holidays must be a code, a file, or dates like 2024-12-25."
 _MIDWEEK = 2
 _REGIONS_SAMPLED, _MOSTLY_REGIONAL = 8, 1.3  # a region's holidays over the whole country's
+_SAMPLE_YEAR = 2024  # the same for all readings, so that their span does not change the holidays
 
 
 def on_holiday(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray:
-    """Whether each hour is on a holiday, by its own clock."""
-    days = hours.tz_localize(None).normalize()
+    """Whether each hour is on a holiday."""
+    days = _dates_of(hours, holidays)
     return days.isin(holiday_dates(holidays, range(days[0].year, days[-1].year + 1)))
 
 
@@ -55,7 +57,7 @@ def holiday_dates(
 
 def days_of_week(holidays: Holidays, hours: pd.DatetimeIndex) -> np.ndarray | None:
     """`History.day_of_week` by a country's calendar. Dates alone say nothing of the weekend."""
-    dates = hours.tz_localize(None).normalize()
+    dates = _dates_of(hours, holidays)
     days = pd.date_range(dates[0] - pd.Timedelta(weeks=1), dates[-1] + pd.Timedelta(days=1))
     if (calendar := _calendar(holidays, range(days[0].year, days[-1].year + 1))) is None:
         return None
@@ -76,19 +78,13 @@ def holiday_notes(holidays: Holidays, found: np.ndarray, hours: pd.DatetimeIndex
     calendar = _calendar(holidays, range(year, year + 1))
     if country := getattr(calendar, "country", None):
         yield from holiday_clock_notes(str(country), hours)
-    calendar = (
-        None if calendar is holidays else calendar
-    )  # one of the user's own is as they want it
-    if calendar is not None and calendar.subdivisions and not calendar.subdiv:
-        regions = calendar.subdivisions[:_REGIONS_SAMPLED]
-        usual = np.median([len(type(calendar)(subdiv=x, years=year)) for x in regions])
-        if usual > _MOSTLY_REGIONAL * len(calendar):
-            yield warning(
-                "holidays",
-                f"Most holidays of {calendar.country} need a region: it has {len(calendar)} a year "
-                f"of its own, and a region about {usual:.0f}. Give one, as in "
-                f"{calendar.country}-{regions[0]}.",
-            )
+    is_users_own = calendar is holidays  # and so as they want it
+    if calendar is not None and not is_users_own and _lacks_its_region(calendar):
+        yield warning(
+            "holidays",
+            f"Many holidays of {country} need a region, so the days that most of its regions "
+            f"keep stand in. Give yours, as in {country}-{calendar.subdivisions[0]}.",
+        )
 
 
 def with_files_read(holidays: list[str], date_order: str | None) -> list[Start]:
@@ -157,15 +153,36 @@ def _calendar(holidays: Holidays, years: range) -> Any:
     )
 
 
-def _days_of_rest(calendar: Any, years: range) -> list[dt.date]:
-    """The calendar's days, without those of a US state on which most people work.
+def _dates_of(hours: pd.DatetimeIndex, holidays: Holidays) -> pd.DatetimeIndex:
+    """Each hour's date by its own clock, or by the calendar's country's if that is far off."""
+    calendar = _calendar(holidays, range(hours[0].year, hours[0].year + 1))
+    if (country := getattr(calendar, "country", None)) and (zone := holiday_zone(country, hours)):
+        hours = hours.tz_convert(zone)
+    return hours.tz_localize(None).normalize()
 
-    A state's own days close its offices and little else, but for the Friday after Thanksgiving.
-    """
-    if calendar.country != "US" or not calendar.subdiv or calendar.subdiv in _US_TERRITORIES:
-        return list(calendar)
-    national = _calendar("US", years)
-    return [day for day in calendar if day in national or _follows_thanksgiving(day)]
+
+def _days_of_rest(calendar: Any, years: range) -> set[dt.date]:
+    """The days on which most people are off, which are not always those of a code's calendar."""
+    if calendar.country == "US" and calendar.subdiv and calendar.subdiv not in _US_TERRITORIES:
+        # A state's own days close its offices and little else.
+        national = _calendar("US", years)
+        return {day for day in calendar if day in national or _follows_thanksgiving(day)}
+    if _lacks_its_region(calendar):
+        regions = [type(calendar)(subdiv=name, years=years) for name in calendar.subdivisions]
+        counts = Counter(day for region in regions for day in region)
+        return {*calendar, *(day for day, count in counts.items() if count > len(regions) / 2)}
+    return set(calendar)
+
+
+def _lacks_its_region(calendar: Any) -> bool:
+    """Whether it is that of a whole country, whose regions have far more holidays."""
+    if calendar.subdiv or not calendar.subdivisions:
+        return False
+    whole, *regions = (
+        len(type(calendar)(subdiv=name, years=_SAMPLE_YEAR))
+        for name in (None, *calendar.subdivisions[:_REGIONS_SAMPLED])
+    )
+    return bool(np.median(regions) > _MOSTLY_REGIONAL * whole)
 
 
 def _follows_thanksgiving(day: dt.date) -> bool:

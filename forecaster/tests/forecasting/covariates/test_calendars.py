@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from feedercast import backtest, forecast, score
-from feedercast.forecasting.covariates.holidays import days_of_week, holiday_dates
+from feedercast.forecasting.covariates.holidays import days_of_week, holiday_dates, on_holiday
 
 
 def numbers(calendar, first):
@@ -73,3 +73,16 @@ def test_a_us_state_rests_only_when_most_people_do():
     assert "01-06" in island
     own = holidays.country_holidays("US", "TX")
     assert pd.Timestamp("2024-08-27") in holiday_dates(own, range(2024, 2025))
+
+
+def test_without_a_region_the_days_of_most_regions_stand_in():
+    britain = holiday_dates("GB", range(2024, 2025))
+    assert pd.Timestamp("2024-04-01") in britain  # Easter Monday, which only Scotland lacks
+    assert pd.Timestamp("2024-01-02") not in britain  # which only Scotland has
+    assert len(holiday_dates("DE", range(2024, 2025))) == len(holidays.DE(years=2024))
+
+
+def test_days_of_rest_follow_the_countrys_clock_when_the_loads_are_far_from_it():
+    local = pd.date_range("2024-04-20", periods=24 * 14, freq="h", tz="Australia/Sydney")
+    for of_hours in (on_holiday, days_of_week):
+        assert (of_hours("AU-NSW", local.tz_convert("UTC")) == of_hours("AU-NSW", local)).all()
