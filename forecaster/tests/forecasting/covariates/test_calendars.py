@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from feedercast import backtest, forecast, score
-from feedercast.forecasting.covariates.holidays import days_of_week, holiday_dates
+from feedercast.forecasting.covariates.holidays import days_of_week, holiday_dates, on_holiday
 
 
 def numbers(calendar, first):
@@ -61,3 +61,28 @@ def test_a_region_can_be_given_by_name(name, code):
 def test_a_country_whose_holidays_are_regional_says_so(code, recwarn):
     forecast(office("2023-12-20", 15, bool), models="yesterday", holidays=code)
     assert any("need a region" in str(x.message) for x in recwarn) == (code in ("GB", "CH"))
+
+
+def test_a_us_state_rests_only_when_most_people_do():
+    nation, texas, island = (
+        set(holiday_dates(code, range(2024, 2025)).strftime("%m-%d"))
+        for code in ("US", "US-TX", "US-PR")
+    )
+    assert texas - nation == {"11-29"}  # the Friday after Thanksgiving
+    assert nation - texas == {"10-14"}  # Columbus Day, which Texas does not keep
+    assert "01-06" in island
+    own = holidays.country_holidays("US", "TX")
+    assert pd.Timestamp("2024-08-27") in holiday_dates(own, range(2024, 2025))
+
+
+def test_without_a_region_the_days_of_most_regions_stand_in():
+    britain = holiday_dates("GB", range(2024, 2025))
+    assert pd.Timestamp("2024-04-01") in britain  # Easter Monday, which only Scotland lacks
+    assert pd.Timestamp("2024-01-02") not in britain  # which only Scotland has
+    assert len(holiday_dates("DE", range(2024, 2025))) == len(holidays.DE(years=2024))
+
+
+def test_days_of_rest_follow_the_countrys_clock_when_the_loads_are_far_from_it():
+    local = pd.date_range("2024-04-20", periods=24 * 14, freq="h", tz="Australia/Sydney")
+    for of_hours in (on_holiday, days_of_week):
+        assert (of_hours("AU-NSW", local.tz_convert("UTC")) == of_hours("AU-NSW", local)).all()
