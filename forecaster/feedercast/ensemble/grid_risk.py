@@ -68,24 +68,36 @@ def feeder_of(case: CaseSource) -> Feeder:
 
 
 def place_meters(
-    feeder: Feeder, customers: pd.Index, source: Pairs | None, notes: list[Note]
+    feeder: Feeder,
+    customers: pd.Index,
+    source: Pairs | None,
+    notes: list[Note],
+    successors: Mapping[str, str],
 ) -> dict[str, str]:
     """Each meter's place: the one that `source` gives, or else the one that it is named after.
 
     A meter whose place is out of service is left out, with a note. One that `source` places and
-    the readings lack is kept, since its load is unknown.
+    the readings lack is kept, since its load is unknown. A successor without a place of its own
+    has that of the meter that it replaced.
     """
-    pairs = [] if source is None else read_pairs(source, "bus", customers)
+    pairs = [] if source is None else read_pairs(source, "bus", pd.Index([*customers, *successors]))
     given, equipment = dict(pairs), equipment_of(feeder)
     if twice := [name for name, bus in pairs if given[name] != bus]:
         raise InputError(f"The meter {quoted(twice[0])} is mapped to two buses. Keep one.")
+    find = Places(equipment).find
+
+    def own_place(name: str) -> str:
+        return name if find(name) else without_unit(name)
+
+    for old, new in successors.items():
+        if old in given:
+            given.setdefault(new, given.pop(old))
+        elif not find(own_place(new)) and find(own_place(old)):
+            given.setdefault(new, own_place(old))
     if absent := [name for name in given if name not in customers]:
         text = f"These meters have a bus but no readings: {listing(absent)}."
         notes.append(warning("unplaced_meter", text, absent))
-    find = Places(equipment).find
-    given = {
-        name: name if find(name) else without_unit(name) for name in customers if name not in given
-    } | given
+    given = {name: own_place(name) for name in customers if name not in given} | given
     places = {name: place for name in [*customers, *absent] if (place := find(given[name]))}
     if lost := [name for name in customers if name not in places]:
         named = listing(f"{x} at {given[x]}" if x in dict(pairs) else x for x in lost)
@@ -151,7 +163,7 @@ def next_risk(
     check_draws(count, seed, fewest=COUNT)
     check_metering(power_factor, unmetered)
     customers, notes = request.readings.columns, list[Note]()
-    placed = place_meters(feeder, customers, buses, notes)
+    placed = place_meters(feeder, customers, buses, notes, request.successors)
     scenarios, result = next_issue(replace(request, old_fallback=True), count)
     notes += result.notes
     (issue,) = scenarios.issues

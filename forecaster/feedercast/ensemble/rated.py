@@ -42,7 +42,10 @@ def rated_risk(
     check_metering(power_factor, "fixed")
     customers = request.readings.columns
     members = {TOTAL: list(customers)} | {x: [x] for x in customers} | dict(request.groups)
-    ratings, lines = read_limits(limits, spellings(members), power_factor)
+    ratings, lines = read_limits(limits, spellings([*members, *request.successors]), power_factor)
+    for old, new in request.successors.items():
+        if old in ratings:
+            ratings.setdefault(new, ratings.pop(old))
     notes = list(_matching_notes(ratings, members, customers))
     ratings = {name: rating for name, rating in ratings.items() if name in members}
     members = {name: members[name] for name in ratings}

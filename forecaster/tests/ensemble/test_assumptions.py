@@ -156,6 +156,14 @@ def test_a_generator_feeds_in_whatever_the_sign_of_its_meter(case, output):
     assert ("taken as output" in notes) == (output > 0)
 
 
+@pytest.mark.parametrize(("old", "buses"), [("3", None), ("house", {"house": 3})])
+def test_a_successor_takes_the_place_of_the_meter_that_it_replaced(case, old, buses):
+    is_new = np.arange(len(HOURS)) >= 9 * 24
+    kw = 30.0 + HOURS.hour.to_numpy()
+    meters = {old: np.where(is_new, np.nan, kw), "new": np.where(is_new, kw, np.nan)}
+    assert risk(case(), meters, buses=buses)[0]["2-3"] == pytest.approx(30, rel=1e-3)
+
+
 def test_a_reactive_limit_gets_a_note_where_it_would_bind(case):
     """With R = X, holding the voltage takes about one kvar for each kW."""
     notes = [risk(case(gen=(0, x), kind=2, z=0.01), {"2": 0, "3": 50})[2] for x in (48, 52)]

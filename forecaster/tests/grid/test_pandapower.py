@@ -178,11 +178,11 @@ def test_a_bus_s_meter_includes_its_panels_and_its_battery(net):
 def test_a_name_that_could_mean_two_things_is_refused(net):
     net.load["name"], net.bus["name"] = "house", ["Bus 1", "Bus 2", "Bus 3", "Bus 4"]
     with pytest.raises(InputError, match=r"house \(load 0\), house \(load 1\)"):
-        place_meters(feeder_of(net), pd.Index(["house"]), None, [])
+        place_meters(feeder_of(net), pd.Index(["house"]), None, [], {})
     net.load["name"] = "Load 1", "Load 2"
     for index in ("load 0", "bus 0"):
         with pytest.raises(InputError, match=f"no load, generator or bus for '{index}'"):
-            place_meters(feeder_of(net), pd.Index([index]), None, [])
+            place_meters(feeder_of(net), pd.Index([index]), None, [], {})
 
 
 def test_what_is_left_out_is_said(net):
