@@ -57,7 +57,12 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
     calendars = map(Path, args.holidays or ())
     inputs = [*args.files, *(args.weather or ()), args.angles, args.extra, args.groups]
     check_files(args, [*inputs, args.changes, *calendars, *others])
-    meters = read_meters(args.files, step=args.step or "1h", **reader_options(args))
+    meters = read_meters(
+        args.files,
+        step=args.step or "1h",
+        skip_unreadable=args.command != "backtest",
+        **reader_options(args),
+    )
     if args.step is None:
         meters = meters.at_finest_step()
     status.states = dict.fromkeys(meters.hourly, "skipped")  # until they have a forecast

@@ -79,10 +79,15 @@ class NetworkBatch:
         known = call.issue - self._request.schedule.delay
         return max(known - int(self._request.grid.hours_in(call.context)), 0), known
 
+    def _believed(self, customer: str, issue: int) -> Array:
+        known = int(self._request.known(customer, np.array([issue]))[0])
+        readings = self._request.believed(customer, known)
+        return np.where(np.arange(len(readings))[:, None] < known, readings, np.nan)
+
     def _task(self, call: _Call, meters: np.ndarray, outlook: Outlook) -> partial:
         loads, issue, horizon = self._request.loads, call.issue, self._request.schedule.horizon
         (start, known), grid = self._context(call), loads.grid
-        believed = (self._request.believed(x, known)[:known] for x in loads.hourly.columns[meters])
+        believed = (self._believed(x, issue)[:known] for x in loads.hourly.columns[meters])
         readings = np.column_stack([winsorised(x, grid)[start:].ravel() for x in believed])
         coming = outlook.forecasts[np.searchsorted(outlook.issues, issue), :horizon]
         weather = np.vstack([outlook.settled[start:issue], coming])

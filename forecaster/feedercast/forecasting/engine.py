@@ -10,6 +10,7 @@ from feedercast.core.notes import Note, info
 from feedercast.forecasting.engine_notes import gap_notes, unexplained_notes, unscored_notes
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, states_of, table_of
+from feedercast.forecasting.timing.arrived import as_delivered
 from feedercast.forecasting.timing.backtest_period import Start, backtest_rows
 from feedercast.forecasting.timing.issue_time import at_next_issue, without_loose_ends
 from feedercast.forecasting.timing.lateness import late_notes, outage_notes
@@ -30,6 +31,7 @@ def backtest(request: Request, start: Start | None, days: int | None, baseline: 
     notes = list(request.input_notes)
     request = without_loose_ends(request, notes)
     rows = backtest_rows(request.loads.hourly, start, days, notes, request.schedule)
+    request = as_delivered(request, rows, notes)
     notes += _gap_notes(request, rows.stop)
     result = run(request, [rows], baseline=baseline)
     notes += result.notes

@@ -65,6 +65,8 @@ def request_of(
 ) -> Request:
     """The keywords are those of the Python functions. Without a `step`, it is the finest."""
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
+    if isinstance(loads, Meters) and issued is not None:
+        loads = loads.as_known_at(parse_issued(issued, schedule.at, loads.hourly.index.tz))
     loads, step, notes = _at_finest_step(loads) if step is None else (loads, step, [])
     notes += [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
     levels, readings = extra_levels(level), readings_of(loads, step, notes)
@@ -80,9 +82,11 @@ def request_of(
         holidays = list(holidays)
     covariates = Covariates(angles, extra, weather, holidays)
     times, named = ([], {}) if changes is None else read_changes(changes, readings.columns)
-    sums = groups_of(readings.columns, total, groups)
+    unread = [x for note in notes if note.kind == "unreadable_file" for x in note.customers]
+    sums = groups_of(readings.columns, total, groups, unread)
     readings, successors = with_successors(readings, named, bool(screen), notes)
     sums = {x: list(dict.fromkeys(successors.get(y, y) for y in own)) for x, own in sums.items()}
+    placed = placed_changes(times, readings, successors, notes)
     return Request(
         readings,
         chosen,
@@ -91,7 +95,7 @@ def request_of(
         levels,
         sums,
         screen=bool(screen),
-        changes=placed_changes(times, readings, successors),
+        changes=placed,
         successors=successors,
         workers=workers,
         input_notes=tuple(notes),

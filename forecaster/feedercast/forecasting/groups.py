@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,10 +20,17 @@ _UNIT = re.compile(r" ?[(\[][kmg]?wh?[)\]]$|[ _][kmg]wh?$", re.IGNORECASE)
 _CUSTOMER = re.compile(r"(customer|meter)s?([ _]?(id|name|number))?", re.IGNORECASE)
 
 
-def groups_of(customers: pd.Index, total: bool, source: Pairs | None) -> dict[str, list[str]]:
-    """Each total's members. A customer may be in several groups, or in none."""
+def groups_of(
+    customers: pd.Index, total: bool, source: Pairs | None, unread: Sequence[str] = ()
+) -> dict[str, list[str]]:
+    """Each total's members. A customer may be in several groups, or in none.
+
+    `unread` has the empty meters that stand in for files which could not be read.
+    """
     groups: dict[str, list[str]] = {}
     pairs = [] if source is None else read_pairs(source, "group", customers)
+    if unread:
+        pairs = list(dict.fromkeys((x if x in customers else unread[0], y) for x, y in pairs))
     if unknown := dict.fromkeys(name for name, _ in pairs if name not in customers):
         raise InputError(
             f"The groups name {listing(unknown)}, which the loads lack. The customers are "

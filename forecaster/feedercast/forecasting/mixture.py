@@ -17,19 +17,19 @@ _DAYS_BEFORE = 28
 
 def hedged(request: Request, customer: str, forecasts: Forecasts, first_issue: int) -> Forecasts:
     """The model has seen the history at the new level, so its forecast is that with the change."""
-    delay, steps = request.schedule.delay, forecasts.steps_per_hour
+    known, steps = request.known(customer, forecasts.issues), forecasts.steps_per_hour
     load, quantiles = request.loads.hourly[customer].to_numpy(float), forecasts.quantiles.copy()
-    hours_ahead = delay + 1 + np.arange(quantiles.shape[1]) // steps
     for at in np.flatnonzero(forecasts.issues >= first_issue):
         issue = forecasts.issues[at]
-        changes = request.screening.verdict(customer, issue - delay).changes
-        for change in in_doubt(changes, issue - delay)[-1:]:
+        hours_ahead = issue - known[at] + 1 + np.arange(quantiles.shape[1]) // steps
+        changes = request.screening.verdict(customer, known[at]).changes
+        for change in in_doubt(changes, known[at])[-1:]:
             if is_reversible(change):
                 without = np.sort((quantiles[at] - change.offset) / change.scale)
                 without = without.clip(change.lowest, change.highest)
             else:
                 without = _as_before(request.loads.readings(customer), change, issue, hours_ahead)
-            weight = chance_of_lasting(change, load, issue - delay, hours_ahead)
+            weight = chance_of_lasting(change, load, known[at], hours_ahead)
             quantiles[at] = mixed(
                 quantiles[at], np.where(np.isnan(without), quantiles[at], without), weight
             )

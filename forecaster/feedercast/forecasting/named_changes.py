@@ -1,11 +1,13 @@
 """The changes that the user names: a time from which a load is different, or a successor."""
 
+import datetime as dt
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from feedercast.core.notes import Note, info, warning
 from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing, quoted, stamp
 from feedercast.forecasting.groups import Pairs, read_pairs, spellings
@@ -18,6 +20,7 @@ from feedercast.meters.time.zones import fixed
 from nngp_study.errors import InputError
 
 Times = list[tuple[str, pd.Timestamp]]
+_NEAR = dt.timedelta(days=8)  # from the last reading, which a forecast can reach
 
 
 def read_changes(source: Pairs, customers: pd.Index) -> tuple[Times, dict[str, str]]:
@@ -64,10 +67,18 @@ def _times(cells: list[str]) -> list[pd.Timestamp | None]:
 
 
 def placed_changes(
-    times: Times, readings: pd.DataFrame, successors: Mapping[str, str]
+    times: Times, readings: pd.DataFrame, successors: Mapping[str, str], notes: list[Note]
 ) -> tuple[tuple[str, pd.Timestamp], ...]:
     for customer, time in times:
-        if row_at(pd.DatetimeIndex(readings.index), time) == 0:
+        row = row_at(pd.DatetimeIndex(readings.index), time)
+        if row and readings[successors.get(customer, customer)].iloc[row:].isna().all():
+            text = (
+                f"The change of {quoted(customer)} at {stamp(time)} has no reading after it yet. "
+                "Its size is unknown, so the forecast does not allow for it."
+            )
+            is_near = time.date() <= readings.index[-1].date() + _NEAR
+            notes.append((warning if is_near else info)("change_ahead", text, [customer]))
+        if row == 0:
             raise InputError(
                 f"The change of {quoted(customer)} at {stamp(time)} has no reading before it. "
                 "Correct its time, or leave it out."

@@ -18,6 +18,7 @@ from feedercast.forecasting.screening.expectation import Conditions
 from feedercast.forecasting.screening.verdicts import Screening
 from feedercast.forecasting.timing.backtest_period import row_at
 from feedercast.forecasting.timing.schedule import Schedule
+from feedercast.meters.arrivals import Deliveries
 from feedercast.models.base import WEEKEND
 from feedercast.models.forecaster import Forecaster
 from feedercast.models.registry import Models, check_models
@@ -60,7 +61,8 @@ class Request:
     workers: Workers = Workers()
     input_notes: tuple[Note, ...] = ()  # on how the frames were read
     issued: pd.Timestamp | None = None  # of the next issue, or else that follows the readings
-    deliveries: pd.DataFrame | None = None  # as in `Meters`
+    deliveries: Deliveries | None = None  # of several files
+    arrived: pd.DataFrame | None = None  # in a backtest, each issue's rows of each meter by then
     explain: bool = False  # the table then has the PARTS of each median
     old_fallback: bool = False  # a meter that has long been silent or stuck gets the fallback too
     successors: Mapping[str, str] = field(default_factory=dict)  # of meters that were replaced
@@ -85,6 +87,13 @@ class Request:
             named[customer].append(row_at(hours, time))
         conditions = self.covariates.conditions(hours) if self.screen or named else None
         return Screening(self.loads.hourly, self.screen, conditions, named, not self.old_fallback)
+
+    def known(self, customer: str, issues: np.ndarray) -> np.ndarray:
+        """How many of its rows each issue knows."""
+        rows = issues - self.schedule.delay
+        if self.arrived is None:
+            return rows
+        return np.fmin(rows, self.arrived[customer].reindex(issues).to_numpy()).astype(int)
 
     def believed(self, customer: str, known: int) -> Array:
         """(hours, steps): its readings as screened by an issue that knows so many hours."""

@@ -28,7 +28,16 @@ def parts_of(
     request: Request, customer: str, block: np.ndarray, own_delays: bool
 ) -> Iterator[Part]:
     """Mostly the whole block. A verdict that changes, and each late issue, take a run more."""
-    screening, schedule = request.screening, request.schedule
+    delays = block - request.known(customer, block)
+    for delay in np.unique(delays):
+        schedule = replace(request.schedule, delay=int(delay))
+        yield from _parts(request, customer, block[delays == delay], schedule, own_delays)
+
+
+def _parts(
+    request: Request, customer: str, block: np.ndarray, schedule: Schedule, own_delays: bool
+) -> Iterator[Part]:
+    screening = request.screening
     known = block - schedule.delay
     versions = screening.versions(customer, known)
     for version in np.unique(versions):

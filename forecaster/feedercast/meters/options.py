@@ -69,6 +69,7 @@ class Options:
     blank: str | None = None
     weather_timezone: str | None = None  # of a weather file's stamps, which `timezone` converts
     usual_unit: str | None = None  # as `unit`, but it gives way to any that the data state
+    skip_unreadable: bool = False  # one file of several that cannot be read is then left out
 
     @property
     def is_declared(self) -> bool:

@@ -14,7 +14,7 @@ from feedercast.meters.hours.registers import LastReadings
 from feedercast.meters.inference import infer_layout
 from feedercast.meters.layout import Kind, Layout
 from feedercast.meters.options import Options, names_in
-from feedercast.meters.summary import Misfit, NoReadings, Notes
+from feedercast.meters.summary import Misfit, NotAsked, Notes
 from feedercast.meters.table.loading import Failures, Sources
 from feedercast.meters.table.store import Table
 from feedercast.meters.unexpected import warn_of_unexpected
@@ -152,7 +152,7 @@ def _that_apply(options: Options, table: Table, notes: Notes) -> Options:
         columns = [] if options.is_declared else columns
         return Options(timezone=options.timezone, columns=columns, roles=ignored)
     if wanted and not columns:
-        raise NoReadings(f"It has none of the columns {listing(wanted)}.")
+        raise NotAsked(f"It has none of the columns {listing(wanted)}.")
     return replace(options, columns=columns)
 
 

@@ -5,17 +5,15 @@ table, time, channels and hours.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from pathlib import PurePosixPath
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from feedercast.core.notes import info, warning
 from feedercast.core.other_frames import as_pandas
 from feedercast.core.wording import listing
 from feedercast.meters import arrivals, merging
@@ -23,6 +21,7 @@ from feedercast.meters.cells.files import File
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.cleaned import FRAME_MARK
 from feedercast.meters.continuity import with_first_names
+from feedercast.meters.failures import left_out, named_error
 from feedercast.meters.hours.result_rows import Grid
 from feedercast.meters.hours.weather_hours import describe_weather, has_local_clock, on_local_clock
 from feedercast.meters.layout import Kind
@@ -30,14 +29,13 @@ from feedercast.meters.options import ALL_OTHERS, Options, seconds_of
 from feedercast.meters.parts import Part, PartReader
 from feedercast.meters.pinning import as_flags, pinned_options
 from feedercast.meters.result import Meters, Origin, outline
-from feedercast.meters.summary import NoReadings, NoTable, Notes
+from feedercast.meters.summary import Notes
 from feedercast.meters.table.loading import Failures, Sources, load_tables
 from feedercast.meters.table.store import Table
 from feedercast.meters.time.clock import read_clock
 from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
-_FEWEST_DIGITS = 200  # of a file that may hold readings, although no table was found in it
 Source: TypeAlias = Paths | pd.DataFrame | pd.Series
 
 
@@ -60,6 +58,7 @@ def read_meters(
     time_format: str | None = None,
     blank: str | None = None,
     step: str = "1h",
+    skip_unreadable: bool = False,
 ) -> Meters:
     """Read a meter export or a DataFrame as hourly mean net kW, one column per customer.
 
@@ -70,6 +69,7 @@ def read_meters(
     With `time_column` and `columns`, no other column counts unless it has a role.
     `roles` says what columns or labels are, as in {"Fed back": "export"}.
     A `step` of "15min" or "30min" gives a row for each of those, from readings that are as fine.
+    With `skip_unreadable`, one file of several that cannot be read is a warning and no error.
     """
     options = Options(
         unit=unit,
@@ -87,6 +87,7 @@ def read_meters(
         roles=roles,
         time_format=time_format,
         blank=blank,
+        skip_unreadable=skip_unreadable,
     )
     return _read(source, options, "load", step=step)
 
@@ -135,11 +136,19 @@ def read_files(
         notes.say("File", f"{len(sources):,} files, from {sources[0]} to {sources[-1]}")
     tables, failures = load_tables(sources, options, notes, flags_are_numbers=kind == "series")
     meters, lengths = read_tables(tables, failures, sources, options, notes, kind, zoned, step)
-    if kind != "load" or not any(length <= seconds_of(step) / 2 for length in lengths.values()):
+    has_finer = any(length <= seconds_of(step) / 2 for length in lengths.values())
+    if kind != "load" or not (has_finer or len(sources) > 1):
         return meters
     kept = [x.copy() if isinstance(x, pd.DataFrame) else x for x in sources]
-    again = partial(read_files, kept, options, unpacking, kind, zoned)
+    again = partial(_read_again, kept, options, unpacking)
     return replace(meters, origin=Origin(again, lengths, outline(meters.hourly)))
+
+
+def _read_again(
+    sources: Sources, options: Options, unpacking: Notes, step: str, without: Container[int] = ()
+) -> Meters:
+    kept = [source for rank, source in enumerate(sources) if rank not in without]
+    return read_files(kept, options, unpacking, step=step)
 
 
 def read_tables(
@@ -158,8 +167,7 @@ def read_tables(
     parts = PartReader(sources, options, kind, seconds, is_frame).read_all(tables, failures)
     if len(sources) == 1 and failures:
         raise named_error(failures[0], sources[0])
-    if failures:
-        _judge_failures(failures, files, notes)
+    unknown = left_out(failures, files, options.skip_unreadable, notes) if failures else []
     for part in parts:
         notes.add(part.notes)
     for name in set.intersection(*(part.notes.absent for part in parts)) - {ALL_OTHERS}:
@@ -176,6 +184,8 @@ def read_tables(
             notes.pass_on("Several files", note)
         deliveries = arrivals.deliveries(piece, files)
     hourly, grid, pinned = piece.values, piece.grid, {}
+    if unknown:  # so that no total is made without their meters
+        hourly = hourly.reindex(columns=[*hourly, *unknown])
     if kind == "series":
         hourly = _as_weather(hourly, parts[0], sources[0], zoned, notes)
     if kind in ("load", "pv"):
@@ -187,44 +197,6 @@ def read_tables(
     found = tuple(notes.found)
     lengths = {name: x for name, x in piece.lengths.items() if name in hourly}
     return Meters(hourly, summary, notes.has_caveats, found, deliveries, pinned, step), lengths
-
-
-def named_error(error: InputError, source: File | pd.DataFrame) -> InputError:
-    return type(error)(f"{'DataFrame' if isinstance(source, pd.DataFrame) else source}: {error}")
-
-
-def _judge_failures(failures: Failures, files: Sequence[File], notes: Notes) -> None:
-    """Files without readings are left out. An export that cannot be read is an error."""
-    patterns = {file.pattern for rank, file in enumerate(files) if rank not in failures}
-    empty, others = [], []
-    for rank, error in sorted(failures.items()):
-        is_like_an_export = not patterns or files[rank].pattern in patterns
-        if not is_like_an_export and _is_litter(files[rank], error):
-            others.append(files[rank].name)
-        elif isinstance(error, NoReadings):
-            empty.append(files[rank])
-        else:
-            raise named_error(error, files[rank])
-    if not patterns:
-        raise NoReadings(f"None of the files holds a reading: {listing(map(str, files))}.")
-    if others:
-        notes.say("Ignored", f"{listing(others)}, with no table of readings", is_caveat=True)
-    if empty:
-        note = warning if files[-1] in empty else info  # the newest is this morning's
-        text = f"These files hold no readings, and are left out: {listing(map(str, empty))}."
-        notes.pass_on("Several files", note("empty_file", text))
-
-
-def _is_litter(file: File, error: InputError) -> bool:
-    """Such as a log, or a note with few numbers."""
-    suffix = PurePosixPath(file.name).suffix.lower()
-    if isinstance(file.content, InputError) or suffix == ".log":
-        return suffix == ".log"
-    has_no_table = isinstance(error, NoTable | NoReadings)
-    is_short = sum(map(file.data.count, b"0123456789")) < _FEWEST_DIGITS
-    if suffix in (".csv", ".xlsx"):
-        return has_no_table and is_short and not file.dates
-    return is_short or (has_no_table and suffix != ".txt")
 
 
 def _as_weather(

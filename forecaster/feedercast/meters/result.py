@@ -10,19 +10,21 @@ import pandas as pd
 
 from feedercast.core.notes import Note, info
 from feedercast.core.wording import listing
+from feedercast.meters.arrivals import Deliveries
 from feedercast.meters.hours.result_rows import TooCoarse
 from feedercast.meters.options import STEPS, seconds_of
+from nngp_study.wording import plural
 
 
 class Origin(NamedTuple):
-    """Readings that are finer than the table which was made of them."""
+    """What a table was made of, if that has finer readings or is several files."""
 
-    read: Callable[[str], "Meters"]  # at another step
+    read: Callable[..., "Meters"]  # at another step, or without the files of some ranks
     lengths: dict[str, float]  # of each meter's readings, in seconds
     outline: str  # of that table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Meters:
     """`hourly` has a row for every step, stamped at its start, and NaN where a reading is missing.
 
@@ -33,10 +35,30 @@ class Meters:
     summary: str
     has_caveats: bool = False  # whether the summary has one that a user should see
     notes: tuple[Note, ...] = ()  # on several files, such as their corrections
-    deliveries: pd.DataFrame | None = None  # of several files, which show each meter's usual delay
+    deliveries: Deliveries | None = None  # of several files
     options: dict[str, Any] = field(default_factory=dict)  # keywords that pin this reading
     step: str = "1h"
-    origin: Origin | None = field(default=None, repr=False, compare=False)
+    origin: Origin | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def as_known_at(self, issued: pd.Timestamp) -> "Meters":
+        """Without the daily files that came after that time, and so without their corrections."""
+        if self.deliveries is None or (origin := self._unedited_origin()) is None:
+            return self
+        if issued.tz is not None:
+            issued = issued.tz_convert(self.hourly.index.tz).tz_localize(None)
+        if (lacking := self.deliveries.lacking(issued)).empty:
+            return self
+        then = origin.read(self.step, lacking)
+        text = plural(
+            len(lacking), "{} [file came|files came] after the issue, and [is|are] not used."
+        )
+        notes = (*then.notes, info("later_readings", text))
+        hourly = then.hourly.reindex(columns=self.hourly.columns)
+        origin = then.origin and then.origin._replace(outline=outline(hourly))
+        return replace(then, hourly=hourly, notes=notes, origin=origin)
 
     def refined(self, step: str) -> "Meters":
         """Read again at that step, if it is shorter and there are finer readings."""
@@ -52,7 +74,8 @@ class Meters:
             with suppress(TooCoarse):  # earlier readings may be, or they cross the steps' edges
                 meters = origin.read(step)
                 break
-        own_step = next(x for x in STEPS if min(origin.lengths.values()) <= seconds_of(x))
+        shortest = min(origin.lengths.values())
+        own_step = next((x for x in STEPS if shortest <= seconds_of(x)), self.step)
         if meters.step == own_step:
             return meters
         coarse = [name for name, x in origin.lengths.items() if x > seconds_of(own_step)]

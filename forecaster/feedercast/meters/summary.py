@@ -18,6 +18,10 @@ class NoReadings(InputError):
     """The file is empty. Among several files, that one is left out."""
 
 
+class NotAsked(NoReadings):
+    """The file has only columns that the options leave out."""
+
+
 class NoTable(InputError):
     """The file holds no stamped readings. In a folder, it may be something else than an export."""
 

@@ -13,6 +13,7 @@ from feedercast.core.wording import listing
 from feedercast.meters.cells.files import File
 from feedercast.meters.cells.folders import one_file
 from feedercast.meters.cells.open_meteo import is_sum
+from feedercast.meters.failures import named_error
 from feedercast.meters.hours.intervals import commonest_step
 from feedercast.meters.hours.weather_hours import (
     describe_weather,
@@ -21,7 +22,7 @@ from feedercast.meters.hours.weather_hours import (
     preceding,
 )
 from feedercast.meters.options import Options
-from feedercast.meters.reader import named_error, read_tables
+from feedercast.meters.reader import read_tables
 from feedercast.meters.result import Meters
 from feedercast.meters.summary import Notes
 from feedercast.meters.table.loading import load_table

@@ -363,7 +363,7 @@ def test_a_meter_goes_on_in_another_unit_and_is_still_corrected(tmp_path):
     wrong.to_csv(tmp_path / "1.csv")
     (frame[96:] / 4).to_csv(tmp_path / "2.csv", header=["a (kWh)", "b (kWh)"])
     meters = read_meters(tmp_path).at_finest_step()
-    assert list(meters.hourly) == list(meters.deliveries) == list(frame)
+    assert list(meters.hourly) == list(meters.deliveries.ends) == list(frame)
     assert_equal(meters.hourly, frame)
 
 

@@ -16,6 +16,7 @@ from nngp_study.wording import plural
 
 Start: TypeAlias = str | dt.date | np.datetime64
 DEFAULT_DAYS = 30
+_YEARS = range(1700, 2201)  # which pandas can count at any resolution
 _HOURS, _DAYS = "{} [hour|hours]", "{} [day|days]"
 
 
@@ -23,13 +24,15 @@ def parse_start(start: Start, what: str = "start") -> pd.Timestamp:
     """Text must be ISO 8601, since 01/02/2024 could be either of two days."""
     try:
         moment = dt.datetime.fromisoformat(start.strip()) if isinstance(start, str) else start
-        if isinstance(moment, dt.date | np.datetime64) and pd.notna(moment):
-            return pd.Timestamp(moment)
     except ValueError:
-        pass
-    raise InputError(
-        f"The {what} {start!r} is not a date. Write it like 2024-03-01 or '2024-03-01 06:00'."
-    )
+        moment = None
+    if not isinstance(moment, dt.date | np.datetime64) or pd.isna(moment):
+        raise InputError(
+            f"The {what} {start!r} is not a date. Write it like 2024-03-01 or '2024-03-01 06:00'."
+        )
+    if (time := pd.Timestamp(moment)).year not in _YEARS:
+        raise InputError(f"The {what} {start} is not between {_YEARS[0]} and {_YEARS[-1]}.")
+    return time
 
 
 def check_days(days: int | None) -> None:

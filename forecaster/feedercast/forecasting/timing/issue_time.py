@@ -17,6 +17,7 @@ from nngp_nigp.arrays import DAY
 from nngp_study.errors import InputError
 
 TODAY = "today"
+_RECENT_DAYS = 5  # readings that end within them are this morning's, even after a long weekend
 
 
 def parse_issued(issued: Start, at: int | None, zone: dt.tzinfo | None = None) -> pd.Timestamp:
@@ -58,6 +59,13 @@ def at_next_issue(request: Request, notes: list[Note]) -> tuple[Request, int]:
         return _at_named_issue(request, request.issued, notes)
     request = without_loose_ends(request, notes)
     schedule, known = request.schedule, len(request.grid.hours)
+    if schedule.at is not None:
+        today, last = (
+            parse_issued(TODAY, schedule.at, request.grid.hours.tz),
+            request.grid.hours[-1],
+        )
+        if 0 <= (today.date() - last.date()).days <= _RECENT_DAYS:
+            return _at_named_issue(request, today, notes)
     issue = schedule.next_issue(request.grid)
     hours = request.grid.resized(issue + 1).hours
     if schedule.at is not None and hours[known + schedule.delay].date() < hours[issue].date():

@@ -12,6 +12,7 @@ from feedercast.core.wording import stamp
 from feedercast.forecasting.engine_notes import named
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.screening.verdicts import FRESH_HOURS
+from feedercast.meters.arrivals import Deliveries
 from nngp_nigp.arrays import DAY
 from nngp_study.wording import plural
 
@@ -40,22 +41,22 @@ def late_notes(
 
     for (last, delay, is_unusual, is_behind), names in groups.items():
         hours = plural(delay, "{} [hour|hours]")
-        text = f"The last reading of {named(names)} is at {stamp(last)}, which leaves {hours} "
-        text += f"unknown at the issue{', more than usual' if is_unusual else ''}."
-        text += " The forecast allows for that delay."
+        text = plural(len(names), "The [meter is|meters are] late. ") if is_unusual else ""
+        text += f"The last reading of {named(names)} is at {stamp(last)}, "
+        text += f"and the forecast allows for a delay of {hours}."
         if not is_behind:
             text += f" Check the export, or if it is always so late, give --delay {delay}."
         yield (warning if is_unusual else info)("late_meter", text, names)
 
 
 def _usual_delay(
-    deliveries: pd.DataFrame | None, customer: str, issued: pd.Timestamp
+    deliveries: Deliveries | None, customer: str, issued: pd.Timestamp
 ) -> float | None:
     """In hours, at the same clock time on the days before. Only several files can show it."""
-    if deliveries is None or customer not in deliveries:
+    if deliveries is None or customer not in deliveries.ends:
         return None
     now, day = issued.tz_localize(None), DAY * ONE_HOUR
-    ends = deliveries[customer].dropna()
+    ends = deliveries.ends[customer].set_axis(deliveries.came).dropna()
     days_ago = (now - ends.index) // day  # of the first issue that each file can have reached
     newest = ends.groupby(days_ago).max().loc[1:_RECENT_DAYS]
     if len(newest) < _HABIT - 1:

@@ -98,12 +98,12 @@ def is_same_export(newer: File, older: File) -> bool:
 
     A bare number is no sign of that. It may be a meter's, and a browser gives any download a (1).
     """
-    if _undated(newer) == _undated(older):
+    if undated(newer) == undated(older):
         return newer.dates != older.dates or _is_timed_later(newer, older)
     return any(map(str.isalpha, _version_after(newer, older)))
 
 
-def _undated(file: File) -> str:
+def undated(file: File) -> str:
     """Its name and folder, without the dates and their times of day."""
     name = _YEAR_LAST.sub("#", _YEAR_FIRST.sub("#", file.stem))
     return re.sub(f"#{_CLOCK.pattern.removeprefix('(?i)')}", "#", name, flags=re.IGNORECASE)

@@ -201,7 +201,7 @@ def test_a_late_meter_is_forecast_with_its_own_delay(horizon):
     alone = forecast(loads[["mill"]][:-30], delay=30, **options)
     np.testing.assert_allclose(table[:horizon][QUANTILE_COLUMNS], alone[QUANTILE_COLUMNS])
     assert table[:horizon]["timestamp"].tolist() == table[horizon:]["timestamp"].tolist()
-    assert "'mill' is at 2024-05-28 17:00, which leaves 30 hours unknown" in notes
+    assert "'mill' is at 2024-05-28 17:00, and the forecast allows for a delay of 30 hours" in notes
 
 
 def test_a_model_without_a_delay_says_so():
@@ -210,7 +210,7 @@ def test_a_model_without_a_delay_says_so():
             return np.zeros((len(history.load) - start, 7))
 
     loads = with_values(plants(), slice(-30, None), np.nan)
-    assert "allows for that delay" in told(forecast, loads, models={"mine": LastHour()})[1]
+    assert "allows for a delay" in told(forecast, loads, models={"mine": LastHour()})[1]
 
 
 @pytest.mark.parametrize("missing", [slice(None, -72), slice(-400, None)])
