@@ -20,6 +20,7 @@ from nngp_study.errors import InputError
 
 _KILO = {"w": 0.001, "kw": 1.0, "mw": 1000.0, "va": 0.001, "kva": 1.0, "mva": 1000.0}
 _UNIT = re.compile(r"(?i)((?:[km]|(?<![a-z]))(?:w|va))(?![a-z])")
+_SPLIT_UNIT = re.compile(r"(?i)(?<![a-z])([km])\s+(w|va)(?![a-z])")  # K W is not watts
 _CYRILLIC = {"кВА": "kVA", "МВА": "MVA", "кВт": "kW", "МВт": "MW"}
 _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(k?v|k?a|amps?|[km]?wh|[km]?var|pu)\W*$|%")
 _NAME = re.compile(r"(?i)customer|meter|group|element|name|asset|transformer|station|\bid\b")
@@ -97,6 +98,7 @@ def _columns_of(rows: list[list[str]], known: Mapping[str, str]) -> tuple[int, l
     for at in range(width):
         title = head[at] if has_header and at < len(head) else ""
         title = re.sub("|".join(_CYRILLIC), lambda found: _CYRILLIC[found[0]], title)
+        title = _SPLIT_UNIT.sub(r"\1\2", title)
         cells = [row[at] if at < len(row) else "" for row in body]
         if any(cells):
             columns.append(Column.of(title, cells))

@@ -183,3 +183,12 @@ def test_a_broken_formula_is_no_missing_rating(tmp_path, name):
     (table.to_csv if name.endswith("csv") else table.to_excel)(tmp_path / name, index=False)
     with pytest.raises(InputError, match="is no limit"):
         read_limits(tmp_path / name, {"a": "a", "b": "b"}, None)
+
+
+@pytest.mark.parametrize(
+    ("unit", "factor", "kw"),
+    [("K W", None, 2), ("M W", None, 2000), ("k VA", 0.5, 1), ("peak W", None, 0.002)],
+)
+def test_a_space_within_a_headers_unit_changes_no_limit(unit, factor, kw):
+    limits = pd.DataFrame({"customer": ["a"], f"Limit ({unit})": [2]})
+    assert read_limits(limits, KNOWN, factor)[0]["a (kW)"].drawn == kw
