@@ -117,6 +117,13 @@ def build_parser() -> argparse.ArgumentParser:
             _add_period(command)
         if name == "risk":
             add_grid_options(command)
+            command.add_argument(
+                "--alarm",
+                type=float,
+                default=10,
+                metavar="PERCENT",
+                help="warn of each element whose chance over the period reaches this (default: 10)",
+            )
         if draws := name in ("scenarios", "risk"):
             _add_draws(command)
         if name not in ("clean", "score"):
@@ -163,6 +170,15 @@ def _add_scoring(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--groups", type=Path, metavar="FILE", help="rows of customer,group, as in the forecasts"
+    )
+    command.add_argument(
+        "--changes", type=Path, metavar="FILE", help="names the successors, as in the forecasts"
+    )
+    command.add_argument(
+        "--no-screen",
+        dest="screen",
+        action="store_false",
+        help="take no meter for another's successor, unless --changes says so",
     )
 
 

@@ -14,6 +14,7 @@ from feedercast.core.notes import Note
 from feedercast.ensemble.tables import check_draws, scenario_table, with_totals
 from feedercast.forecasting import engine, scores, stored_forecasts
 from feedercast.forecasting.columns import PARTS
+from feedercast.forecasting.forecast_files import read_forecasts
 from feedercast.forecasting.groups import TOTAL, groups_of
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result
@@ -66,14 +67,22 @@ def risk(args: Namespace, status: Status) -> None:
 def score(args: Namespace, status: Status) -> None:
     check_days(args.days)
     notes = list[Note]()
-    tables = stored_forecasts.read_forecasts(args.forecasts, notes)
-    common.check_files(args, [*tables, *args.observed, args.groups])
+    tables = read_forecasts(args.forecasts, notes)
+    common.check_files(args, [*tables, *args.observed, args.groups, args.changes])
     table = stored_forecasts.joined(list(tables.values()), notes)
     meters = read_meters(
         args.observed, step=stored_forecasts.finest_step(table), **reader_options(args)
     )
     status.read(meters.summary)
-    table = stored_forecasts.with_observed(table, meters, args.groups, notes, args.days)
+    table = stored_forecasts.with_observed(
+        table,
+        meters,
+        notes,
+        groups=args.groups,
+        changes=args.changes,
+        screen=args.screen,
+        days=args.days,
+    )
     status.tell(notes)
     write_table(scores.with_peaks(table, ["customer", "model"]).reset_index(), args.out)
     scored = table[table["observed"].notna()]

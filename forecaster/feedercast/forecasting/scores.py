@@ -7,7 +7,8 @@ import pandas as pd
 
 from feedercast.core.notes import Note, warn, warning
 from feedercast.core.other_frames import as_pandas
-from nngp_study.scores import mean_scores
+from nngp_study.scores import hourly_scores, mean_scores
+from nngp_study.table import levels_in
 
 if TYPE_CHECKING:
     from feedercast.forecasting.from_inputs import Readings
@@ -56,6 +57,8 @@ def score(
     *,
     observed: "Readings | Paths | None" = None,
     groups: "Pairs | None" = None,
+    changes: "Pairs | None" = None,
+    screen: bool = True,
 ) -> pd.DataFrame:
     """Mean scores of a forecast table for each group of rows, with the rows scored as `hours`.
 
@@ -66,7 +69,8 @@ def score(
     size of a day's peak, and the share of days whose peak stays under their highest `upper_95`.
 
     `table` can also be files of kept forecasts, or a folder. `observed` has the readings that came
-    later, as a frame or as meter files, and `groups` the members of the forecasts' groups.
+    later, as a frame or as meter files, and `groups` the members of the forecasts' groups. A meter
+    that has been replaced is scored against its successor, which `changes` names or `screen` finds.
     """
     notes: list[Note] = []
     table, observed = as_pandas(table), as_pandas(observed)
@@ -74,7 +78,7 @@ def score(
         # Imported late, so that scoring a table does not load the reader.
         from feedercast.forecasting.stored_forecasts import to_score
 
-        table = to_score(table, observed, groups, notes)
+        table = to_score(table, observed, notes, groups=groups, changes=changes, screen=screen)
     found = with_peaks(table, [by] if isinstance(by, str) else list(by))
     if len(found) and not found["hours"].any():
         text = "No row of the table has a reading, so all scores are blank. Give observed=..."
@@ -83,8 +87,25 @@ def score(
     return found
 
 
+def step_scores(table: pd.DataFrame) -> pd.DataFrame:
+    """Each row's terms of the scores. An interval that a row lacks is neither met nor missed."""
+    scores = hourly_scores(table)
+    for level in levels_in(table):
+        scores[f"coverage_{level}"] = scores[f"coverage_{level}"].mask(_lacks(table, level))
+    return scores
+
+
+def _lacks(table: pd.DataFrame, level: str) -> pd.Series:
+    return table[f"lower_{level}"].isna() | table[f"upper_{level}"].isna()
+
+
 def with_peaks(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The mean scores and those of the peaks. Each interval is judged on the rows that have it."""
     found = mean_scores(table, keys)
+    for level in levels_in(table):
+        if (lacks := _lacks(table, level)).any():
+            column = f"coverage_{level}"
+            found[column] = mean_scores(table[~lacks], keys)[column].reindex(found.index)
     if "timestamp" not in table:
         return found.reindex(columns=[*found, *PEAK_COLUMNS])
     days = peak_scores(table.reset_index(drop=True), keys)

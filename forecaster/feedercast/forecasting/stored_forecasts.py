@@ -1,23 +1,23 @@
 """Scoring the forecasts that were kept, against the readings that came later."""
 
-import io
-from pathlib import Path
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from feedercast.core.notes import Note, info, warning
-from feedercast.core.spreadsheet_text import unescape_text
 from feedercast.core.time_grid import ONE_HOUR
-from feedercast.core.wording import listing, stamp
+from feedercast.core.wording import listing, quoted, stamp
 from feedercast.forecasting import scores
+from feedercast.forecasting.forecast_files import read_forecasts
 from feedercast.forecasting.from_inputs import Readings, readings_of
-from feedercast.forecasting.groups import TOTAL, Pairs, groups_of, spellings
-from feedercast.meters.cells.folders import Paths, files_in
+from feedercast.forecasting.groups import TOTAL, Pairs, cell_text, groups_of, spellings
+from feedercast.forecasting.named_changes import read_changes
+from feedercast.forecasting.successors import with_successors
+from feedercast.meters.cells.folders import Paths
 from feedercast.meters.options import STEPS
 from feedercast.meters.reader import read_meters
 from feedercast.meters.result import Meters
-from feedercast.meters.summary import Notes
 from nngp_study.errors import InputError
 from nngp_study.table import COLUMNS
 from nngp_study.wording import plural
@@ -28,8 +28,11 @@ _KEYS = ["customer", "model", "issued", "timestamp"]
 def to_score(
     table: pd.DataFrame | Paths,
     observed: Readings | Paths | None,
-    groups: Pairs | None,
     notes: list[Note],
+    *,
+    groups: Pairs | None,
+    changes: Pairs | None,
+    screen: bool,
 ) -> pd.DataFrame:
     """One forecast table, with the later readings, if there are any, as `observed`."""
     tables = [table] if isinstance(table, pd.DataFrame) else read_forecasts(table, notes).values()
@@ -38,43 +41,11 @@ def to_score(
         return table
     if not isinstance(observed, pd.DataFrame | pd.Series | Meters):
         observed = read_meters(observed, step=finest_step(table))
-    return with_observed(table, observed, groups, notes)
-
-
-def read_forecasts(paths: Paths, notes: list[Note]) -> dict[Path, pd.DataFrame]:
-    """Each file's table, in the order of their names. A folder may hold other files too."""
-    tables, others = dict[Path, pd.DataFrame](), []
-    for file in files_in(paths, Notes()):
-        try:
-            table = _forecast_file(file.data)
-        except (ValueError, OSError) as error:
-            raise InputError(f"{file}: {error}") from None
-        if table is None:
-            others.append(str(file))
-        else:
-            tables[Path(str(file))] = table
-    if not tables:
-        raise InputError(f"There is no forecast table in {listing(others)}. Give those of --out.")
-    if others:
-        notes.append(info("other_files", f"Left out, as no forecast table: {listing(others)}."))
-    return tables
-
-
-def _forecast_file(data: bytes) -> pd.DataFrame | None:
-    if data.startswith(b"PAR1"):
-        table = pd.read_parquet(io.BytesIO(data))
-        return table if set(COLUMNS) <= set(table) else None
-    if not all(name.encode() in data.partition(b"\n")[0] for name in COLUMNS):
-        return None
-    names = dict.fromkeys(["customer", "model"], unescape_text)  # as text: 007 and NA are names
-    table = pd.read_csv(io.BytesIO(data), converters=names, float_precision="round_trip")
-    if not set(COLUMNS) <= set(table) or table["forecast"].dtype.kind not in "fi":
-        raise InputError("It has been saved in another form. Give the file as it was written.")
-    return table
+    return with_observed(table, observed, notes, groups=groups, changes=changes, screen=screen)
 
 
 def joined(tables: list[pd.DataFrame], notes: list[Note]) -> pd.DataFrame:
-    """One table with datetimes, `issued` and `lead`. Of an issue that was rerun, the last stays."""
+    """One table with datetimes, `issued` and `lead`. Of an hour that was rerun, the last stays."""
     if missing := [name for name in COLUMNS if any(name not in x for x in tables)]:
         raise InputError(f"The forecast table has no column {', '.join(missing)}.")
     parts: list[pd.DataFrame] = []
@@ -85,6 +56,7 @@ def joined(tables: list[pd.DataFrame], notes: list[Note]) -> pd.DataFrame:
         lead = (stamps - issued) // ONE_HOUR + 1
         table = table.assign(timestamp=stamps, issued=issued, lead=lead, file=len(parts))
         table = table.astype({"customer": str}).reset_index(drop=True)
+        table["steps_per_hour"] = _steps_per_hour(table)
         # Meters come and go, so a total keeps the names that stood beside it.
         names = table.groupby("issued")["customer"].unique().map(tuple)
         parts.append(
@@ -94,7 +66,9 @@ def joined(tables: list[pd.DataFrame], notes: list[Note]) -> pd.DataFrame:
         raise InputError("Only some of the forecasts have a time zone. Score each kind apart.")
     table = pd.concat(parts, ignore_index=True)
     table.attrs = {}
-    is_last = table["file"] == table.groupby(_KEYS[:3])["file"].transform("max")
+    # By the hour, since one issue may be kept as a file for each day, or be rerun at another step.
+    last_file = table.groupby(["customer", "model", "issued", "lead"])["file"].transform("max")
+    is_last = table["file"] == last_file
     is_last &= ~table.duplicated(_KEYS, keep="last")
     if repeated := int((~is_last).sum()):
         text = plural(repeated, "{} [forecast was|forecasts were] made again. The later counts.")
@@ -116,25 +90,28 @@ def _instants(stamps: pd.Series) -> pd.Series:
 
 
 def _steps_per_hour(table: pd.DataFrame) -> pd.Series:
-    """Of each row's issue. A job may have changed its step from one morning to the next."""
+    """Of each row's issue, in one file. A job may have changed its step between two files."""
     minutes = (table["timestamp"] - table["issued"]) // (ONE_HOUR / 60)
     steps = 1 + (minutes % 60 > 0) + 2 * (minutes % 30 > 0)
     return steps.groupby([table["issued"], table["customer"]]).transform("max")
 
 
 def finest_step(table: pd.DataFrame) -> str:
-    return {count: name for name, count in STEPS.items()}[_steps_per_hour(table).max()]
+    return {count: name for name, count in STEPS.items()}[table["steps_per_hour"].max()]
 
 
 def with_observed(
     table: pd.DataFrame,
     observed: Readings,
-    groups: Pairs | None,
     notes: list[Note],
+    *,
+    groups: Pairs | None,
+    changes: Pairs | None,
+    screen: bool,
     days: int | None = None,
 ) -> pd.DataFrame:
     """A `joined` table with these readings, on their clock. `days` keeps only the last so many."""
-    per_hour, step = _steps_per_hour(table), finest_step(table)
+    step = finest_step(table)
     notes += observed.notes if isinstance(observed, Meters) else ()
     readings = readings_of(observed, step, notes)
     stamps = pd.DatetimeIndex(readings.index)
@@ -148,19 +125,38 @@ def with_observed(
     length = ONE_HOUR / STEPS[step]
     end = (readings.last_valid_index() or stamps[0]) + length
 
-    members = {name: [own] for name, own in spellings(readings.columns).items()}
-    members = groups_of(readings.columns, False, groups) | members
+    named = {} if changes is None else read_changes(changes, readings.columns)[1]
+    # Its notes are for a forecast: they would warn again of each replacement.
+    loads, successors = with_successors(readings, named, bool(screen), [])
+    sums = groups_of(readings.columns, False, groups)
+    meter_of = _meters_by_name(table["customer"].unique(), readings.columns)
+    notes += [_successor_note(x, successors[x]) for x in successors if x in meter_of.values()]
+    meter_of = {name: successors.get(meter, meter) for name, meter in meter_of.items()}
+    members = {name: [successors.get(x, x) for x in own] for name, own in sums.items()}
+    members |= {name: [meter] for name, meter in meter_of.items()}
     values = np.full(len(table), np.nan)
-    for count, rows in table.groupby(per_hour):
-        means = _means_from(readings, STEPS[step] // count)
+    for count, rows in table.groupby("steps_per_hour"):
+        means = _means_from(loads, STEPS[step] // count)
         for name, own in rows.groupby("customer"):
-            values[own.index] = _load_of(str(name), own, means, members)
+            values[own.index] = _load_of(str(name), own, means, members, meter_of)
     table = table.assign(observed=np.where(np.isnan(values), table["observed"], values))
     if days is not None:
         last, clock = end.tz_localize(None).normalize(), scores.wall_clock(table["timestamp"])
         table = table[clock.between(last - pd.Timedelta(days=days), last, inclusive="left")]
     _check_coverage(table, end, readings.columns, notes)
     return table
+
+
+def _meters_by_name(names: Iterable[str], meters: pd.Index) -> dict[str, str]:
+    """The meter of each name that has one, whatever line breaks and spaces either is spelt with."""
+    spelt = spellings(meters)
+    found = {name: name if name in meters else spelt.get(cell_text(name)) for name in names}
+    return {name: meter for name, meter in found.items() if meter is not None}
+
+
+def _successor_note(old: str, new: str) -> Note:
+    text = f"From its replacement on, {quoted(old)} is scored against {quoted(new)}."
+    return info("successor", text, [old])
 
 
 def _means_from(readings: pd.DataFrame, rows: int) -> pd.DataFrame:
@@ -171,18 +167,23 @@ def _means_from(readings: pd.DataFrame, rows: int) -> pd.DataFrame:
 
 
 def _load_of(
-    name: str, rows: pd.DataFrame, readings: pd.DataFrame, members: dict[str, list[str]]
+    name: str,
+    rows: pd.DataFrame,
+    readings: pd.DataFrame,
+    members: dict[str, list[str]],
+    meter_of: dict[str, str],
 ) -> np.ndarray:
     """A total that had a member of whom nothing is known has no reading."""
 
     def summed(names: list[str], stamps: pd.Series) -> np.ndarray:
-        return readings[names].sum(axis=1, skipna=False).reindex(stamps).to_numpy()
+        once = list(dict.fromkeys(names))  # a meter and its successor are one load
+        return readings[once].sum(axis=1, skipna=False).reindex(stamps).to_numpy()
 
     if name in members:
         return summed(members[name], rows["timestamp"])
-    values, meters = pd.Series(np.nan, rows.index), spellings(readings.columns)
+    values = pd.Series(np.nan, rows.index)
     for beside, own in rows.groupby("beside"):
-        names = [meters[x] for x in beside if x in meters]
+        names = [meter_of[x] for x in beside if x in meter_of]
         if names and all(x in members or x == TOTAL for x in beside):
             values[own.index] = summed(names, own["timestamp"])
     return values.to_numpy()

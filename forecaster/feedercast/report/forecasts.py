@@ -9,9 +9,8 @@ from tabulate import tabulate
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import quoted
 from feedercast.forecasting.result import Result
-from feedercast.forecasting.scores import CLEAR_OF_ZERO, PEAK_COLUMNS, peak_scores
+from feedercast.forecasting.scores import CLEAR_OF_ZERO, PEAK_COLUMNS, peak_scores, step_scores
 from feedercast.report.peaks import by_urgency, peak_lines, peaks_of, time_format
-from nngp_study.scores import hourly_scores
 from nngp_study.table import levels_in
 
 _CUSTOMERS_LISTED = 12
@@ -83,7 +82,7 @@ def score_lines(
 def _sums_and_counts(rows: pd.DataFrame) -> pd.DataFrame:
     """Of the scores, by customer and model. They add up, and so does a blank MAPE."""
     keys = ["customer", "model"]
-    steps = hourly_scores(rows).groupby([rows[key] for key in keys], sort=False)
+    steps = step_scores(rows).groupby([rows[key] for key in keys], sort=False)
     days = peak_scores(rows, keys).groupby(keys, sort=False)
     sums, counts = steps.sum().join(days.sum()), steps.count().join(days.count())
     loads = rows["observed"].groupby(rows["customer"])
