@@ -169,6 +169,7 @@ def risk(
     *,
     limits: Pairs | None = None,
     summary: bool = False,
+    alarm: float = 10,
     buses: Pairs | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
@@ -214,14 +215,20 @@ def risk(
     With `summary`, the table has one row for each element in place of one for each step, the worst
     first. Its `probability` is that of a violation at any time in the period.
 
-    The table's `attrs` hold `any_violation`, the chance of one anywhere in the period, `unsolved`,
-    the number of scenarios whose power flow does not converge, and a `summary`.
+    Where that chance reaches `alarm`, in percent, or is unknown because a meter is silent, there is
+    a warning of the kind "alarm".
+
+    The table's `attrs` hold those elements as `alarms`, `any_violation`, the chance of one anywhere
+    in the period, `unsolved`, the number of scenarios whose power flow does not converge, and a
+    `summary`.
     """
+    from feedercast.ensemble.alarm import alarms, check_alarm, with_alarm
     from feedercast.ensemble.grid_risk import feeder_of, next_risk
     from feedercast.ensemble.rated import check_grid_or_limits, rated_risk  # a forecast needs none
     from feedercast.grid.elements import Elements
 
     check_grid_or_limits(locals())
+    check_alarm(alarm)
     if not isinstance(summary, bool):
         raise InputError("`summary` is True or False. Save the table that it gives with to_csv.")
     if limits is not None:
@@ -230,7 +237,12 @@ def risk(
         feeder = feeder_of(case)  # type: ignore[arg-type]
         elements, options = Elements(feeder, vmin, vmax, rating), (None, power_factor, unmetered)
         result = next_risk(_request(locals(), DAY), feeder, elements, buses, count, seed, *options)
-    attrs = {"any_violation": result.any_violation, "unsolved": result.risk.unsolved}
+    result = with_alarm(result, alarm)
+    attrs = {
+        "alarms": alarms(result, alarm),
+        "any_violation": result.any_violation,
+        "unsolved": result.risk.unsolved,
+    }
     table = result.risk.by_element if summary else result.table
     return _delivered(replace(result, table=table), **attrs, summary=result.summary)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from feedercast.cli import common
 from feedercast.cli.outputs import write_table
 from feedercast.cli.status import Status
+from feedercast.ensemble.alarm import alarms, check_alarm, with_alarm
 from feedercast.ensemble.assumptions import counted
 from feedercast.ensemble.chances import RiskResult
 from feedercast.ensemble.grid_risk import feeder_of, next_risk
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 
 def risk(args: Namespace, status: Status) -> None:
     check_grid_or_limits(vars(args))
+    check_alarm(args.alarm)
     found, figure = _on_a_grid(args, status) if args.case else _on_ratings(args, status)
     print(f"\n{found.summary}", flush=True)
-    status.take(found := common.as_asked(found, args))
+    status.take(found := with_alarm(common.as_asked(found, args), args.alarm))
+    status.alarms = alarms(found, args.alarm)
     write_table(found.table, args.out)
     if args.summary:
         write_table(found.risk.by_element, args.summary)

@@ -68,6 +68,54 @@ def test_the_status_overwrites_no_input(command, more):
     assert command(f"{JOB} {more}")[0] and Path("in.csv").read_text() == "precious"
 
 
+@pytest.mark.parametrize("typo", ["", "--stirct"])
+@pytest.mark.parametrize("text", ["timestamp,a\n", '{"ok": true, "readings": []}'])
+def test_the_status_overwrites_no_file_of_another_kind(command, typo, text):
+    write_hourly(loads(["a"]), "in.csv")
+    Path("status.json").write_text(text)
+    assert command(f"{JOB} {typo}")[0] and Path("status.json").read_text() == text
+
+
+def test_a_typo_puts_no_status_among_the_exports(command):
+    write_hourly(loads(["a"]), "exports/a.csv")
+    assert command("forecast exports --out o.csv --status exports/s.json --stirct")[0] == 2
+    assert os.listdir("exports") == ["a.csv"]
+
+
+def test_a_refused_status_is_not_left_stale(command):
+    Path("status.json").write_text('{"ok": true}')
+    assert command(f"{JOB} --weather .")[0] == 1 and not status()["ok"]
+
+
+@pytest.mark.parametrize("typo", ["", "--stirct"])
+@pytest.mark.parametrize("is_room_freed", [False, True])
+def test_a_full_disk_leaves_no_stale_status(command, monkeypatch, typo, is_room_freed):
+    def replace(source, target, replace=os.replace):
+        if os.path.exists("status.json") or not is_room_freed:
+            raise OSError(28, "No space left on device")
+        replace(source, target)
+
+    Path("status.json").write_text('{"ok": true}')
+    monkeypatch.setattr(os, "replace", replace)
+    assert command(f"{JOB} {typo}")[0]
+    assert not status()["ok"] if is_room_freed else not os.listdir()
+
+
+def test_an_alarm_ends_the_log_and_is_listed_in_the_status(command):
+    frame = loads(["a", "late"])
+    frame.iloc[-30:, 1] = np.nan
+    write_hourly(frame, "in.csv")
+    line = "risk in.csv --limits limits.csv --model yesterday --out out.csv --status status.json"
+    Path("limits.csv").write_text("customer,limit (kW)\na,90\nlate,500\n")
+    code, _, err = command(f"{line} --strict")
+    assert code == 3 and not status()["ok"] and err.count("warning:") > 1
+    assert "10% or more at 'a' (over 99%" in err.splitlines()[-1]
+    assert [(x["element"], x["probability"]) for x in status()["alarms"]] == [("a", 1)]
+    Path("limits.csv").write_text("customer,limit (kW)\na,500\n")
+    assert command(f"{line} --columns a --strict")[0] == 0 and status()["alarms"] == []
+    assert command(f"{line} --alarm 0")[0] == 1 and status()["alarms"] is None
+
+
 def test_no_output_lands_in_a_folder_of_inputs(command):
     write_hourly(loads(["a"]), "exports/a.csv")
     assert "the next run would read it" in command("clean exports --out exports/all.csv")[2]
