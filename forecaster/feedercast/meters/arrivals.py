@@ -99,7 +99,9 @@ def deliveries(piece: Piece, files: Sequence[File]) -> Deliveries:
     came = last.where(~(named > last), named)
     days = came.dt.normalize()
     gaps = pd.DatetimeIndex(days).unique().sort_values().to_series().diff().dt.days
-    is_daily = named.notna() & (days.map(gaps) <= _LONGEST_PAUSE) & (gaps.eq(1).sum() >= gaps.gt(1).sum())
+    is_daily = (
+        named.notna() & (days.map(gaps) <= _LONGEST_PAUSE) & (gaps.eq(1).sum() >= gaps.gt(1).sum())
+    )
     return Deliveries(ends, came, is_daily)
 
 

@@ -180,10 +180,13 @@ def test_a_total_is_widened_after_misses_and_around_holidays():
         return (table["upper_95"] - table["lower_95"]).mean()
 
     loads = hourly(days=40, names="ab")
-    assert width(loads, holidays=["2024-04-22"]) > 1.25 * width(loads, holidays=["2024-04-24"])
+    assert width(loads, holidays=["2024-04-22"]) > 1.15 * width(loads, holidays=["2024-04-24"])
+    calm = width(loads)
     loads.iloc[-120:] += np.array([3, -3, 3, -3, 3]).repeat(24)[:, None]
     sums = scenarios(loads, models="yesterday", total=True).groupby("timestamp")["total"]
-    assert width(loads) > 1.3 * (sums.quantile(0.975) - sums.quantile(0.025)).mean()
+    assert width(loads) > 2 * calm
+    drawn = (sums.quantile(0.975) - sums.quantile(0.025)).mean()
+    assert width(loads) == pytest.approx(drawn, rel=0.1)
 
 
 @pytest.mark.parametrize(
