@@ -32,7 +32,7 @@ def backtest(args: Namespace, status: Status) -> None:
     baseline = "persistence" if request.schedule.next_hour_only else "yesterday"
     result = with_totals(engine.backtest(request, start, args.days, baseline))
     common.deliver(result, args, status, baseline)
-    print(f"\n{score_report(result.table, baseline, list(request.groups))}")
+    print(f"\n{score_report(result.table, baseline, list(request.groups), result.notes)}")
 
 
 def forecast(args: Namespace, status: Status) -> None:

@@ -1,5 +1,6 @@
 """The steps that the commands share: reading the inputs, and handing over the results."""
 
+import os
 import sys
 import time
 import warnings
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
 
 DEFAULT_MODEL = "joint"
 AnyResult = TypeVar("AnyResult", bound=Result)
-_FLAGS = {"files": "FILE", "forecasts": "FORECASTS", "screen": "--no-screen", "roles": "--role"}
 _NAMES_SHOWN = 3
 _QUIET_SECONDS = 30  # between two lines of progress in a log
 
@@ -161,20 +161,30 @@ def write_page(
     if path := _page(args):
         from feedercast.report.page import page_of
 
-        page = page_of(result, status.understood, _options(args), baseline, overview)
-        write_text(path, page)
+        options, paths = _options(args)
+        write_text(path, page_of(result, status.understood, options, baseline, overview, paths))
 
 
-def _options(args: Namespace) -> dict[str, str]:
-    """Those that have a value, under their flags."""
-    options = {"feedercast": args.command}
+def _options(args: Namespace) -> tuple[dict[str, str], list[Path]]:
+    """Those that have a value, with no folder in it, and the paths among them."""
+    from feedercast.report.sendable import shown_path
+
+    options, paths = {"command": args.command}, []
     for name, value in vars(args).items():
-        if name in ("command", "usual_horizon") or value is None or value is (name == "screen"):
+        is_default = value is True if name == "screen" else value is None or value is False
+        if name in ("command", "usual_horizon") or is_default:
             continue
-        values = [] if isinstance(value, bool) else value if isinstance(value, list) else [value]
-        flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
-        options[flag] = " ".join(map(str, values))
-    return options
+        words = []
+        for each in value if isinstance(value, list) else [value]:
+            # Some options, such as --case, take either a name or a file.
+            is_file = isinstance(each, str) and os.path.dirname(each) and os.path.exists(each)
+            if isinstance(each, Path) or is_file:
+                paths.append(Path(each))
+                words.append(shown_path(Path(each)))
+            else:
+                words.append(("yes" if each else "no") if isinstance(each, bool) else str(each))
+        options[name.replace("_", " ")] = " ".join(words)
+    return options, paths
 
 
 def counted(request: Request, names: Iterable[str]) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.dates import DateFormatter, DayLocator, HourLocator
 from matplotlib.figure import Figure
 
 from feedercast.core.time_grid import ONE_HOUR
@@ -23,9 +22,9 @@ _PANELS, _SUM_PANELS = 6, 2
 _SCREENED = "#D55E00"
 _DAYS = 7
 _PATHS = 30
-_LEAD_IN = pd.Timedelta(hours=48)  # of readings, before a single issue
+LEAD_IN = pd.Timedelta(hours=48)  # of readings, before a single issue
 _OPACITY = 0.2  # of each interval, which adds up towards the middle
-_LIMIT: dict[str, Any] = {"color": "#D7301F", "ls": "--", "lw": 1, "label": "Limit"}
+LIMIT: dict[str, Any] = {"color": "#D7301F", "ls": "--", "lw": 1, "label": "Limit"}
 
 
 class Drawn(NamedTuple):
@@ -97,26 +96,6 @@ def plot_forecasts(
     return _with_legend(figure)
 
 
-def plot_customer(rows: pd.DataFrame, drawn: Drawn, limit: float | None = None) -> Figure:
-    """One customer's rows, small and without a title, to stand on a page."""
-    figure = Figure(figsize=(3.8, 1.8))
-    axes = figure.add_axes((0.15, 0.14, 0.82, 0.83))
-    figure.set_layout_engine("none")  # which would take as long as the drawing
-    readings = drawn.loads.get(rows["customer"].iloc[0], pd.Series(np.nan, drawn.loads.index))
-    _draw_customer(axes, rows, readings, drawn.screened)
-    if limit is not None:
-        axes.axhline(limit, **_LIMIT)
-    if rows["model"].nunique() > 1:
-        lines = axes.lines[: rows["model"].nunique()]
-        axes.legend(handles=list(lines), loc="upper left", ncols=len(lines), fontsize=7)
-    days = np.ptp(axes.get_xlim())
-    axes.xaxis.set_major_locator(DayLocator(interval=int(days // 6) + 1))
-    axes.xaxis.set_major_formatter(DateFormatter("%a %d"))
-    axes.xaxis.set_minor_locator(HourLocator(range(0, 24, 6)) if days < 6 else DayLocator())
-    axes.set_ylabel("kW")
-    return figure
-
-
 def plot_ratings(table: pd.DataFrame, by_element: pd.DataFrame) -> Figure:
     """The first elements of a risk's summary, each against its limit."""
     shown = by_element.dropna(subset="probability")[:_PANELS]
@@ -136,7 +115,7 @@ def draw_fan(axes: Axes, rows: pd.DataFrame, limit: float) -> None:
     if len(rows) == 1:  # a band needs two ends
         rows = pd.concat([rows, rows.assign(timestamp=rows["timestamp"] + ONE_HOUR)])
     _draw_period(axes, rows, COLOURS["joint"], "Median", with_bands=True)
-    axes.axhline(limit, **_LIMIT)
+    axes.axhline(limit, **LIMIT)
 
 
 def plot_scenarios(
@@ -146,14 +125,14 @@ def plot_scenarios(
     names = sorted(table.columns[2:], key=lambda name: name not in sums)[:_PANELS]
     shown = table[table["scenario"] <= _PATHS]
     count, end = shown["scenario"].nunique(), min(loads.index[-1], table["timestamp"].iloc[0])
-    readings = loads.loc[end - _LEAD_IN : end]
+    readings = loads.loc[end - LEAD_IN : end]
     clock = _clock(shown["timestamp"][: len(shown) // count])
     look = {"color": COLOURS["joint"], "lw": 0.5, "alpha": 0.4, "marker": "." * (len(clock) == 1)}
     figure = Figure(figsize=(WIDTH, 1.0 + 1.35 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         axes.plot(clock, shown[name].to_numpy().reshape(count, -1).T, **look)
-        _draw_readings(axes, readings[name], screened)
+        draw_readings(axes, readings[name], screened)
         axes.set_title(printable(name), loc="left", parse_math=False)
         axes.set_ylabel("Load (kW)")
     drawn = f"{count} of {table['scenario'].nunique():,} scenarios"
@@ -169,18 +148,23 @@ def _draw_customer(
     rows = rows[rows["timestamp"] > last - pd.Timedelta(days=_DAYS)]
     since = first = rows["timestamp"].min()
     if (rows["issued"].nunique() if "issued" in rows else (last + step - first) / ONE_HOUR) == 1:
-        since = min(readings.last_valid_index() or first, first) - max(_LEAD_IN, last - first)
+        since = min(readings.last_valid_index() or first, first) - max(LEAD_IN, last - first)
         since = max(since, first - pd.Timedelta(days=_DAYS))
+    draw_models(axes, rows)
+    draw_readings(axes, readings[since:last], screened)
+
+
+def draw_models(axes: Axes, rows: pd.DataFrame) -> None:
+    """One customer's forecasts: the first model with its intervals, and the others as lines."""
     for place, (model, own) in enumerate(rows.groupby("model", sort=False)):
         colour, label = COLOURS.get(model), LABELS.get(model, model)
-        if first == last:
+        if rows["timestamp"].nunique() == 1:
             _draw_hour(axes, own, colour, label, place)
         else:
             _draw_period(axes, own, colour, label, with_bands=place == 0)
-    _draw_readings(axes, readings[since:last], screened)
 
 
-def _draw_readings(axes: Axes, readings: pd.Series, screened: pd.DataFrame | None) -> None:
+def draw_readings(axes: Axes, readings: pd.Series, screened: pd.DataFrame | None) -> None:
     """A screened reading gets a cross. A wild one stands at the edge, or it would flatten all."""
     clock, is_out = _clock(readings.index), np.zeros(len(readings), bool)
     if screened is not None and readings.name in screened:

@@ -1,11 +1,12 @@
 """Forecasts and their scores, as lines of text for the terminal and the page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
+from feedercast.core.notes import Note
 from feedercast.core.time_grid import ONE_HOUR
 from feedercast.core.wording import quoted
 from feedercast.forecasting.result import Result
@@ -30,9 +31,23 @@ def forecast_report(result: Result) -> str:
     return f"{title}\n{_tabulated(lines.rename(quoted))}"
 
 
-def score_report(table: pd.DataFrame, baseline: str = "", sums: Sequence[str] = ()) -> str:
-    lines = score_lines(table, baseline, sums, _CUSTOMERS_LISTED, quoted)
-    return "No scores: no forecast hour has a reading." if lines is None else _tabulated(lines)
+def score_report(
+    table: pd.DataFrame, baseline: str = "", sums: Sequence[str] = (), notes: Iterable[Note] = ()
+) -> str:
+    if not (totals := score_totals(table)):
+        return "No scores: no forecast hour has a reading."
+    lines = score_lines(table, totals, baseline, sums, _CUSTOMERS_LISTED, quoted)
+    return f"{_tabulated(lines)}\n\n{score_caveat(notes)}".rstrip()
+
+
+def score_caveat(notes: Iterable[Note]) -> str:
+    """What must stand beside the scores, if anything."""
+    if all(note.kind != "observed_weather" for note in notes):
+        return ""
+    return (
+        "These scores rest on what seems to be observed weather, which flatters them. "
+        "With real weather forecasts, expect larger errors."
+    )
 
 
 def _tabulated(lines: pd.DataFrame) -> str:
@@ -40,14 +55,8 @@ def _tabulated(lines: pd.DataFrame) -> str:
     return tabulate(lines, "keys", disable_numparse=True, colalign=sides)
 
 
-def score_lines(
-    table: pd.DataFrame,
-    baseline: str,
-    sums: Sequence[str],
-    most: int | None,
-    label: Callable[[str], str] = str,
-) -> pd.DataFrame | None:
-    """Scores for each customer unless they are over `most`, for all together, and for the sums."""
+def score_totals(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """For each customer that has a reading, the sum and the count of each score by model."""
     totals: dict[str, pd.DataFrame] = {}
     keys = ["customer", *(name for name in ("timestamp", "lead") if name in table)]
     # Some customers at a time, since scoring the whole table would take several times its memory.
@@ -60,9 +69,20 @@ def score_lines(
         if len(part := part[shared & part["observed"].notna()]):
             by_customer = _sums_and_counts(part).groupby("customer", sort=False)
             totals |= {name: own.droplevel("customer") for name, own in by_customer}
-    if not totals:
-        return None
-    rows, of_sums = [], {name: totals.pop(name) for name in sums if name in totals}
+    return totals
+
+
+def score_lines(
+    table: pd.DataFrame,
+    totals: Mapping[str, pd.DataFrame],
+    baseline: str,
+    sums: Sequence[str],
+    most: int | None,
+    label: Callable[[str], str] = str,
+) -> pd.DataFrame:
+    """Scores for each customer unless they are over `most`, for all together, and for the sums."""
+    rows, of_sums = [], {name: totals[name] for name in sums if name in totals}
+    totals = {name: total for name, total in totals.items() if name not in of_sums}
     if most is None or len(totals) <= most:
         for name, total in totals.items():
             rows += _score_rows(label(name), total, baseline)
@@ -83,7 +103,8 @@ def score_lines(
 def _sums_and_counts(rows: pd.DataFrame) -> pd.DataFrame:
     """Of the scores, by customer and model. They add up, and so does a blank MAPE."""
     keys = ["customer", "model"]
-    steps = hourly_scores(rows).groupby([rows[key] for key in keys], sort=False)
+    scores = hourly_scores(rows).assign(size=rows["observed"].abs())
+    steps = scores.groupby([rows[key] for key in keys], sort=False)
     days = peak_scores(rows, keys).groupby(keys, sort=False)
     sums, counts = steps.sum().join(days.sum()), steps.count().join(days.count())
     loads = rows["observed"].groupby(rows["customer"])

@@ -11,7 +11,8 @@ from feedercast.forecasting.columns import PARTS
 from feedercast.forecasting.groups import TOTAL
 from nngp_study.table import levels_in
 
-PART_LABELS = dict(zip(PARTS, ("usual", "calendar", "weather", "recent"), strict=True))
+_PART_LABELS = dict(zip(PARTS, ("usual", "calendar", "weather", "recent"), strict=True))
+_BOTH_WAYS = 0.05  # a flow the other way counts from this share of the larger flow
 
 
 def bound_levels(table: pd.DataFrame) -> list[str]:
@@ -23,7 +24,8 @@ def peaks_of(table: pd.DataFrame, step: pd.Timedelta = ONE_HOUR) -> pd.DataFrame
     """A row for each customer and model, of a table with one forecast for each step.
 
     The peak is the median farthest from zero, so an exporter's is negative. A bound is the farthest
-    that its interval reaches on that side, at any time. The `PARTS` are those of the peak.
+    that its interval reaches at any time. The bound on the other side than the peak's is blank,
+    unless the meter swings both ways. The `PARTS` are those of the peak.
     """
     table = table.reset_index(drop=True)
     table.attrs = {}
@@ -32,11 +34,33 @@ def peaks_of(table: pd.DataFrame, step: pd.Timedelta = ONE_HOUR) -> pd.DataFrame
     at_peak = table.loc[table["forecast"].abs().groupby(keys, sort=False).idxmax()]
     peaks = at_peak[at_peak.columns.intersection(["customer", "model", *PARTS])]
     peaks = peaks.assign(peak=at_peak["forecast"], time=at_peak["timestamp"])
+    fed, drawn = -groups["lower_95"].min().to_numpy(), groups["upper_95"].max().to_numpy()
+    is_both_ways = np.minimum(fed, drawn) > _BOTH_WAYS * np.maximum(fed, drawn)
+    exports = peaks["peak"].to_numpy() < 0
     for level in bound_levels(table):
         lowest, highest = groups[f"lower_{level}"].min(), groups[f"upper_{level}"].max()
-        peaks[f"bound_{level}"] = np.where(peaks["peak"] < 0, lowest, highest)
+        peaks[f"lower_{level}"] = np.where(is_both_ways | exports, lowest, np.nan)
+        peaks[f"upper_{level}"] = np.where(is_both_ways | ~exports, highest, np.nan)
     peaks["energy"] = groups["forecast"].sum().to_numpy() * (step / ONE_HOUR)
     return peaks.reset_index(drop=True)
+
+
+def with_real_peaks(
+    peaks: pd.DataFrame, table: pd.DataFrame, screened: pd.DataFrame
+) -> pd.DataFrame:
+    """With the farthest reading on the side of each forecast's peak, and its time.
+
+    `screened` is true for the faulty readings, which are no peaks.
+    """
+    keys = ["customer", "model"]
+    rows = table[[*keys, "timestamp", "observed"]].dropna().merge(peaks[[*keys, "peak"]])
+    steps = screened.index.get_indexer(pd.Index(rows["timestamp"]))
+    columns = screened.columns.get_indexer(pd.Index(rows["customer"]))
+    rows = rows[~(screened.to_numpy()[steps, columns] & (steps >= 0) & (columns >= 0))]
+    reach = rows["observed"].where(rows["peak"] >= 0, -rows["observed"])
+    real = rows.loc[reach.groupby([rows[key] for key in keys]).idxmax()].drop(columns="peak")
+    real = real.rename(columns={"observed": "real_peak", "timestamp": "real_time"})
+    return peaks.merge(real, how="left", on=keys)
 
 
 def by_urgency(
@@ -73,11 +97,18 @@ def peak_lines(peaks: pd.DataFrame, times: str) -> pd.DataFrame:
     def column(name: str, sign: str = "") -> list[str]:
         return [amount(x, like, sign) for x, like in zip(peaks[name], peaks["peak"], strict=True)]
 
+    def clock(name: str) -> list[str]:
+        return ["" if pd.isna(x) else f"{x:{times}}" for x in peaks[name]]
+
     lines = {"model": list(peaks["model"])} if peaks["model"].nunique() > 1 else {}
-    lines |= {"peak kW": column("peak"), "at": [f"{x:{times}}" for x in peaks["time"]]}
-    for name in (name for name in peaks if name.startswith("bound_")):
-        lines[f"{name.removeprefix('bound_')}% bound"] = column(name)
+    if "real_peak" in peaks:
+        lines |= {"real peak kW": column("real_peak"), "real peak at": clock("real_time")}
+    heading = "forecast peak kW" if "real_peak" in peaks else "peak kW"
+    lines |= {heading: column("peak"), "at": clock("time")}
+    for level in (name.removeprefix("upper_") for name in peaks if name.startswith("upper_")):
+        sides = zip(column(f"lower_{level}"), column(f"upper_{level}"), strict=True)
+        lines[f"{level}% bound"] = [" to ".join(filter(None, both)) for both in sides]
     lines["energy kWh"] = list(map(amount, peaks["energy"]))
     for name in (name for name in PARTS if name in peaks):
-        lines[PART_LABELS[name]] = column(name, sign="" if name == "usual" else "+")
+        lines[_PART_LABELS[name]] = column(name, sign="" if name == "usual" else "+")
     return pd.DataFrame(lines, peaks["customer"])
