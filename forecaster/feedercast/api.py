@@ -91,7 +91,7 @@ def backtest(
     Those, gaps and skipped customers each give a `FeedercastWarning`, and the table's
     `attrs["notes"]` has the same as dicts. If nothing can be forecast, `InputError`.
     """
-    request = _request(locals(), usual_horizon=1)
+    request = _request(locals() | {"needs_weather": True}, usual_horizon=1)
     return _delivered(with_totals(engine.backtest(request, start, days)))
 
 

@@ -16,6 +16,7 @@ from feedercast.cli.outputs import check_outputs, write_table
 from feedercast.cli.status import Status
 from feedercast.core.wording import stamp
 from feedercast.forecasting.columns import PARTS, extra_levels
+from feedercast.forecasting.covariates.alignment import check_zones
 from feedercast.forecasting.covariates.holidays import holiday_dates, with_files_read
 from feedercast.forecasting.covariates.weather_downloads import clock_options, read_downloads
 from feedercast.forecasting.from_inputs import request_of
@@ -69,18 +70,23 @@ def read_request(args: Namespace, status: Status, *others: Path | None) -> Reque
         holiday_dates(
             holidays, range(hours[0].year, hours[0].year + 1)
         )  # to refuse a wrong code now
+    angles = _side_file(read_angles, args.angles, args, status, {})
+    read_extra = partial(read_series, zoned=hours.tz is not None)
+    extra = _side_file(read_extra, args.extra, args, status, clock)
+    weather = _side_file(partial(read_downloads, zone=hours.tz), args.weather, args, status, clock)
+    # A zone that only the meters' stamps give, as UTC's often is, may not be anyone's clock.
+    for what, series in (("extra series", extra), ("weather", weather)):
+        if series is not None and not series.hourly.empty:
+            check_zones(series.hourly.index, hours, what)
     return request_of(
         meters,
         schedule,
         Workers(args.scheduler, progress=progress_line("Units finished")),
         models=models,
-        angles=_side_file(read_angles, args.angles, args, status, {}),
-        extra=_side_file(
-            partial(read_series, zoned=hours.tz is not None), args.extra, args, status, clock
-        ),
-        weather=_side_file(
-            partial(read_downloads, zone=hours.tz), args.weather, args, status, clock
-        ),
+        angles=angles,
+        extra=extra,
+        weather=weather,
+        needs_weather=args.command == "backtest",
         holidays=holidays,
         total=args.total,
         groups=args.groups,

@@ -25,7 +25,7 @@ from feedercast.ensemble.tails import Tails
 from feedercast.forecasting.covariates.holidays import on_holiday
 from feedercast.forecasting.result import Result
 from feedercast.forecasting.screening.doubt import in_doubt
-from feedercast.forecasting.unit_tasks import Units
+from feedercast.forecasting.spliced_units import SplicedUnits
 from feedercast.models.base import MEDIAN
 from feedercast.models.bounds import sign_limits, winsorised
 from nngp_nigp.arrays import DAY, Array, fill_from_past
@@ -83,7 +83,7 @@ class Scenarios:
         delay, screening = request.schedule.delay, self.request.screening
         known = self.issues[0] - delay
         ends = np.array([screening.next_verdict(x, known) for x in self.customers])
-        units, parts = Units(request, request.schedule.blocks(self.issues), notes=[]), []
+        units, parts = SplicedUnits(request, request.schedule.blocks(self.issues), notes=[]), []
         for name, _, forecasts in units.forecasts(with_past=True):
             is_on_time = request.loads.hourly[name].notna().to_numpy()[forecasts.issues - delay - 1]
             is_current = forecasts.issues - delay < ends[self._sets[int(name)]].min()

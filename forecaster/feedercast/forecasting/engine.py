@@ -8,12 +8,13 @@ import pandas as pd
 
 from feedercast.core.notes import Note, info
 from feedercast.forecasting.engine_notes import gap_notes, unexplained_notes, unscored_notes
+from feedercast.forecasting.missing_weather import with_weather_at_hand
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.result import Result, states_of, table_of
+from feedercast.forecasting.spliced_units import SplicedUnits
 from feedercast.forecasting.timing.backtest_period import Start, backtest_rows
 from feedercast.forecasting.timing.issue_time import at_next_issue, without_loose_ends
 from feedercast.forecasting.timing.lateness import late_notes, outage_notes
-from feedercast.forecasting.unit_tasks import Units
 from feedercast.meters.variables import ALWAYS, ISSUED
 from feedercast.models.registry import check_models
 from nngp_study.errors import InputError
@@ -49,6 +50,7 @@ def forecast(request: Request, with_past: bool = False) -> Result:
         request.schedule.reaching(request.grid, np.array([issue])), delay=issue - known
     )
     request = replace(request.resized(issue + schedule.horizon), schedule=schedule)
+    request = with_weather_at_hand(request, issue, notes)
     result, issued = run(request, [range(issue, issue + 1)], with_past), request.grid.hours[issue]
     believed = request.screening.frame(known).iloc[:known][result.table["customer"].unique()]
     late = late_notes(request, believed, issued, asked_delay)
@@ -69,7 +71,7 @@ def run(
         request = replace(request, models=asked | check_models(baseline, has_angles=False))
 
     notes = request.screening.notes(np.concatenate(blocks) - schedule.delay)
-    units, tables, past, served = Units(request, blocks, notes), [], {}, set()
+    units, tables, past, served = SplicedUnits(request, blocks, notes), [], {}, set()
     for customer, model, forecasts in units.forecasts(with_past or bool(request.groups)):
         if (is_past := forecasts.issues < units.first_issue).any():
             past[customer, model] = forecasts.only(is_past)

@@ -34,7 +34,7 @@ from feedercast.meters.reader import read_files, read_series
 from feedercast.meters.result import Meters
 from feedercast.meters.summary import Notes
 from feedercast.meters.variables import ISSUED
-from feedercast.meters.weather_reader import is_archive, read_weather
+from feedercast.meters.weather_reader import empty_series_notes, is_archive, read_weather
 from feedercast.models.registry import Models, check_models
 from nngp_study.errors import InputError
 from nngp_study.units.runner import Workers
@@ -62,20 +62,24 @@ def request_of(
     issued: Start | None = None,
     explain: bool = False,
     weather_timezone: str | None = None,
+    needs_weather: bool = False,
 ) -> Request:
-    """The keywords are those of the Python functions. Without a `step`, it is the finest."""
+    """The keywords are those of the Python functions. Without a `step`, it is the finest.
+
+    With `needs_weather`, weather that holds no value is an error, and not only a warning.
+    """
     chosen = check_models(models, angles is not None, schedule.next_hour_only, pretrained)
     loads, step, notes = _at_finest_step(loads) if step is None else (loads, step, [])
     notes += [x for given in (loads, weather) if isinstance(given, Meters) for x in given.notes]
     levels, readings = extra_levels(level), readings_of(loads, step, notes)
-    zoned, clock = readings.index.tz is not None, clock_options(weather_timezone, readings.index.tz)
+    zone = readings.index.tz
+    clock = clock_options(weather_timezone, zone)
     if angles is not None:
         angles = _regular(angles, "angles", partial(_read_frame, "angles", "rad", "1h"), notes)
     if extra is not None:
-        extra = read_series(_frame(extra, "extra series"), **clock) if clock else extra
-        extra = _regular(extra, "extra series", partial(read_series, zoned=zoned), notes)
+        extra = _extra(extra, zone, clock, notes)
     if weather is not None:
-        weather = _weather(weather, readings.index.tz, clock, notes)
+        weather = _unless_empty(_weather(weather, zone, clock, notes), needs_weather, notes)
     if isinstance(holidays, Iterator):
         holidays = list(holidays)
     covariates = Covariates(angles, extra, weather, holidays)
@@ -154,37 +158,75 @@ def _no_load_notes(readings: pd.DataFrame) -> Iterator[Note]:
         yield warning("not_a_load", text, names)
 
 
+def _extra(
+    source: Readings, zone: tzinfo | None, clock: dict[str, Any], notes: list[Note]
+) -> pd.DataFrame:
+    """`clock` has the reader's options, if the series have a zone of their own."""
+    frame = _frame(source, "extra series")
+    if clock := clock or _meters_clock(frame, zone):
+        source = read_series(frame, **clock)
+    return _regular(source, "extra series", partial(read_series, zoned=zone is not None), notes)
+
+
+def _meters_clock(frame: pd.DataFrame, zone: tzinfo | None) -> dict[str, Any]:
+    """The reader's options that put stamps without a zone on the meters' clock."""
+    has_zone = getattr(frame.index, "tz", None) is not None
+    return {} if zone is None or has_zone else {"timezone": zone}
+
+
 def _weather(
     source: Readings | Paths, zone: tzinfo | None, clock: dict[str, Any], notes: list[Note]
 ) -> pd.DataFrame:
-    """`clock` has the reader's options, if the weather has a zone of its own."""
-    read: Callable[..., Meters] = partial(read_weather, zoned=zone is not None, **clock)
-    if isinstance(source, Meters) and source.hourly.index.minute.nunique() == 1 and not clock:
-        source = source.hourly  # which has been read, by the hour
-        if ISSUED in source or not is_archive(source):
-            return _without_empty(source, notes)
+    """It may be empty. `clock` has the reader's options, if the weather has a zone of its own."""
     if isinstance(source, str | Path | list | tuple | Iterator):
-        weather = read_downloads(source, zone, **clock)
-        notes += weather.notes
+        weather = read_downloads(source, zone, **(clock or {"timezone": zone}))
+    elif _holds_no_value(source):
+        return pd.DataFrame()
     else:
-        source = _frame(source, "weather")
-        may_be_late = open_meteo.has_its_names(source) and open_meteo.preceding(source)
-        if not (clock or may_be_late or is_archive([*source.columns, *source.index.names])):
-            hourly = _regular(source, "weather", lambda x, columns: read(x), notes)
-            return _without_empty(hourly, notes)
-        weather = read(source)
-    if weather.has_caveats:
+        frame = _frame(source, "weather")
+        clock = clock or _meters_clock(frame, zone)
+        read: Callable[..., Meters] = partial(read_weather, zoned=zone is not None, **clock)
+        is_by_the_hour = isinstance(source, Meters) and frame.index.minute.nunique() == 1
+        if is_by_the_hour and not clock and (ISSUED in frame or not is_archive(frame)):
+            return frame
+        may_be_late = open_meteo.has_its_names(frame) and open_meteo.preceding(frame)
+        if not (clock or may_be_late or is_archive([*frame.columns, *frame.index.names])):
+            return _regular(frame, "weather", lambda x, columns: read(x), notes)
+        weather = read(frame)
+    notes += weather.notes
+    if weather.has_caveats and weather.summary:
         notes.append(info("converted", f"The weather was read as follows.\n{weather.summary}"))
     return weather.hourly
 
 
-def _without_empty(weather: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    if (is_empty := weather.isna().all()).all():
-        raise InputError("The weather holds no value.")
-    if is_empty.any():
-        text = f"The weather's {listing(weather.columns[is_empty])} is empty, and left out."
-        notes.append(info("converted", text))
-    return weather.loc[:, ~is_empty]
+def _holds_no_value(source: Readings) -> bool:
+    """Whether a frame has nothing but its stamps."""
+    frame = source.hourly if isinstance(source, Meters) else as_pandas(source)
+    if not isinstance(frame, pd.DataFrame | pd.Series):
+        return False
+    values = pd.DataFrame(frame).select_dtypes(exclude=["datetime", "datetimetz"])
+    return bool(values.drop(columns=["timestamp", ISSUED], errors="ignore").isna().all(axis=None))
+
+
+def _unless_empty(weather: pd.DataFrame, is_needed: bool, notes: list[Note]) -> pd.DataFrame | None:
+    """Without its empty series, or None if that is all of them."""
+    is_empty = weather.drop(columns=ISSUED, errors="ignore").isna().all()
+    if is_empty.all():
+        if is_needed:
+            causes = [note.text for note in notes if note.kind == "unreadable_file"]
+            raise InputError("\n".join(["The weather holds no value.", *causes]))
+        text = (
+            "The weather holds no value. The forecast is made without it, and its intervals allow "
+            "for that."
+        )
+        notes.append(warning("no_weather", text))
+        return None
+    if empty := list(is_empty.index[is_empty]):
+        notes.append(info("converted", f"The weather's {listing(empty)} is empty, and left out."))
+    notes += empty_series_notes(empty)
+    if is_needed:  # a backtest has no morning to warn of, and the summary names the series
+        notes[:] = [note for note in notes if note.kind != "no_weather"]
+    return weather.drop(columns=empty)
 
 
 def _regular(

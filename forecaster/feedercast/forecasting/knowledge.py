@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from feedercast.forecasting.covariates.known_weather import Weather
 from feedercast.forecasting.engine_notes import gap_notes
 from feedercast.forecasting.request import Request
 from feedercast.forecasting.timing.schedule import Schedule
+from feedercast.meters.variables import ISSUED
 from feedercast.models.ahead_inputs import weather_groups
 from feedercast.models.base import WEEKEND, History
 from feedercast.models.bounds import winsorised
@@ -36,9 +38,18 @@ class BoundedHistories(Histories):
 
 
 class Knowledge:
-    """All series of a request, on `hours` that run `padding` rows past its readings."""
+    """All series of a request, on `hours` that run `padding` rows past its readings.
 
-    def __init__(self, request: Request, issues: np.ndarray, notes: list[Note]) -> None:
+    With `weather_series`, the rest of the weather is unknown.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        issues: np.ndarray,
+        notes: list[Note],
+        weather_series: tuple[str, ...] | None = None,
+    ) -> None:
         schedule, given = request.schedule, request.covariates
         self.screening, self.first_issue = request.screening, issues[0]
         self.hours = hours = request.grid.resized(len(request.grid.hours) + padding(schedule)).hours
@@ -63,9 +74,14 @@ class Knowledge:
         if angles is not None:
             names, workers = loads.columns, request.workers
             self.selections = select_angles(self.histories, names, issues[0], workers, notes)
-        if given.weather is not None:
+        if given.weather is not None and weather_series:
+            table = given.weather.filter([*weather_series, ISSUED])
+            self.weather = Weather(table, hours, extra, request.screen)
+        elif given.weather is not None and weather_series is None:
             self.weather = Weather(given.weather, hours, extra, request.screen)
-            self.weather.check(*request.targets(issues)[:2], schedule, notes)
+            of_issue, rows, _ = request.targets(issues)
+            has_all = ~np.isin(rows, list(chain(*given.fewer_series.values())))
+            self.weather.check(of_issue[has_all], rows[has_all], schedule, notes)
             past = pd.DataFrame(self.weather.settled(issues[0]), hours, self.weather.names)[:known]
             total = loads[:known].sum(axis=1, min_count=1).to_numpy()
             notes.extend(radiation_notes(past, total))

@@ -33,6 +33,8 @@ class Covariates:
     extra: pd.DataFrame | None = None  # known once their hour is over
     weather: pd.DataFrame | None = None  # known ahead, as `read_weather` gives it
     holidays: Holidays | None = None
+    # The rows of a single issue's forecast that lack some of the weather, by the series they have.
+    fewer_series: Mapping[tuple[str, ...], list[int]] = field(default_factory=dict)
 
     def conditions(self, hours: pd.DatetimeIndex) -> Conditions:
         """What screening judges a change against."""

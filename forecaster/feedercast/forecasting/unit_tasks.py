@@ -35,10 +35,16 @@ class Unit(NamedTuple):
 class Units:
     """One for each customer, model and block of issues. They add to the `notes` as they run."""
 
-    def __init__(self, request: Request, blocks: list[np.ndarray], notes: list[Note]) -> None:
+    def __init__(
+        self,
+        request: Request,
+        blocks: list[np.ndarray],
+        notes: list[Note],
+        weather_series: tuple[str, ...] | None = None,
+    ) -> None:
         self._request, self._blocks, self._notes = request, blocks, notes
         self.first_issue = min(block[0] for block in blocks)
-        self._knowledge = Knowledge(request, np.concatenate(blocks), notes)
+        self._knowledge = Knowledge(request, np.concatenate(blocks), notes, weather_series)
         self._batch = NetworkBatch(request, self._knowledge, blocks)
 
     def forecasts(self, with_past: bool) -> Iterator[tuple[str, str, Forecasts]]:

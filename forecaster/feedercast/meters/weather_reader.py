@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from feedercast.core.notes import Note, warning
 from feedercast.core.wording import listing
 from feedercast.meters.cells.files import File
 from feedercast.meters.cells.folders import one_file
@@ -99,7 +100,17 @@ def read_weather(
     if ISSUED not in hourly and is_archive(hourly):
         hourly = _from_previous_runs(hourly, notes)
     summary = "\n".join(filter(None, [weather.summary, notes.lines()]))
-    return Meters(hourly, summary, weather.has_caveats or notes.has_caveats, weather.notes)
+    lacking = [name for name in empty if not _PREVIOUS.search(name)]
+    found = (*weather.notes, *empty_series_notes(lacking))
+    return Meters(hourly, summary, weather.has_caveats or notes.has_caveats, found)
+
+
+def empty_series_notes(names: list[str]) -> list[Note]:
+    text = (
+        f"The weather ({listing(names)}) is empty. The forecast is made without it, and its "
+        "intervals allow for that."
+    )
+    return [warning("no_weather", text)] if names else []
 
 
 def _from_previous_runs(hourly: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -192,13 +192,6 @@ def test_the_least_history_is_enough_and_less_is_explained(horizon, delay, days)
         ({"holidays": "missing.csv"}, "neither a file nor a code"),
         ({"horizon": 24, "models": "igp"}, "only the next hour"),
         ({"delay": 1, "models": {"mine": MODELS["igp"]}}, "predict_ahead"),
-        (
-            {"horizon": 24, "weather": town()[1][:"2021-04-10 20:00"]},
-            "no value after 2021-04-10 20",
-        ),
-        ({"weather": town()[1][:"2021-04-09"]}, "no value after"),
-        ({"horizon": 24, "weather": town()[1]["2021-04-08":]}, "also cover 8 days before"),
-        ({"horizon": 72, "weather": town()[2]}, "lacks 24 of the 72 hours"),
         ({"horizon": 24, "weather": town()[1].tz_localize("UTC")}, "time zone"),
         ({"horizon": 24, "weather": town()[2], "extra": town()[1] * 1.8 + 32}, "one unit"),
     ],
@@ -208,11 +201,18 @@ def test_bad_input_is_refused_with_its_cause(options, message):
         forecast(town()[0], **options)
 
 
-def test_a_gap_in_the_weather_names_the_series_plainly():
-    loads, observed, _ = town()
-    observed.iloc[len(loads) + 2 : len(loads) + 9] = np.nan
-    with pytest.raises(InputError, match=r"The weather \('temperature'\) lacks 7"):
-        forecast(loads, horizon=24, weather=observed)
+@pytest.mark.parametrize(
+    ("horizon", "weather", "message"),
+    [
+        (24, town()[1][:"2021-04-09 20:00"], "no value after 2021-04-09 20"),
+        (24, town()[1]["2021-04-01":], "also cover 8 days before"),
+        (72, town()[2], r"The weather \('temperature'\) lacks \d+ of the"),
+        (24, town()[1] * np.nan, "holds no value"),
+    ],
+)
+def test_a_backtest_refuses_weather_that_falls_short(horizon, weather, message):
+    with pytest.raises(InputError, match=message):
+        backtest(town()[0], days=5, horizon=horizon, weather=weather)
 
 
 def test_north_is_the_same_direction_from_either_side():

@@ -21,7 +21,7 @@ from nngp_study.errors import InputError
 from nngp_study.wording import plural
 
 _SPAN = 2**31  # more than the rows of any record, so that a row and an issue make one key
-_MOST_MISSING = 0.1  # of the hours to be forecast; more is no gap, but weather that falls short
+MOST_MISSING = 0.1  # of the hours to be forecast; more is no gap, but weather that falls short
 _ERROR_DAYS = 30
 _SIDE_WORDS = r"\(.*?\)|\[.*?\]|forecasts?|predicted|observed|observation|measured|actual|[\W_]"
 
@@ -39,9 +39,10 @@ class Weather:
         observed: pd.DataFrame | None = None,
         screen: bool = False,
     ) -> None:
-        table = _with_directions_resolved(table)
+        columns, table = table.columns, _with_directions_resolved(table)
         observed = None if observed is None else _with_directions_resolved(observed)
         self.hours, self.names = hours, [str(name) for name in table if name != ISSUED]
+        self._columns = [x if x in columns else x.rpartition(", ")[0] for x in self.names]
         self.is_archive = ISSUED in table
         rows = _hours_from(hours, pd.DatetimeIndex(table.index))
         if (rows % 1).any():
@@ -56,7 +57,7 @@ class Weather:
         order = np.lexsort([made, rows])
         order = order[(rows[order] >= 0) & (rows[order] < len(hours))]
         keys = rows.astype(np.int64) * _SPAN + np.clip(np.ceil(made), 0, _SPAN - 1).astype(np.int64)
-        self._series = []
+        self._keys, self._series = keys[order], []
         for values in table[self.names].to_numpy(float)[order].T:
             seen = np.isfinite(values)
             self._series.append((np.append(-1, keys[order][seen]), np.append(np.nan, values[seen])))
@@ -78,6 +79,19 @@ class Weather:
         """Each series at `rows`, from the latest forecast made by `issues`, or else NaN."""
         values = self._given(rows, issues)
         return np.where(self._is_wild(values, np.minimum(rows, issues)), np.nan, values)
+
+    def is_given(self, rows: np.ndarray, issue: int) -> np.ndarray:
+        """(rows, series): whether the issue has a value, plausible or not."""
+        return np.isfinite(self._given(rows, np.array(issue)))
+
+    def has_row(self, row: int, issue: int) -> bool:
+        """Whether the table had a row for that hour by the issue, even an empty one."""
+        return bool(((self._keys // _SPAN == row) & (self._keys % _SPAN <= issue)).any())
+
+    def by_column(self, flags: np.ndarray) -> pd.DataFrame:
+        """(rows, series) under the table's own names, in which a direction is one series."""
+        frame = pd.DataFrame(flags, columns=self._columns)
+        return frame.loc[:, ~frame.columns.duplicated()]
 
     def _is_wild(self, values: Array, rows: np.ndarray) -> np.ndarray:
         lowest, highest = self._range[:, rows // DAY]
@@ -106,7 +120,6 @@ class Weather:
     ) -> None:
         """Refuse weather that falls short of these forecasts, or of the history that they need."""
         hours, missing = self.hours, np.isnan(self._given(targets, issues))
-        days = schedule.history_days + schedule.delay // DAY
         ends = np.array([keys[-1] // _SPAN for keys, _ in self._series])
         # A series that was moved to the hour before its stamps lacks the file's last hour.
         slack = int(self._end >= hours[targets.max()])
@@ -131,12 +144,12 @@ class Weather:
                 + self.is_archive
                 * f" as known at {stamp(hours[issues[at]])}"
             )
-            if gaps.mean() > _MOST_MISSING:
+            if gaps.mean() > MOST_MISSING:
                 since = ", and was issued by then" if self.is_archive else ""
                 raise InputError(f"{what}. Give weather that reaches as far as the horizon{since}.")
             notes.append(warning("weather_gaps", f"{what}. The day before stands in for them."))
         self._check_values(issues, targets, notes)
-        self._check_history(int(issues[0]), days, notes)
+        self._check_history(int(issues[0]), days_needed(schedule), notes)
         if np.isfinite(ages := overdue(self._made, issues)).any():
             at = np.isfinite(ages).argmax()
             text = (
@@ -214,6 +227,11 @@ class Weather:
             np.copyto(paths[:, DAY + lead], paths[:, lead], where=np.isnan(paths[:, DAY + lead]))
         spread = np.sqrt(np.nan_to_num(squares))
         return replace(outlook, settled=settled, forecasts=paths[:, DAY:], spread=spread)
+
+
+def days_needed(schedule: Schedule) -> int:
+    """Of weather before an issue, to learn its effect from."""
+    return schedule.history_days + schedule.delay // DAY
 
 
 def _with_directions_resolved(table: pd.DataFrame) -> pd.DataFrame:

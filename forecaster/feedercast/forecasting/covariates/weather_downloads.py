@@ -1,6 +1,8 @@
 """A weather download from each morning, as one archive of forecasts."""
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
@@ -8,13 +10,20 @@ from typing import Any
 
 import pandas as pd
 
-from feedercast.core.notes import info
+from feedercast.core.notes import warning
 from feedercast.core.wording import listing, stamp
+from feedercast.forecasting.covariates.weather_failures import (
+    is_log,
+    is_no_download,
+    needs_option,
+    unreadable_notes,
+)
 from feedercast.meters.cells.files import File, time_in_name
 from feedercast.meters.cells.folders import Paths, files_in
 from feedercast.meters.merging import common_zone
 from feedercast.meters.reader import Meters
 from feedercast.meters.summary import NoReadings, Notes
+from feedercast.meters.time.zones import zone_named
 from feedercast.meters.variables import ALWAYS, ISSUED, RUN_DELAY_HOURS
 from feedercast.meters.weather_reader import read_weather
 from nngp_study.errors import InputError
@@ -27,30 +36,67 @@ def read_downloads(paths: Paths, zone: tzinfo | None, **options: Any) -> Meters:
     """`zone` is that of the meters, on whose clock the times in the files' names are read.
 
     A single file that is given by itself is read as it stands, since a date in its name may well
-    be that of its first hour.
+    be that of its first hour. A file that cannot be read is left out with a warning, and if that
+    leaves none, the table is empty.
     """
     paths = [paths] if isinstance(paths, str | Path) else list(paths)
-    notes, zoned = Notes(), zone is not None
-    files = files_in(paths, notes)
-    if len(files) == 1 and not Path(paths[0]).is_dir():
-        return read_weather(files[0], zoned, **options)
-    read, empty = {}, []
-    for file in files:
-        try:
-            read[file] = read_weather(file, zoned, **options)
-        except NoReadings:  # a failed download: the one before it serves, and may be found stale
-            empty.append(str(file))
+    notes = Notes()
+    files = _files_at(paths, notes)
+    read = _readable(files, paths, zone is not None, options, notes)
     if not read:
-        raise InputError(f"None of the weather files holds a value: {listing(empty)}.")
-    frames = {file: weather.hourly for file, weather in read.items()}
-    table = _archive(frames, zone, notes)
-    notes.say("File", plural(len(files), "{} [download|downloads]"))
+        return Meters(pd.DataFrame(), notes.lines(), True, tuple(notes.found))
     newest, of_newest = list(read.items())[-1]
+    if len(paths) == len(files) == 1 and not Path(paths[0]).is_dir():
+        return of_newest
+    table = _archive({file: weather.hourly for file, weather in read.items()}, zone, notes)
+    notes.say("File", plural(len(read), "{} [download|downloads]"))
     summary = f"{notes.lines()}\nThe last of them, {newest}:\n{of_newest.summary}"
-    text = f"These weather files hold no values, and are left out: {listing(empty)}."
-    found = (*of_newest.notes, *([info("empty_file", text)] if empty else []))
+    # A series that is empty in the newest file may well be in the others.
+    in_all = [x for x in of_newest.notes if all(x in each.notes for each in read.values())]
+    found = (*(x for x in of_newest.notes if x.kind != "no_weather" or x in in_all), *notes.found)
     has_caveats = notes.has_caveats or of_newest.has_caveats
     return replace(of_newest, hourly=table, summary=summary, has_caveats=has_caveats, notes=found)
+
+
+def _files_at(paths: list[str | Path], notes: Notes) -> list[File]:
+    """As `files_in`, but a folder may be empty."""
+    with suppress(NoReadings):
+        return files_in(paths, notes)
+    filled = []
+    for path in paths:
+        try:
+            files_in(path, notes)
+            filled.append(path)
+        except NoReadings as error:
+            text = f"The weather in {path} is left out. {error}"
+            notes.pass_on("Left out", warning("unreadable_file", text))
+    return files_in(filled, notes) if filled else []
+
+
+def _readable(
+    files: list[File], paths: list[str | Path], zoned: bool, options: dict[str, Any], notes: Notes
+) -> dict[File, Meters]:
+    """The files that can be read. The `notes` name the others. `paths` are the user's own."""
+    named, read, failures = {str(Path(path)) for path in paths}, {}, {}
+    ignored = [file for file in files if is_log(file) and file.path not in named]
+    for file in (file for file in files if file not in ignored):
+        try:
+            read[file] = read_weather(file, zoned, **options)
+        except InputError as error:
+            is_mistyped = file.path in named and not os.path.exists(file.path)
+            if is_mistyped or needs_option(error):
+                raise
+            failures[file] = error
+    for file in list(failures):
+        if file.path not in named and is_no_download(file, failures[file], read):
+            ignored.append(file)
+            del failures[file]
+    if ignored:
+        names = listing(file.name for file in ignored)
+        notes.say("Ignored", f"{names}, with no table of weather", is_caveat=True)
+    for note in unreadable_notes(failures):
+        notes.pass_on("Left out", note)
+    return read
 
 
 def clock_options(weather_timezone: str | None, zone: tzinfo | None) -> dict[str, Any]:
@@ -59,6 +105,7 @@ def clock_options(weather_timezone: str | None, zone: tzinfo | None) -> dict[str
         return {}
     if zone is None:
         raise InputError("--weather-timezone needs the meters' zone too. Give --timezone.")
+    zone_named(weather_timezone)  # a wrong name is no fault of a file
     return {"weather_timezone": weather_timezone, "timezone": zone}
 
 

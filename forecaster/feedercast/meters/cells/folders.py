@@ -14,7 +14,7 @@ from typing import IO, NamedTuple, TypeAlias
 from feedercast.core.wording import listing
 from feedercast.meters import size_limits
 from feedercast.meters.cells.files import File, oldest_first
-from feedercast.meters.summary import Notes
+from feedercast.meters.summary import NoReadings, Notes
 from nngp_study.errors import InputError
 
 Paths: TypeAlias = str | Path | Iterable[str | Path]
@@ -88,7 +88,7 @@ def _without_litter(entries: list[_Entry], folder: str, notes: Notes) -> list[_E
     if litter := sorted(entry.name for entry in entries if _NO_READINGS.search(entry.name)):
         notes.say("Ignored", f"{listing(litter)} in {folder}")
     if len(litter) == len(entries):
-        raise InputError(f"{folder}: It holds no file of data.")
+        raise NoReadings(f"{folder}: It holds no file of data.")
     return [entry for entry in entries if not _NO_READINGS.search(entry.name)]
 
 

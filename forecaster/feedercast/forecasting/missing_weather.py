@@ -1,0 +1,105 @@
+"""Which of the weather's series each hour of a forecast can use, if the weather falls short."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from feedercast.core.notes import Note, warning
+from feedercast.core.wording import listing, stamp
+from feedercast.forecasting.covariates.alignment import align
+from feedercast.forecasting.covariates.known_weather import MOST_MISSING, Weather, days_needed
+from feedercast.forecasting.request import Request
+from nngp_nigp.arrays import DAY
+
+_LONGEST_GAP = 6  # hours on end for which the day before may stand in
+
+
+def with_weather_at_hand(request: Request, issue: int, notes: list[Note]) -> Request:
+    """The request without the series that this issue cannot use, and with the hours that lack some.
+
+    Each set of series costs a run of the models. So an hour gets all of them, or those that every
+    hour with any weather has, or none.
+    """
+    given, hours = request.covariates, request.grid.hours
+    if given.weather is None:
+        return request
+    observed = None if given.extra is None else align(given.extra, hours, "extra series")
+    weather = Weather(given.weather, hours, observed, request.screen)
+    rows, days = request.targets(np.array([issue]))[1], days_needed(request.schedule)
+
+    has_past = weather.by_column(np.isfinite(weather.settled(issue)[:issue]))
+    learnable = _with_enough_history(has_past, days)
+    has_value = _at_hand(weather, issue, rows, learnable)
+    notes += _history_notes([x for x in has_past if x not in learnable], days, hours[issue])
+    notes += _hours_notes(has_value.set_axis(hours[rows]))
+
+    series_of = _series_by_row(has_value)
+    most = max(series_of.values(), key=len)
+    fewer = {
+        series: [row for row, own in series_of.items() if own == series]
+        for series in series_of.values()
+        if series != most
+    }
+    unused = [name for name in has_past if name not in most]
+    table = given.weather.drop(columns=unused) if most else None
+    return replace(request, covariates=replace(given, weather=table, fewer_series=fewer))
+
+
+def _with_enough_history(has_past: pd.DataFrame, days: int) -> list[str]:
+    """The series that are known together for so many days. The shortest are given up first."""
+    names = list(has_past.sum().sort_values(ascending=False, kind="stable").index)
+    while names and has_past[names].all(axis=1).sum() < days * DAY:
+        names.pop()
+    return [name for name in has_past if name in names]
+
+
+def _at_hand(weather: Weather, issue: int, rows: np.ndarray, names: list[str]) -> pd.DataFrame:
+    """For each row and series, whether the issue has a value, or a gap that is safe to fill."""
+    is_given = weather.by_column(weather.is_given(rows, issue))[names].set_axis(rows)
+    has_last_row = weather.has_row(rows[-1], issue)
+    at_hand = is_given.copy()
+    for name in names:
+        at_hand[name] |= _in_short_gap(is_given[name], has_last_row)
+    is_filled = (at_hand & ~is_given).any(axis=1)[at_hand.all(axis=1)]
+    return is_given if is_filled.mean() > MOST_MISSING or is_filled.empty else at_hand
+
+
+def _in_short_gap(is_given: pd.Series, has_last_row: bool) -> pd.Series:
+    """An early end is no gap. But a series that was moved back an hour lacks a file's last row."""
+    stretch = is_given.cumsum()
+    length = (~is_given).groupby(stretch).transform("sum")
+    longest = np.where(stretch == stretch.iloc[-1], int(has_last_row), _LONGEST_GAP)
+    return ~is_given & (length <= longest) & is_given.any()
+
+
+def _series_by_row(has_value: pd.DataFrame) -> dict[int, tuple[str, ...]]:
+    has_value = has_value.loc[:, has_value.any()]
+    is_whole, has_any = has_value.all(axis=1), has_value.any(axis=1)
+    common = tuple(name for name in has_value if has_value.loc[has_any, name].all())
+    series_of: dict[int, tuple[str, ...]] = dict.fromkeys(has_value.index, ())
+    series_of |= dict.fromkeys(has_value.index[has_any], common)
+    return series_of | dict.fromkeys(has_value.index[is_whole], tuple(has_value))
+
+
+def _history_notes(names: list[str], days: int, issued: pd.Timestamp) -> Iterator[Note]:
+    if names:
+        text = (
+            f"The weather ({listing(names)}) does not cover {days} days before {stamp(issued)}, "
+            "which are needed to learn its effect. The forecast is made without it, and its "
+            "intervals allow for that. Add the past to it, or give observed weather under the "
+            "same names in --extra."
+        )
+        yield warning("no_weather", text)
+
+
+def _hours_notes(has_value: pd.DataFrame) -> Iterator[Note]:
+    if names := list(has_value.columns[~has_value.all()]):
+        lacking = has_value.index[~has_value.all(axis=1)]
+        text = (
+            f"The weather ({listing(names)}) lacks {len(lacking):,} of the {len(has_value):,} "
+            f"hours to be forecast, first {stamp(lacking[0])}. Those are forecast without it, and "
+            "their intervals allow for that."
+        )
+        yield warning("no_weather", text)
