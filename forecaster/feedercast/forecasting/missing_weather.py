@@ -14,6 +14,7 @@ from feedercast.forecasting.request import Request
 from nngp_nigp.arrays import DAY
 
 _LONGEST_GAP = 6  # hours on end for which the day before may stand in
+_RECENT_DAYS, _FEWEST_RECENT_HOURS = 3, 12
 
 
 def with_weather_at_hand(request: Request, issue: int, notes: list[Note]) -> Request:
@@ -31,8 +32,16 @@ def with_weather_at_hand(request: Request, issue: int, notes: list[Note]) -> Req
 
     has_past = weather.by_column(np.isfinite(weather.settled(issue)[:issue]))
     learnable = _with_enough_history(has_past, days)
-    has_value = _at_hand(weather, issue, rows, learnable)
-    notes += _history_notes([x for x in has_past if x not in learnable], days, hours[issue])
+    current = _known_lately(has_past[learnable].iloc[: issue - request.schedule.delay])
+    has_value = _at_hand(weather, issue, rows, current)
+    notes += _past_notes(
+        [name for name in has_past if name not in learnable],
+        f"does not cover {days} days before {stamp(hours[issue])}, to learn its effect from",
+    )
+    notes += _past_notes(
+        [name for name in learnable if name not in current],
+        f"is missing for most or all of the readings' last {_RECENT_DAYS} days",
+    )
     notes += _hours_notes(has_value.set_axis(hours[rows]))
 
     series_of = _series_by_row(has_value)
@@ -53,6 +62,15 @@ def _with_enough_history(has_past: pd.DataFrame, days: int) -> list[str]:
     while names and has_past[names].all(axis=1).sum() < days * DAY:
         names.pop()
     return [name for name in has_past if name in names]
+
+
+def _known_lately(has_past: pd.DataFrame) -> list[str]:
+    """The series that are known beside the latest readings.
+
+    A model would take the effect of any other on those readings for a new level of the load.
+    """
+    hours = has_past.tail(_RECENT_DAYS * DAY).sum()
+    return list(hours.index[hours >= _FEWEST_RECENT_HOURS])
 
 
 def _at_hand(weather: Weather, issue: int, rows: np.ndarray, names: list[str]) -> pd.DataFrame:
@@ -83,12 +101,11 @@ def _series_by_row(has_value: pd.DataFrame) -> dict[int, tuple[str, ...]]:
     return series_of | dict.fromkeys(has_value.index[is_whole], tuple(has_value))
 
 
-def _history_notes(names: list[str], days: int, issued: pd.Timestamp) -> Iterator[Note]:
+def _past_notes(names: list[str], fault: str) -> Iterator[Note]:
     if names:
         text = (
-            f"The weather ({listing(names)}) does not cover {days} days before {stamp(issued)}, "
-            "which are needed to learn its effect. The forecast is made without it, and its "
-            "intervals allow for that. Add the past to it, or give observed weather under the "
+            f"The weather ({listing(names)}) {fault}. The forecast is made without it, and its "
+            "intervals allow for that. Add those days to it, or give observed weather under the "
             "same names in --extra."
         )
         yield warning("no_weather", text)

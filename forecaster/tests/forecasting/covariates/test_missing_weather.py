@@ -65,6 +65,7 @@ def without(start, stop, *names):
         (WEATHER[: ISSUE - 100], [0] * 24),
         (WEATHER.shift(400, freq="D"), [0] * 24),
         (WEATHER[ISSUE - 48 :], [0] * 24),
+        (without(-96, 0), [0] * 24),
         (WEATHER[:0], [0] * 24),
         (WEATHER * np.nan, [0] * 24),
         (pd.DataFrame(), [0] * 24),
