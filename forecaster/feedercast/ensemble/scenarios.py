@@ -69,8 +69,12 @@ class Scenarios:
 
     def _forecast_sums(self, readings: Array, model: str) -> Record:
         """A fallback would only blur the members' forecasts, and so would a sum that is late."""
+        if (arrived := self.request.arrived) is not None:  # a sum waits for its last member
+            sums = {str(at): arrived[self.customers[x]] for at, x in enumerate(self._sets)}
+            arrived = pd.DataFrame({name: own.min(axis=1) for name, own in sums.items()})
         request = replace(
             self.request,
+            arrived=arrived,
             readings=pd.DataFrame(readings, self._grid.stamps).rename(columns=str),
             models={model: self.request.forecasters[model]},
             covariates=replace(self.request.covariates, angles=None),

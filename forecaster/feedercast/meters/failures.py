@@ -22,7 +22,10 @@ def named_error(error: InputError, source: File | pd.DataFrame) -> InputError:
 def left_out(
     failures: Failures, files: Sequence[File], skip_unreadable: bool, notes: Notes
 ) -> list[str]:
-    """Note or refuse each failure, and name the skipped files whose meters no other file shows."""
+    """Note or refuse each failure, and name the skipped files whose meters no other file shows.
+
+    What most files fail on is no bad morning, and needs an option.
+    """
     read = [file for rank, file in enumerate(files) if rank not in failures]
     patterns, exports = {file.pattern for file in read}, set(map(undated, read))
     empty, others, unknown = [], [], []
@@ -37,7 +40,7 @@ def left_out(
         unknown += stand_in
         if isinstance(error, NoReadings) and not stand_in:
             empty.append(file)
-        elif skip_unreadable and read:
+        elif skip_unreadable and read and (is_lost or len(failures) <= len(read)):
             text = f"{file} cannot be read, and is left out. {error}"
             notes.pass_on("Several files", warning("unreadable_file", text, stand_in))
         elif not isinstance(error, NoReadings):

@@ -46,7 +46,7 @@ class PartReader:
         while queue:
             table = queue.pop(0)
             result = self._tried(table, {}, not (queue or tried), last)
-            is_misfit = np.isin(table.ranks, result.ranks) if isinstance(result, Misfit) else None
+            is_misfit = self._at_fault(table, result) if isinstance(result, InputError) else None
             if is_misfit is None or is_misfit.all():
                 tried.append((table, result))
             else:
@@ -66,6 +66,16 @@ class PartReader:
                 failures |= dict.fromkeys(map(int, np.unique(table.ranks)), result)
         cleaned = [part for part in parts if part.table.cleaned]
         return [self._fitted_to(cleaned[0], part) if cleaned else part for part in parts]
+
+    def _at_fault(self, table: Table, error: InputError) -> np.ndarray | None:
+        """The rows of the files that keep the others from being read, if some can be named."""
+        if isinstance(error, Misfit):
+            return np.isin(table.ranks, error.ranks)
+        is_newest = table.ranks == table.ranks.max()
+        if not self.options.skip_unreadable or is_newest.all():
+            return None
+        earlier = self._tried(table.take(np.flatnonzero(~is_newest)), {}, False, LastReadings())
+        return is_newest if isinstance(earlier, Part) else None
 
     def _tried(
         self, table: Table, told: dict[str, str], is_alone: bool, last: LastReadings

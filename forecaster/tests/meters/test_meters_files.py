@@ -170,7 +170,7 @@ BAD = {
     "not text": bytes(range(256)),
     "archive is damaged": b"PK\x03\x04 cut short",
     "readable Parquet": b"PAR1 cut short",
-    "XML or HTML of the kind html, with no table": "<html>Please log in</html>",
+    "a web page or XML .<html>., with no table": "<html>Please log in</html>",
     "is JSON": '{"readings": []}',
     "damaged or locked": b"\xd0\xcf\x11\xe0 cut short",
     "--time-column": "a,b\n1,2\n3,4",

@@ -44,7 +44,7 @@ def table_rows(text: str, sheet: str | None, notes: Notes) -> Rows:
         return sheet_rows(dict(_worksheets(text)), sheet, notes)
     root = re.search(r"<(?:\w+:)?([A-Za-z][\w.-]{0,60})", text)
     raise NoTable(
-        f"It is XML or HTML{f' of the kind {root[1]}' if root else ''}, with no table "
+        f"It is a web page or XML{f' (<{root[1]}>)' if root else ''}, with no table "
         "and no Green Button readings. Export it as CSV."
     )
 

@@ -61,6 +61,18 @@ def test_a_backtest_gives_each_mornings_forecast(tmp_path, model):
     assert "3 of 3 issues" in notes["later_readings"].text
 
 
+def test_a_backtests_total_has_no_reading_that_came_later(tmp_path):
+    totals, job = [], JOB | {"start": "2024-04-17", "days": 1, "total": True}
+    for name, factor in (("plain", 1), ("raised", 1.2)):
+        (folder := tmp_path / name).mkdir()
+        frame = loads()
+        frame.loc["2024-04-17":] *= factor
+        deliver(frame, folder, "2024-04-11", "2024-04-20")
+        totals.append(noted(feedercast.backtest, read_meters(folder), **job)[0]["forecast"])
+    assert len(totals[0]) == 3 * 24
+    np.testing.assert_allclose(*totals)
+
+
 def test_monthly_files_say_nothing_about_arrivals(tmp_path):
     frame = loads(days=92)
     for month, rows in frame.groupby(frame.index.month):
@@ -98,6 +110,14 @@ def test_an_error_page_makes_its_meters_late(tmp_path):
     assert "2024-04-16.csv" in notes["unreadable_file"].text
     assert notes["unreadable_file"].severity == notes["late_meter"].severity == "warning"
     assert table["customer"].nunique() == 3
+
+
+def test_the_newest_file_does_not_take_those_of_its_layout_with_it(tmp_path):
+    deliver(loads().drop(pd.Timestamp("2024-03-31 02:00")), tmp_path, "2024-03-20", "2024-03-31")
+    loads().loc["2024-03-31"].to_csv(tmp_path / "2024-04-01.csv")  # with an hour that spring skips
+    meters = read_meters(tmp_path, timezone="Europe/Paris", skip_unreadable=True)
+    assert len(meters.hourly) == 30 * 24
+    assert [note.text.split(" cannot")[0][-14:] for note in meters.notes] == ["2024-04-01.csv"]
 
 
 @pytest.mark.parametrize("content", [ERROR_PAGE, ""])
