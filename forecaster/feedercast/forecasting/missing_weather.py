@@ -11,6 +11,7 @@ from feedercast.core.wording import listing, stamp
 from feedercast.forecasting.covariates.alignment import align
 from feedercast.forecasting.covariates.known_weather import MOST_MISSING, Weather, days_needed
 from feedercast.forecasting.request import Request
+from feedercast.forecasting.timing.schedule import LONGEST_DELAY
 from nngp_nigp.arrays import DAY
 
 _LONGEST_GAP = 6  # hours on end for which the day before may stand in
@@ -51,9 +52,25 @@ def with_weather_at_hand(request: Request, issue: int, notes: list[Note]) -> Req
         for series in series_of.values()
         if series != most
     }
-    unused = [name for name in has_past if name not in most]
-    table = given.weather.drop(columns=unused) if most else None
-    return replace(request, covariates=replace(given, weather=table, fewer_series=fewer))
+    if not most:
+        return replace(request, covariates=replace(given, weather=None))
+    table = given.weather.drop(columns=[name for name in has_past if name not in most])
+    too_late = _too_late(request, issue, int(has_past[list(most)].all(axis=1).sum()))
+    notes += _late_notes(too_late)
+    given = replace(given, weather=table, fewer_series=fewer, without_weather=too_late)
+    return replace(request, covariates=given)
+
+
+def _too_late(request: Request, issue: int, weather_hours: int) -> tuple[str, ...]:
+    """The meters whose own delay needs a longer history than the weather has."""
+    has_reading = request.loads.hourly.iloc[: issue - request.schedule.delay].notna()
+    delays = request.schedule.delay + has_reading.to_numpy()[::-1].argmax(axis=0)
+    return tuple(
+        customer
+        for customer, delay in zip(has_reading, delays.tolist(), strict=True)
+        if delay <= LONGEST_DELAY  # or else it gets the fallback, which takes no weather
+        and weather_hours < DAY * days_needed(replace(request.schedule, delay=delay))
+    )
 
 
 def _with_enough_history(has_past: pd.DataFrame, days: int) -> list[str]:
@@ -109,6 +126,16 @@ def _past_notes(names: list[str], fault: str) -> Iterator[Note]:
             "same names in --extra."
         )
         yield warning("no_weather", text)
+
+
+def _late_notes(customers: tuple[str, ...]) -> Iterator[Note]:
+    if customers:
+        text = (
+            f"The weather covers too few days before the last reading of {listing(customers)}. "
+            "Their forecast is made without it, and its intervals allow for that. Add more of the "
+            "past to it."
+        )
+        yield warning("no_weather", text, customers)
 
 
 def _hours_notes(has_value: pd.DataFrame) -> Iterator[Note]:

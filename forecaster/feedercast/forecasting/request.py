@@ -35,6 +35,7 @@ class Covariates:
     holidays: Holidays | None = None
     # The rows of a single issue's forecast that lack some of the weather, by the series they have.
     fewer_series: Mapping[tuple[str, ...], list[int]] = field(default_factory=dict)
+    without_weather: tuple[str, ...] = ()  # customers that have too few readings beside it
 
     def conditions(self, hours: pd.DatetimeIndex) -> Conditions:
         """What screening judges a change against."""

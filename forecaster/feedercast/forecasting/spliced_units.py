@@ -23,16 +23,23 @@ class SplicedUnits:
 
     def forecasts(self, with_past: bool) -> Iterator[tuple[str, str, Forecasts]]:
         """Of each customer, model and block that every run could forecast."""
-        runs, their_notes = [], list[Note]()
-        for series, rows in self._request.covariates.fewer_series.items():
+        given, their_notes = self._request.covariates, list[Note]()
+        runs = {}
+        for series in dict.fromkeys(
+            [*given.fewer_series, *([()] if given.without_weather else [])]
+        ):
             units = Units(self._request, self._blocks, their_notes, series)
-            found = {(customer, model): x for customer, model, x in units.forecasts(with_past)}
-            runs.append((np.array(rows) - self.first_issue, found))
+            runs[series] = {(name, model): x for name, model, x in units.forecasts(with_past)}
         for customer, model, forecasts in self._units.forecasts(with_past):
-            if all((customer, model) in found for _, found in runs):
-                for leads, found in runs:
-                    forecasts = _spliced(forecasts, found[customer, model], leads)
-                yield customer, model, forecasts
+            if not all((customer, model) in run for run in runs.values()):
+                continue
+            if customer in given.without_weather:
+                yield customer, model, runs[()][customer, model]
+                continue
+            for series, rows in given.fewer_series.items():
+                hours = np.array(rows) - self.first_issue
+                forecasts = _spliced(forecasts, runs[series][customer, model], hours)
+            yield customer, model, forecasts
         for note in their_notes:
             if note.kind == "skipped" and note not in self._notes:
                 self._notes.append(note)

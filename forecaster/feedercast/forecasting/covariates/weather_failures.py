@@ -43,6 +43,7 @@ def unreadable_notes(failures: dict[File, InputError]) -> list[Note]:
         notes.append(warning("unreadable_file", text))
     for file in files[-_CAUSES_SHOWN:]:
         cause = _ADVICE.sub("", str(failures[file]).removeprefix(f"{file}: "))
+        cause = cause.replace("It is JSON.", "It is damaged JSON, or of no known weather service.")
         text = f"The weather file {file} cannot be read, and is left out. {cause}"
         notes.append(warning("unreadable_file", text))
     return notes

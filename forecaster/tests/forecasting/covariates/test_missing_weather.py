@@ -91,6 +91,14 @@ def test_the_day_before_still_stands_in_for_a_short_gap(weather):
     assert (table["forecast"] == 2).all() and list(warnings_of(table)) == ["weather_gaps"]
 
 
+def test_a_late_meter_needs_more_history_than_the_others():
+    loads = LOADS.assign(b=LOADS["b"][:-120])
+    table = counted(WEATHER[ISSUE - 24 * 10 :], loads)
+    assert table.groupby("customer")["forecast"].max().to_dict() == {"a": 2, "b": 0}
+    assert "'b'" in warnings_of(table)["no_weather"]
+    assert (counted(WEATHER, loads)["forecast"] == 2).all()
+
+
 def test_a_later_download_does_not_mend_an_earlier_issue():
     early = WEATHER[: ISSUE + 10].assign(issued=HOURS[0])
     archive = pd.concat([early, WEATHER[ISSUE:].assign(issued=HOURS[ISSUE + 1])])

@@ -154,7 +154,7 @@ def test_downloads_are_the_archive_that_their_names_describe(tmp_path):
     for day, text in ((20, '{"error":true,"reason":"Too many requests"}'), (21, "")):
         (tmp_path / f"2024-03-{day}T1100.csv").write_text(text)  # the downloads failed
     table = feedercast.forecast(loads()[["a"]], issued="2024-03-20 12:00", **options)
-    assert warned(table) == [("stale_weather",)]
+    assert warned(table) == [("unreadable_file",), ("unreadable_file",), ("stale_weather",)]
 
 
 def test_weather_without_a_time_of_issue_is_seen_by_all(tmp_path):
