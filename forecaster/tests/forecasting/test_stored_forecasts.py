@@ -50,7 +50,7 @@ def test_an_interval_is_scored_on_the_forecasts_that_have_it():
     table = pd.concat([made(15, {"b": 100, "a": 100}), wider]).assign(observed=100.0)
     for by in ("customer", ["customer", "model"]):
         np.testing.assert_array_equal(score(table, by)["coverage_99"], [np.nan, 100])
-    assert list(score_lines(table, "", [], None)["inside\n99%"]) == ["", "100.0", "100.0"]
+    assert list(score_lines(table, {}, "", [], None)["inside\n99%"]) == ["", "100.0", "100.0"]
     assert score(table[:48])["coverage_99"].isna().all()
 
 

@@ -40,6 +40,10 @@ def test_a_forecast_table_has_todays_columns_and_values(stored):
         today = feedercast.backtest(
             feedercast.read_meters("meters.csv"), days=2, models="yesterday"
         )
+    # The hour after a gap gets a wider interval than it did then.
+    follows_reading = today.groupby("customer")["observed"].shift(fill_value=0).notna()
+    table, today = table[follows_reading], today[follows_reading]
+    assert follows_reading.mean() > 0.9
     pd.testing.assert_frame_equal(table, today, check_dtype=False)
     pd.testing.assert_frame_equal(feedercast.score(table), feedercast.score(today))
 
