@@ -6,7 +6,7 @@ import pytest
 
 from feedercast import FeedercastWarning, InputError, score
 from feedercast.cli.outputs import write_table
-from feedercast.report.forecasts import score_lines
+from feedercast.report.forecasts import score_lines, score_totals
 from nngp_study.table import forecast_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::feedercast.FeedercastWarning")
@@ -50,7 +50,8 @@ def test_an_interval_is_scored_on_the_forecasts_that_have_it():
     table = pd.concat([made(15, {"b": 100, "a": 100}), wider]).assign(observed=100.0)
     for by in ("customer", ["customer", "model"]):
         np.testing.assert_array_equal(score(table, by)["coverage_99"], [np.nan, 100])
-    assert list(score_lines(table, {}, "", [], None)["inside\n99%"]) == ["", "100.0", "100.0"]
+    lines = score_lines(table, score_totals(table), "", [], None)
+    assert list(lines["inside\n99%"]) == ["", "100.0", "100.0"]
     assert score(table[:48])["coverage_99"].isna().all()
 
 
