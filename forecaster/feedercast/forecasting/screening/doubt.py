@@ -8,11 +8,13 @@ from feedercast.forecasting.screening.changes import Verdict, restated
 from feedercast.forecasting.screening.evidence import Change
 from feedercast.forecasting.screening.transfers import cancel
 from nngp_nigp.arrays import DAY, Array
+from nngp_study.series import WEEK
 
 IN_DOUBT = 14 * DAY  # a change that has lasted so long is taken as sure
 _MEMORY_DAYS, _OFTEN = 90, 5  # a level is familiar if so many of those days had it
 _NEAR, _SLIGHT = 0.3, 0.04  # of the move from the day before, and of the mean load
 _LARGEST_SCALE = 10
+_BEYOND_READINGS = 3  # times the largest, since a rise may so far have shown only at night
 _HAZARD, _LATEST_HOURS = 1.2, 6
 
 
@@ -36,9 +38,43 @@ def without_familiar_levels(verdicts: list[Verdict], load: Array) -> list[Verdic
             kept = [x for x in kept if x not in ended]
             if len(ended) == 1 and _is_undone(ended[0], change):
                 kept.append(change._replace(start=ended[0].row))
+        kept = _credible(_rebased(kept, changes), load[:since])
         if not found or tuple(kept) != found[-1].changes:
             found.append(Verdict(since, tuple(kept)))
     return found
+
+
+def _rebased(kept: list[Change], found: Sequence[Change]) -> list[Change]:
+    """Each was measured from the level that those just before it left, also if they are dropped.
+
+    So it takes those in: after x -> s x + o, its own x -> a x + b is x -> a s x + a o + b.
+    """
+    lasting = {x.row for x in kept if not x.start}
+    rebased = []
+    for change in kept:
+        if not (change.is_sure or change.start):
+            for earlier in reversed([x for x in found if x.row < change.row]):
+                is_old = earlier.row < change.row - WEEK
+                if earlier.row in lasting or is_old or np.isnan(earlier.scale + change.scale):
+                    break
+                offset = change.scale * earlier.offset + change.offset
+                change = change._replace(scale=change.scale * earlier.scale, offset=offset)
+        rebased.append(change)
+    return rebased
+
+
+def _credible(changes: list[Change], load: Array) -> list[Change]:
+    """Without those that are not sure, and would restate a load far beyond any reading."""
+    credible, largest = [], np.fmax.reduce(np.abs(load), initial=0)
+    for change in changes:
+        after = restated(load, [change])
+        size = np.fmax.reduce(np.abs(after), initial=0)
+        if change.is_sure:
+            largest = max(largest, size)
+        if size <= _BEYOND_READINGS * largest:
+            credible.append(change)
+            load = after
+    return credible
 
 
 def _is_undone(first: Change, second: Change) -> bool:

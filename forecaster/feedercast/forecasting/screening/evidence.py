@@ -36,6 +36,7 @@ _WILD_HOURS = 12  # over more than a day are a change, even if no scale or offse
 _NEW_SHAPE = 8  # usual errors, if left after the best of those. The history is then dropped.
 _KEPT_SHAPE = 0.8  # of the load, at most, is left unexplained by a new unit or sign
 _EXACT_SCALES, _NEAR_EXACT = np.array([-1, 1e-6, 1e-3, 1e3, 1e6]), 0.25  # a sign, or a unit
+_TELLING, _SIZE_HOURS = 0.25, 28 * DAY  # of the mean load in those hours, to learn a ratio from
 
 
 class Change(NamedTuple):
@@ -208,6 +209,8 @@ class Evidence:
         keeps_its_shape = left < _KEPT_SHAPE * np.abs(load).mean()
         if len(exact) and not offset and keeps_its_shape and (exact[0] > 0 or has_one_sign):
             return Change(row, float(exact[0]), 0.0, kw, is_sure=True)
+        if np.abs(expected).mean() < _TELLING * np.nanmean(np.abs(self._load[:row][-_SIZE_HOURS:])):
+            scale, offset = 1.0, kw  # a ratio of loads near zero says nothing of the others
         lowest, highest = min(before[0][-1], since[0][-1]), max(before[1][-1], since[1][-1])
         if is_certain and scale < 0:
             lowest, highest = since[0][-1], since[1][-1]

@@ -8,6 +8,9 @@ from scipy.stats import norm
 
 from feedercast import backtest, forecast, risk
 from feedercast.forecasting.mixture import mixed
+from feedercast.forecasting.screening.changes import Verdict
+from feedercast.forecasting.screening.doubt import _rebased, without_familiar_levels
+from feedercast.forecasting.screening.evidence import Change
 from feedercast.forecasting.screening.verdicts import Screening
 from nngp_nigp.quantiles import QUANTILES
 
@@ -122,3 +125,18 @@ def test_next_hours_intervals_grow_while_a_meter_is_late():
     widths = (table["upper_95"] - table["lower_95"]).to_numpy()
     # A random walk's variance over ten hours and over one, each with that of two readings' noise.
     assert widths[-5] / widths[0] == pytest.approx(np.sqrt((10 * 25 + 18) / (25 + 18)), rel=0.15)
+
+
+def test_a_change_takes_in_a_dropped_one_that_it_was_measured_against():
+    idle, resumed = Change(900, 0.01), Change(940, 120.0, 5.0)
+    assert _rebased([resumed], [idle, resumed]) == [Change(940, pytest.approx(1.2), 5.0)]
+    assert _rebased([idle, resumed], [idle, resumed]) == [idle, resumed]
+    assert _rebased([resumed], [idle._replace(row=100), resumed]) == [resumed]
+
+
+@pytest.mark.parametrize("is_sure", [False, True])
+def test_only_a_sure_change_restates_far_beyond_the_readings(is_sure):
+    load = meters()["north"].to_numpy(copy=True)
+    load[-24:] *= 7
+    verdict = Verdict(len(load), (Change(len(load) - 24, 850.0, is_sure=is_sure),))
+    assert len(without_familiar_levels([verdict], load)[0].changes) == is_sure
