@@ -17,7 +17,7 @@ _HEAVINESS = 1.25  # of the tails, as real loads need it. A Gaussian's is 0.8.
 
 @dataclass(frozen=True)
 class Quantiles:
-    """The further levels of a table and the scenarios both come from this one quantile function.
+    """The quantile function through seven quantiles. `Tails` refines its ends for each meter.
 
     Within the 95% interval it is a monotone cubic in the normal score. Beyond, it is exponential:
     q(p) = q(97.5%) + s log(0.025 / (1 - p)), with s = 1.25 (q(97.5%) - q(90%)) / log 4.

@@ -140,6 +140,11 @@ class Scenarios:
             del ordered, low, high  # or they would be held through the caller's power flow
             yield draws
 
+    def levels(self, issue: int, count: int, chances: Array) -> Array:
+        """(leads, customers, chances): the quantiles of each customer's draws."""
+        draws = self.draws(issue, count, 0)  # which are the middles of their slices, as Hazen's are
+        return np.array([np.quantile(x, chances, axis=1, method="hazen").T for x in draws])
+
     def totals(self, issue: int, groups: list[np.ndarray], count: int, chances: Array) -> Array:
         """(groups, leads, chances): the quantiles of each group's sums."""
         sums = ([draws[x].sum(axis=0) for x in groups] for draws in self.draws(issue, count, 0))

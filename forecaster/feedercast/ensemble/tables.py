@@ -26,17 +26,22 @@ _LEAST_VALUES = 100  # that drawing takes for each scenario, however small
 
 
 def with_totals(result: Result) -> Result:
-    """With each group's rows too: from the sums of its members' draws."""
+    """With each group's rows too, from the sums of its members' draws, and with their tails."""
     request, groups = result.request, result.request.groups
-    if not groups:
+    if not request.needs_past:
         return result
     grid, customers, notes = request.grid, request.readings.columns, list(result.notes)
     members = [customers.get_indexer(names) for names in groups.values()]
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in groups}
     absent = np.zeros(len(customers), bool)
     chances = np.append(QUANTILES, list(level_columns(request.levels).values()))
-    for model in result.table["model"].unique():
+    table = result.table.copy()
+    for model in table["model"].unique():
         scenarios = Scenarios(result, model)
+        if request.tail_levels:
+            _set_tail_levels(table, model, scenarios)
+        if not groups:
+            continue
         notes += [note for note in scenarios.notes() if note not in notes]
         issues, leads = scenarios.issues, grid.steps(request.schedule.horizon)
         quantiles = np.full((len(groups), len(issues), leads, len(chances)), np.nan)
@@ -60,8 +65,24 @@ def with_totals(result: Result) -> Result:
             "has no observed value then, and is not scored."
         )
         notes.append(info("gaps", text, gappy))
-    tables = [result.table, *(table for each in parts.values() for table in each)]
+    tables = [table, *(rows for each in parts.values() for rows in each)]
     return replace(result, table=pd.concat(tables, ignore_index=True), notes=tuple(notes))
+
+
+def _set_tail_levels(table: pd.DataFrame, model: str, scenarios: Scenarios) -> None:
+    """Give that model's rows the levels above 95% that its scenarios have."""
+    grid, columns = scenarios.request.grid, level_columns(scenarios.request.tail_levels)
+    rows, chances = table[table["model"] == model], np.array(list(columns.values()))
+    steps = grid.stamps.get_indexer(rows["timestamp"])
+    issued = grid.hours.get_indexer(rows["issued"]) if "issued" in rows else grid.row_of(steps)
+    customers = scenarios.customers.get_indexer(rows["customer"])
+    values = np.empty((len(rows), len(chances)))
+    for issue, own in rows.groupby(issued).indices.items():
+        leads = scenarios.leads(issue).searchsorted(steps[own] - grid.steps(issue))
+        values[own] = scenarios.levels(issue, COUNT, chances)[leads, customers[own]]
+    lower, upper = rows[["lower_95"]].to_numpy(), rows[["upper_95"]].to_numpy()
+    values = np.where(chances < 0.5, np.minimum(values, lower), np.maximum(values, upper))
+    table.loc[rows.index, list(columns)] = values
 
 
 def _total_rows(

@@ -74,7 +74,7 @@ def run(
 
     notes = request.screening.notes(np.concatenate(blocks) - schedule.delay)
     units, tables, past, served = SplicedUnits(request, blocks, notes), [], {}, set()
-    for customer, model, forecasts in units.forecasts(with_past or bool(request.groups)):
+    for customer, model, forecasts in units.forecasts(with_past or request.needs_past):
         if (is_past := forecasts.issues < units.first_issue).any():
             past[customer, model] = forecasts.only(is_past)
         tables.append(table_of(request, customer, model, forecasts.only(~is_past)))

@@ -23,6 +23,7 @@ from feedercast.models.base import WEEKEND
 from feedercast.models.forecaster import Forecaster
 from feedercast.models.registry import Models, check_models
 from nngp_nigp.arrays import Array
+from nngp_study.table import LEVELS
 from nngp_study.units.runner import Workers
 
 
@@ -77,6 +78,15 @@ class Request:
     @property
     def grid(self) -> TimeGrid:
         return self.loads.grid
+
+    @property
+    def tail_levels(self) -> list[float]:
+        return [level for level in self.levels if level > max(LEVELS)]
+
+    @property
+    def needs_past(self) -> bool:
+        """Totals, and the tails beyond the 95% interval, are learnt from earlier forecasts."""
+        return bool(self.groups) or bool(self.tail_levels)
 
     @cached_property
     def forecasters(self) -> dict[str, Forecaster]:

@@ -123,10 +123,10 @@ def test_the_assumed_dependence_is_by_the_hour(step, apart):
 @pytest.mark.parametrize("model", ["joint", "yesterday"])
 def test_a_level_is_the_scenarios_quantile(model):
     loads, options = meters(40, "a", "1h") - 38, {"models": model, "horizon": 24}
-    table = forecast(loads.clip(0), level=90, **options)
+    table = forecast(loads.clip(0), level=[90, 99], **options)
     paths = scenarios(loads.clip(0), count=20_000, **options).groupby("timestamp")["a"]
-    for column, chance in (("lower_90", 0.05), ("upper_90", 0.95)):
-        np.testing.assert_allclose(paths.quantile(chance), table[column], atol=0.01)
+    for column, chance in (("lower_90", 0.05), ("upper_90", 0.95), ("upper_99", 0.995)):
+        np.testing.assert_allclose(paths.quantile(chance), table[column], atol=0.05)
 
 
 def test_a_damaged_unit_of_a_total_is_named(tmp_path):

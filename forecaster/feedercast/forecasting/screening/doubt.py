@@ -13,6 +13,7 @@ from nngp_study.series import WEEK
 IN_DOUBT = 14 * DAY  # a change that has lasted so long is taken as sure
 _MEMORY_DAYS, _OFTEN = 90, 5  # a level is familiar if so many of those days had it
 _NEAR, _SLIGHT = 0.3, 0.04  # of the move from the day before, and of the mean load
+_RESTING = 0.25  # of those days' hours on zero
 _LARGEST_SCALE = 10
 _BEYOND_READINGS = 3  # times the largest, since a rise may so far have shown only at night
 _HAZARD, _LATEST_HOURS = 1.2, 6
@@ -30,7 +31,7 @@ def without_familiar_levels(verdicts: list[Verdict], load: Array) -> list[Verdic
             key = change.row, min(since, change.row + DAY)
             if not change.is_sure and key not in had_since:
                 sure = [x for x in kept if x.is_sure]
-                had_since[key] = _often_had_since(restated(load[: key[1]], sure), change.row)
+                had_since[key] = _often_had_since(restated(load[: key[1]], sure), change)
             if change.is_sure or (row := had_since[key]) is None:
                 kept.append(change)
                 continue
@@ -82,8 +83,9 @@ def _is_undone(first: Change, second: Change) -> bool:
     return are_reversible and not first.start and first.kw * second.kw < 0
 
 
-def _often_had_since(load: Array, row: int) -> int | None:
-    """If the hours from this row are like those of many earlier days, where the latest begin."""
+def _often_had_since(load: Array, change: Change) -> int | None:
+    """If the hours from its row are like those of many earlier days, where the latest begin."""
+    row = change.row
     rows = row + np.flatnonzero(np.isfinite(load[row:]))
     days = np.arange(1, min(row // DAY, _MEMORY_DAYS) + 1)
     earlier = load[rows - DAY * days[:, None]]
@@ -91,6 +93,8 @@ def _often_had_since(load: Array, row: int) -> int | None:
         return None
     distances = np.abs((earlier - load[rows]).mean(axis=1))
     latest = distances[np.isfinite(distances)][:1].sum()
+    if (earlier == 0).mean() > _RESTING and latest < _NEAR * abs(change.kw):
+        return row  # a machine that often rests has run at this level since it last started
     near = max(_NEAR * latest, _SLIGHT * np.nanmean(np.abs(earlier)))
     alike = days[distances < near]
     return row - DAY * int(alike[_OFTEN - 1]) if len(alike) >= _OFTEN else None

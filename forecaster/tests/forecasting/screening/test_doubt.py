@@ -140,3 +140,11 @@ def test_only_a_sure_change_restates_far_beyond_the_readings(is_sure):
     load[-24:] *= 7
     verdict = Verdict(len(load), (Change(len(load) - 24, 850.0, is_sure=is_sure),))
     assert len(without_familiar_levels([verdict], load)[0].changes) == is_sure
+
+
+def test_a_pump_that_runs_a_little_lower_after_a_rest_has_not_changed():
+    load = meters(days=73)["north"].to_numpy(copy=True)
+    load[np.arange(len(load)) // 24 % 7 >= 3] = 0
+    load[70 * 24 :] *= 0.8
+    verdict = Verdict(len(load), (Change(71 * 24, 0.8, kw=-20.0),))
+    assert not without_familiar_levels([verdict], load)[0].changes
