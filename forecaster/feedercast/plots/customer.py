@@ -17,6 +17,7 @@ _LONGEST_LEAD_IN = pd.Timedelta(days=7)
 _WHOLE = 0.15, 0.19, 0.82, 0.77
 _BEFORE = 0.15, 0.19, 0.17, 0.77
 _AHEAD = 0.35, 0.19, 0.62, 0.77
+_EDGE = 0.04  # of the time axis, at its end
 
 
 def plot_customer(
@@ -80,6 +81,8 @@ def _label_times(axes: Axes) -> None:
         return
 
     def label(value: float, place: int | None) -> str:
+        if value > axes.get_xlim()[1] - _EDGE * hours / 24:
+            return ""  # the picture's edge would cut it
         time = num2date(value)
         has_date = time.hour == 0 or (place == 0 and time.hour <= 24 - 2 * apart)
         return f"{time:%H:%M}\n{time:%a %d}" if has_date else f"{time:%H:%M}"

@@ -9,7 +9,7 @@ from feedercast.grid.elements import LOAD_KW, with_kind
 
 # By the kind of note. Any other kind keeps its own text, as do those whose dates are the news.
 _WORDING = {
-    "alarm": "The chance of passing a limit is high enough to raise the alarm",
+    "alarm": "The chance of passing a limit is high or unknown, which raises the alarm",
     "late_meter": "The meter is late, so its forecast rests on older readings",
     "skipped": "A forecast could not be made",
     "fallback": "Only a rough forecast with a wide range could be made",
